@@ -1,0 +1,1 @@
+"""The models. One description of each serves LRPI, the Fourier pricer and calibration."""

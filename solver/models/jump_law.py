@@ -1,0 +1,50 @@
+"""What the pricers need to know about jumps: Z in the log of the spot, and Y in the variance."""
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+from solver.compiled import Complexes, Floats
+from solver.models.riccati import Riccati
+
+
+class Shift(NamedTuple):
+    """One or more signed densities of a move along one axis. With no width, a sure move."""
+
+    low: float
+    high: float
+    scale: float  # The length over which the densities change.
+    densities: Callable[[Floats], Floats]  # (points,) → (terms, points)
+    mass: Floats  # (terms,): the integral of each density
+    growth: Floats  # (terms,): its integral against exp
+
+
+class JumpLaw(Protocol):
+    """Z is the sum of a part of its own and a part that comes with Y."""
+
+    @property
+    def intensity(self) -> float:
+        """Jumps a year."""
+
+    @property
+    def compensator(self) -> float:
+        """E[exp(Z)] - 1."""
+
+    @property
+    def spot_moments(self) -> tuple[float, float]:
+        """The mean and standard deviation of Z."""
+
+    @property
+    def variance_mean(self) -> float:
+        """E[Y]."""
+
+    def transform(self, z: Complexes, b: Complexes) -> Complexes:
+        """E[exp(zZ + bY)], or infinity where that diverges."""
+
+    def integrated_transform(self, z: Complexes, path: Riccati) -> Complexes:
+        """The integral over time of `transform(z, B(t))`."""
+
+    def own_shift(self) -> Shift:
+        """The law of Z's own part."""
+
+    def coupled_shifts(self, terms: int) -> tuple[Shift, Shift] | None:
+        """The joint law of the rest of Z and of Y, as a sum of `terms` products."""

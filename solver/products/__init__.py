@@ -1,0 +1,1 @@
+"""What is priced: contracts and market data."""

@@ -1,0 +1,48 @@
+"""The two things that a caller may lend the solver: somewhere to keep work, and a deadline."""
+
+import hashlib
+from collections.abc import Callable
+from typing import Any, Literal, Protocol
+
+from numpy.typing import NDArray
+
+Arrays = tuple[NDArray[Any], ...]
+
+# Raise this whenever the same inputs would give other arrays: it is part of every key.
+FORMAT_VERSION = 1
+
+
+class Cache(Protocol):
+    """Keeps tuples of float64 and int64 arrays. The solver never changes what it is given."""
+
+    def fetch(self, key: str, build: Callable[[], Arrays]) -> Arrays:
+        """Return the entry under `key`, from `build()` if there is none."""
+        ...
+
+
+class Deadline(Protocol):
+    """Asked every few milliseconds whether the work should go on."""
+
+    def check(self) -> None:
+        """Raise to stop the work. The exception reaches the solver's caller."""
+        ...
+
+
+class NoCache:
+    """Builds everything afresh."""
+
+    def fetch(self, key: str, build: Callable[[], Arrays]) -> Arrays:
+        return build()
+
+
+class NoDeadline:
+    """Never stops the work."""
+
+    def check(self) -> None:
+        return
+
+
+def cache_key(kind: Literal["operators", "solution"], *parts: object) -> str:
+    """A key from values whose `repr` is exact: numbers, names and tuples of them."""
+    digest = hashlib.blake2b(repr(parts).encode(), digest_size=16).hexdigest()
+    return f"{kind}:{FORMAT_VERSION}:{digest}"
