@@ -1,0 +1,1 @@
+"""European prices from the model's transform."""

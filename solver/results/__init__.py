@@ -1,0 +1,1 @@
+"""Reading prices, Greeks and other outputs from what was solved."""
