@@ -1,0 +1,1 @@
+"""Band and row-sparse matrices, laid out for vector instructions."""

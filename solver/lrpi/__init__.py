@@ -1,0 +1,1 @@
+"""The meshless local Petrov-Galerkin discretisation, with radial point interpolation."""

@@ -1,0 +1,161 @@
+"""The mass and stiffness matrices of M u' = A u, as 25 entries for each node.
+
+Unknowns are numbered with variance changing fastest. In the two outer columns on either side
+the price is linear in the spot, so those rows say just that and need no boundary data.
+"""
+
+import functools
+import math
+
+import numpy as np
+
+from solver.compiled import Floats, Indices, compiled
+from solver.linalg.band import BandFactors, factorize
+from solver.linalg.products import RightProduct, right_product_of
+from solver.linalg.simd import LANES, aligned_zeros, broadcast, fma, load, splat, store
+from solver.lrpi.axis import Axis
+from solver.lrpi.discs import SAMPLES, disc_tables, places
+from solver.lrpi.equation import Equation, flux_terms
+from solver.lrpi.interpolation import WIDEST_EXACT_CELL
+from solver.lrpi.shapes import WIDTH, Basis
+
+EDGE = 2  # Columns on each side that have no full stencil.
+ENTRIES = WIDTH * WIDTH
+_PADDED = 4 * LANES
+
+
+@compiled
+def _contract(
+    spot_factors: Floats, variance_factors: Floats, uses: Indices, integrals: Floats, place: Indices
+) -> Floats:
+    """Sum samples against tables: along variance once for each row, then along spot."""
+    factors, columns, _ = spot_factors.shape
+    rows = len(place)
+    flat = aligned_zeros(columns * rows * ENTRIES + _PADDED)
+    partial = aligned_zeros(rows * factors * SAMPLES * _PADDED)
+    tables = partial.reshape(rows, factors, SAMPLES, _PADDED)
+    for j in range(rows):
+        for t in range(len(uses)):
+            for q in range(SAMPLES):
+                weight, table = variance_factors[t, j, q], integrals[place[j], uses[t, 1], q]
+                for p in range(SAMPLES):
+                    for n in range(ENTRIES):
+                        tables[j, uses[t, 0], p, n] += weight * table[p, n]
+    for i in range(EDGE, columns - EDGE):
+        for j in range(rows):
+            a = b = c = d = splat(0.0)
+            for f in range(factors):
+                for p in range(SAMPLES):
+                    at = ((j * factors + f) * SAMPLES + p) * _PADDED
+                    w = broadcast(spot_factors, (f * columns + i) * SAMPLES + p)
+                    a, b = fma(load(partial, at), w, a), fma(load(partial, at + 8), w, b)
+                    c, d = fma(load(partial, at + 16), w, c), fma(load(partial, at + 24), w, d)
+            at = (i * rows + j) * ENTRIES  # The padding is zero, and the next node overwrites it.
+            store(flat, at, a)
+            store(flat, at + 8, b)
+            store(flat, at + 16, c)
+            store(flat, at + 24, d)
+    return flat[: columns * rows * ENTRIES].reshape(columns, rows, ENTRIES)
+
+
+@compiled
+def _carry_the_spot(
+    stiffness: Floats, mass: Floats, place: Indices, y: Floats, drift: float, frame: float
+) -> None:
+    """Make every row exact on exp(y), as it is on 1, so that forwards and parity are exact."""
+    columns, rows, _ = stiffness.shape
+    growth = np.empty(WIDTH)
+    for i in range(EDGE, columns - EDGE):
+        if y[i + 1] - y[i - 1] > 2.0 * WIDEST_EXACT_CELL:
+            continue
+        for a in range(WIDTH):
+            growth[a] = math.expm1(y[i + a - 2] - y[i])
+        for j in range(rows):
+            defect, own = drift, place[j]
+            for a in range(WIDTH):
+                total = 0.0
+                for n in range(a * WIDTH, (a + 1) * WIDTH):
+                    total += drift * mass[own, n] - stiffness[i, j, n]
+                defect += total * growth[a]
+            stiffness[i, j, 3 * WIDTH + own] += defect / (growth[3] - growth[1])
+            stiffness[i, j, WIDTH + own] -= defect / (growth[3] - growth[1])
+    for i, side in ((0, 1), (1, -1), (columns - 2, 1), (columns - 1, -1)):
+        rate = frame / math.expm1(y[i + side] - y[i])
+        for j in range(rows):
+            stiffness[i, j, (2 + side) * WIDTH + place[j]] = rate
+            stiffness[i, j, 2 * WIDTH + place[j]] = -rate
+
+
+@compiled
+def _carry_the_variance(
+    stiffness: Floats, mass: Floats, place: Indices, v: Floats, kappa: float, theta: float
+) -> None:
+    """Make every row exact on v too. It keeps coarse, strongly stretched grids in hand."""
+    columns, rows, _ = stiffness.shape
+    for j in range(rows):
+        own, defect = place[j], 0.0
+        for n in range(ENTRIES):
+            there = v[j - own + n % WIDTH]
+            defect += mass[own, n] * kappa * (theta - there)
+            defect -= stiffness[columns // 2, j, n] * (there - v[j])
+        below = min(max(own - 1, 0), WIDTH - 3)
+        defect /= v[j - own + below + 2] - v[j - own + below]
+        for i in range(EDGE, columns - EDGE):
+            stiffness[i, j, 2 * WIDTH + below + 2] += defect
+            stiffness[i, j, 2 * WIDTH + below] -= defect
+
+
+def stiffness_matrix(
+    equation: Equation, frame: float, spot: Axis, variance: Axis, basis: Basis
+) -> Floats:
+    """(columns, rows, 25). `frame` is the drift of the frame alone, with no compensator."""
+    discs, place = disc_tables(basis), places(variance.size)
+    terms = flux_terms(
+        equation,
+        spot.sample(np.arange(spot.size)[:, None] + discs.samples[2]),
+        variance.sample(np.arange(variance.size)[:, None] + discs.samples[place]),
+    )
+    stiffness = _contract(*terms[:2], np.array(terms.uses), discs.integrals, place)
+    _carry_the_spot(stiffness, discs.mass, place, spot.nodes, equation.drift, frame)
+    _carry_the_variance(stiffness, discs.mass, place, variance.nodes, *equation[:2])
+    return stiffness
+
+
+@functools.lru_cache(maxsize=64)
+def stencil_offsets(rows: int) -> Indices:
+    """(rows, 25): how far each entry's unknown is from the row's own."""
+    across, along = np.divmod(np.arange(ENTRIES), WIDTH)
+    return np.asarray((across - 2) * rows + along - places(rows)[:, None])
+
+
+@functools.lru_cache(maxsize=64)
+def mass_product(basis: Basis, rows: int) -> RightProduct:
+    """M, as matrices along variance for a column, its neighbours' sum, and the next pair's."""
+    mass, place = disc_tables(basis).mass.reshape(WIDTH, WIDTH, WIDTH), places(rows)
+    matrices = np.zeros((3, rows, rows))
+    for j, own in enumerate(place):
+        matrices[:, j, j - own : j - own + WIDTH] = mass[own, 2:]
+    return right_product_of(matrices)
+
+
+@compiled
+def _factorize_step(
+    stiffness: Floats, mass: Floats, place: Indices, offsets: Indices, gamma: float
+) -> BandFactors:
+    columns, rows, _ = stiffness.shape
+    entries = np.empty_like(stiffness)
+    for i in range(columns):
+        inside = 1.0 if EDGE <= i < columns - EDGE else 0.0
+        for j in range(rows):
+            own = place[j]
+            for n in range(ENTRIES):
+                entries[i, j, n] = inside * mass[own, n] - gamma * stiffness[i, j, n]
+            entries[i, j, 2 * WIDTH + own] += 1.0 - inside
+    return factorize(entries.reshape(-1, ENTRIES), offsets, 2 * rows + WIDTH - 1)
+
+
+def factorize_step(stiffness: Floats, basis: Basis, gamma: float) -> BandFactors:
+    """The factors of M - gamma A."""
+    rows = stiffness.shape[1]
+    mass = disc_tables(basis).mass
+    return _factorize_step(stiffness, mass, places(rows), stencil_offsets(rows), gamma)

@@ -1,0 +1,118 @@
+"""Nodes that are evenly spaced in a mapped coordinate, and so crowd where the map is steep."""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.compiled import Floats, compiled, inlined
+
+
+class Cluster(NamedTuple):
+    """Adds weight x asinh((y - centre)/width) to the map. Alone, it is the paper's stretch."""
+
+    centre: float
+    width: float
+    weight: float = 1.0
+
+
+@inlined
+def _map(clusters: Floats, linear: float, y: float) -> tuple[float, float, float]:
+    """The map and its first two derivatives."""
+    value, slope, bend = linear * y, linear, 0.0
+    for k in range(len(clusters)):
+        apart, width, weight = y - clusters[k, 0], clusters[k, 1], clusters[k, 2]
+        root = math.sqrt(apart * apart + width * width)
+        value += math.copysign(weight * math.log((abs(apart) + root) / width), apart)
+        slope += weight / root
+        bend -= weight * apart / (root * root * root)
+    return value, slope, bend
+
+
+@compiled
+def _mapped(clusters: Floats, linear: float, points: Floats) -> Floats:
+    origin = _map(clusters, linear, 0.0)[0]
+    return np.array([_map(clusters, linear, y)[0] - origin for y in points])
+
+
+@compiled
+def mapped_with_slope(clusters: Floats, y: float) -> tuple[float, float]:
+    """The mapped coordinate and its derivative, for a stretch with no linear part."""
+    value, slope, _ = _map(clusters, 0.0, y)
+    return value - _map(clusters, 0.0, 0.0)[0], slope
+
+
+@compiled
+def _sample(clusters: Floats, linear: float, step: float, indices: Floats) -> Floats:
+    """Invert the map by Newton's method within a bracket, starting from the last point."""
+    out, y = np.empty((3, len(indices))), 0.0
+    origin, slope, bend = _map(clusters, linear, y)
+    value = origin
+    for k in range(len(indices)):
+        low, high, target = -math.inf, math.inf, origin + indices[k] * step
+        for _ in range(500):
+            miss = target - value
+            if abs(miss) < 1e-13:
+                break
+            low, high = (y, high) if miss > 0.0 else (low, y)
+            move = miss / slope
+            y += move * min(max(1.0 - 0.5 * move * bend / slope, 0.5), 2.0)
+            if not low < y < high:
+                y = 0.5 * (low + high)
+            if not math.isfinite(y):
+                y = low if miss > 0.0 else high
+                break
+            value, slope, bend = _map(clusters, linear, y)
+        out[0, k], out[1, k], out[2, k] = y if indices[k] else 0.0, slope / step, bend / slope
+    return out
+
+
+class Stretch(NamedTuple):
+    """The map: a sum of clusters, and a linear part that bounds the spacing far from them."""
+
+    clusters: tuple[Cluster, ...]
+    linear: float = 0.0
+
+    def mapped(self, y: float) -> float:
+        """The mapped coordinate, which is 0 where y is."""
+        total = self.linear * y
+        for centre, width, weight in self.clusters:
+            total += weight * (math.asinh((y - centre) / width) + math.asinh(centre / width))
+        return total
+
+    def slope(self, y: float) -> float:
+        """The derivative of the map."""
+        return self.linear + sum(
+            c.weight / math.hypot(y - c.centre, c.width) for c in self.clusters
+        )
+
+
+class _Extent(NamedTuple):
+    stretch: Stretch
+    step: float
+    first: int
+    last: int
+
+
+class Axis(_Extent):
+    """Nodes at `first` to `last` times `step` in the mapped coordinate."""
+
+    @property
+    def size(self) -> int:
+        return self.last - self.first + 1
+
+    def sample(self, indices: Floats) -> Floats:
+        """(3, ...): y at fractional node numbers; p = d(number)/dy; and dp/d(number)."""
+        clusters = np.array(self.stretch.clusters, dtype=float)
+        found = _sample(clusters, self.stretch.linear, self.step, indices.ravel() + self.first)
+        return found.reshape(3, *indices.shape)
+
+    @cached_property
+    def nodes(self) -> Floats:
+        return np.asarray(self.sample(np.arange(self.size, dtype=float))[0])
+
+    def numbers(self, points: Floats) -> Floats:
+        """The fractional node number of each point."""
+        clusters = np.array(self.stretch.clusters, dtype=float)
+        return _mapped(clusters, self.stretch.linear, points) / self.step - self.first

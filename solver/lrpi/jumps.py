@@ -1,0 +1,91 @@
+"""The expected value of a field just after a jump.
+
+A jump smooths over its own width, so the result is computed at a few of the spot nodes and
+interpolated to the rest. A move in variance adds a short sum of products, on those few nodes.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.compiled import Floats, Indices, compiled, inlined
+from solver.linalg.products import (
+    RightProduct,
+    Rows,
+    left_multiply,
+    right_multiply,
+    right_product_of,
+)
+from solver.linalg.simd import LANES, aligned_zeros
+from solver.lrpi.axis import Axis
+from solver.lrpi.convolution import along_spot, along_variance
+from solver.lrpi.interpolation import spot_rows
+from solver.models.jump_law import JumpLaw
+
+FEWEST_TARGETS = 12
+
+
+class JumpOperator(NamedTuple):
+    """Applied in this order. A part that the law does not need has no rows."""
+
+    gather: Rows  # nodes → targets
+    couple: Rows  # targets → targets, once for each term
+    lift: RightProduct  # along variance, summing the terms
+    scatter: Rows  # targets → nodes
+
+
+_NO_ROWS = Rows(np.zeros(0, np.int64), np.zeros(1, np.int64), np.zeros(0))
+_NO_PRODUCT = RightProduct(np.zeros((0, 0, 0)), np.zeros((0, 2), np.int64))
+
+
+@compiled
+def _targets(nodes: Floats, spacing: float) -> Indices:
+    """Nodes at most `spacing` apart where the grid allows, with the outer pair on each side."""
+    chosen = [0, 1]
+    for i in range(2, len(nodes) - 2):
+        if nodes[i + 1] - nodes[chosen[-1]] > spacing:
+            chosen.append(i)
+    chosen.append(len(nodes) - 2)
+    chosen.append(len(nodes) - 1)
+    return np.array(chosen)
+
+
+def jump_operator(law: JumpLaw | None, spot: Axis, variance: Axis) -> JumpOperator:
+    """Every approximation here tightens as its axis is refined, so the error estimate sees it."""
+    if law is None:
+        return JumpOperator(_NO_ROWS, _NO_ROWS, _NO_PRODUCT, _NO_ROWS)
+    nodes, own = spot.nodes, law.own_shift()
+    fineness = min((spot.step / 0.1) ** (2 / 3), 2.0)
+    widest = min(own.scale, 0.5, (nodes[-1] - nodes[0]) / FEWEST_TARGETS)
+    targets = nodes[_targets(nodes, 0.4 * fineness * widest)]
+    piece = 0.6 * fineness**0.5
+    gather = along_spot(nodes, targets, own, piece)
+    scatter = _NO_ROWS if len(targets) == len(nodes) else spot_rows(targets, nodes)
+    coupled = law.coupled_shifts(round(0.9 * variance.size**0.6))
+    if coupled is None:
+        return JumpOperator(gather, _NO_ROWS, _NO_PRODUCT, scatter)
+    couple = along_spot(targets, targets, coupled[0], piece)
+    lift = right_product_of(along_variance(variance, coupled[1], 2.0 * variance.size**-0.5))
+    return JumpOperator(gather, couple, lift, scatter)
+
+
+@compiled
+def jump_workspace(jumps: JumpOperator, rows: int) -> tuple[Floats, Floats]:
+    """Scratch fields for `apply_jumps`."""
+    return (
+        aligned_zeros(len(jumps.gather.first) * rows + LANES),
+        aligned_zeros(len(jumps.couple.first) * rows + LANES),
+    )
+
+
+@inlined
+def apply_jumps(
+    jumps: JumpOperator, field: Floats, rows: int, work: tuple[Floats, Floats], out: Floats
+) -> None:
+    """Write the expected value of `field` after one jump to `out`."""
+    at_targets = work[0] if len(jumps.scatter.first) else out
+    left_multiply(jumps.gather, field, rows, at_targets)
+    if len(jumps.couple.first):
+        left_multiply(jumps.couple, at_targets, rows, work[1])
+        right_multiply(jumps.lift, work[1], len(jumps.gather.first), at_targets)
+    left_multiply(jumps.scatter, at_targets, rows, out)

@@ -1,0 +1,1 @@
+"""Marching from maturity back to today on one grid."""
