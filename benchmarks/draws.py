@@ -1,0 +1,44 @@
+"""Seeded random requests from the working range."""
+
+import math
+from typing import Literal
+
+import numpy as np
+
+from solver.models.heston import Heston, Model
+from solver.models.bates import Bates
+from solver.models.svcj import SVCJ
+from solver.products.market import Market
+from solver.products.option import Option
+
+Case = tuple[Model, Market, Option]
+
+
+def _spread(rng: np.random.Generator, low: float, high: float) -> float:
+    """Log-uniform half of the time and uniform otherwise, so that both ends are visited."""
+    if rng.random() < 0.5:
+        return float(rng.uniform(low, high))
+    return math.exp(rng.uniform(math.log(low), math.log(high)))
+
+
+def draw_model(rng: np.random.Generator, kind: int) -> Model:
+    """Heston, Bates or SVCJ, by `kind` modulo 3."""
+    ranges = (0.005, 0.6), (0.2, 10.0), (0.01, 0.4), (0.05, 1.5)
+    diffusion = [*(_spread(rng, *limits) for limits in ranges), rng.uniform(-0.95, 0.5)]
+    jumps = [_spread(rng, 0.05, 5.0), rng.uniform(-0.6, 0.1), _spread(rng, 0.02, 0.4)]
+    lifts = [_spread(rng, 0.005, 0.2), rng.uniform(-1.0, 0.3)]
+    models = Heston(*diffusion), Bates(*diffusion, *jumps), SVCJ(*diffusion, *jumps, *lifts)
+    return models[kind % 3]
+
+
+def draw_case(seed: int, exercise: Literal["european", "american"]) -> Case:
+    """The spot is within two standard deviations of the strike, and within a factor 2."""
+    rng = np.random.default_rng([seed, exercise == "american"])
+    model = draw_model(rng, seed)
+    maturity = math.exp(rng.uniform(math.log(1 / 365), math.log(10.0)))
+    if rng.random() < 0.5:
+        maturity = math.exp(rng.uniform(math.log(0.1), math.log(10.0)))
+    reach = min(2.0 * math.sqrt(max(model.v0, model.theta) * maturity), math.log(2.0))
+    spot = 100.0 * math.exp(rng.uniform(-reach, reach))
+    market = Market(spot, rng.uniform(-0.04, 0.1), rng.uniform(-0.04, 0.1))
+    return model, market, Option("call" if rng.random() < 0.5 else "put", exercise, 100.0, maturity)

@@ -1,0 +1,1 @@
+"""Choosing the grid, and knowing how wrong it is."""
