@@ -1,16 +1,14 @@
 """Errors from the difference between two solves that differ along one axis."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from solver.compiled import Floats, compiled
-from solver.control.layout import Layout
 from solver.control.problem import Problem
-from solver.linalg.products import apply_rows
-from solver.lrpi.interpolation import spot_rows, variance_weights
-from solver.stepping.solve import Context, Mesh, Solved, solve
+from solver.results.sheet import Sheet, read_sheet, sheet_of
+from solver.stepping.schedule import segments_of
+from solver.stepping.solve import Context, Mesh, solve
 
 SPOT, VARIANCE, TIME, BOX = AXES = range(4)
 ENVELOPE = 0.25  # In the mapped coordinate: about this many standard deviations, near the strike.
@@ -18,47 +16,39 @@ BROKEN = 1e3  # The error of a solve that is not finite.
 
 
 class Trial(NamedTuple):
-    """A solve, and its values along the spot nodes at the ends and middle of the band of `v0`."""
+    """A solve, and the fractional variance rows of the ends and middle of the band of `v0`."""
 
     mesh: Mesh
-    solved: Solved
+    sheet: Sheet
+    rate: Floats
     probes: Floats
 
     @property
     def nodes(self) -> Floats:
-        return self.mesh.space.spot.nodes
+        return self.sheet.nodes
 
 
-def run_trial(layout: Layout, mesh: Mesh, context: Context) -> Trial:
-    problem, axis = layout.problem, mesh.space.variance
-    solved = solve(problem.model, problem.contract, mesh, context)
-    numbers = axis.numbers(np.array([*problem.band, problem.model.v0]))
-    return Trial(mesh, solved, _probe(solved.values, numbers))
-
-
-@compiled
-def _probe(values: Floats, numbers: Floats) -> Floats:
-    weights, out = variance_weights(values.shape[1], numbers), np.zeros((len(values), len(numbers)))
-    for i in range(len(values)):
-        for k in range(len(numbers)):
-            for j in range(values.shape[1]):
-                out[i, k] += weights[k, j] * values[i, j]
-    return out
+def run_trial(problem: Problem, mesh: Mesh, context: Context) -> Trial:
+    contract, space = problem.contract, mesh.space
+    values, rate = solve(problem.model, contract, mesh, context)
+    sheet = sheet_of(
+        contract, space, values, 0.0 if segments_of(contract)[-1].exercise_within else None
+    )
+    probes = space.variance.numbers(np.array([*problem.band, problem.model.v0]))
+    return Trial(mesh, sheet, rate, probes)
 
 
 @compiled
-def _difference(
-    nodes: Floats, probes: Floats, other_nodes: Floats, other: Floats, near: int
-) -> Floats:
-    other = apply_rows(spot_rows(other_nodes, nodes), other)
-    out = np.zeros(len(nodes))
-    for i in range(len(nodes)):
-        gap = 0.0
-        for k in range(probes.shape[1]):
-            apart = abs(probes[i, k] - other[i, k])
-            gap = max(gap, apart if math.isfinite(apart) else BROKEN)
-        for n in range(max(i - near, 0), min(i + near + 1, len(nodes))):
-            out[n] = max(out[n], gap)
+def _difference(sheet: Sheet, probes: Floats, other: Sheet, its_probes: Floats, near: int) -> Floats:
+    nodes, no_fields = sheet.nodes, np.zeros((0, 0, 0))
+    out, inside = np.zeros(len(nodes)), np.clip(nodes, other.nodes[0], other.nodes[-1])
+    for k in range(len(probes)):
+        mine = read_sheet(sheet, no_fields, inside, probes[k])
+        its = read_sheet(other, no_fields, inside, its_probes[k])
+        for i in range(len(nodes)):
+            gap = abs(mine[i, 0] - its[i, 0])
+            for n in range(max(i - near, 0), min(i + near + 1, len(nodes))):
+                out[n] = max(out[n], gap if gap < BROKEN else BROKEN)
     return out
 
 
@@ -69,7 +59,7 @@ def difference(trial: Trial, other: Trial) -> Floats:
     differ, the gap includes the error of reading between them.
     """
     near = max(round(ENVELOPE / trial.mesh.space.spot.step), 3)
-    return _difference(trial.nodes, trial.probes, other.nodes, other.probes, near)
+    return _difference(trial.sheet, trial.probes, other.sheet, other.probes, near)
 
 
 def trusted_order(problem: Problem, axis: int) -> float:

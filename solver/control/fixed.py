@@ -86,7 +86,7 @@ def _widened(layout: Layout, mesh: Mesh) -> Mesh:
 def solve_fixed(layout: Layout, grid: Grid, context: Context) -> tuple[Trial, Floats]:
     """The solve, and the error that each axis leaves at each spot node."""
     problem, mesh = layout.problem, fixed_mesh(layout, grid)
-    trial, cheap = run_trial(layout, mesh, context), work_of(problem, mesh) < CHEAP
+    trial, cheap = run_trial(problem, mesh, context), work_of(problem, mesh) < CHEAP
     can_coarsen = {
         SPOT: grid.spot_intervals >= 64,
         VARIANCE: grid.variance_intervals >= 14,
@@ -95,8 +95,8 @@ def solve_fixed(layout: Layout, grid: Grid, context: Context) -> tuple[Trial, Fl
     errors, base = np.zeros((4, len(trial.nodes))), trial
     for axis, ratio in RATIOS.items():
         gain, coarsen = ratio ** trusted_order(problem, axis), can_coarsen[axis] and not cheap
-        other = run_trial(layout, _scaled(mesh, axis, 1.0 / ratio if coarsen else ratio), context)
+        other = run_trial(problem, _scaled(mesh, axis, 1.0 / ratio if coarsen else ratio), context)
         errors[axis] = difference(trial, other) * (1.0 if coarsen else 1.2 * gain) / (gain - 1.0)
         base = other if coarsen and axis == VARIANCE else base
-    errors[BOX] = 1.3 * difference(base, run_trial(layout, _widened(layout, base.mesh), context))
+    errors[BOX] = 1.3 * difference(base, run_trial(problem, _widened(layout, base.mesh), context))
     return trial, errors

@@ -13,15 +13,14 @@ from solver.control.layout import Focus, Layout
 from solver.lrpi.axis import Cluster
 from solver.results.convexity import convexity
 from solver.results.region import edges_at
-from solver.results.solution import edges_of
 
 F = dict(hx=1.0, hv=1.0, wx=0.15, wv=0.6, mx=1.5, mv=1.0)
 
 
 def find_focus(layout: Layout, pilot: Trial) -> Focus:
     """No clusters if no boundary is near the window."""
-    problem, space, values = layout.problem, pilot.mesh.space, pilot.solved.values
-    edges, (low, high) = edges_of(problem.contract, space, 0.0, values), problem.window
+    problem, space, (_, values, edges, _) = layout.problem, pilot.mesh.space, pilot.sheet
+    low, high = problem.window
     numbers = space.variance.numbers(np.array(problem.band))
     bends = convexity(pilot.nodes, values, edges)[:, round(numbers.mean())]
     spot, variance, margin = [], [], 0.3 * problem.spread

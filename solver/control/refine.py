@@ -111,7 +111,7 @@ class Refinement:
         TRACE.append(
             (mesh.space.spot.size, mesh.space.variance.size, sum(mesh.steps), resolution.box)
         )
-        return run_trial(self.layout, mesh, self._context)
+        return run_trial(self._problem, mesh, self._context)
 
     def _finer(self, axis: int, ratio: float) -> tuple[Resolution, float]:
         """The next resolution along `axis`, and the ratio that it really has to this one."""

@@ -29,7 +29,7 @@ def _solve(problem: Problem, context: Context) -> Arrays:
         refinement = Refinement(layout, context)
         refinement.run()
         trial, errors = refinement.trial, refinement.errors
-    return tuple(solution_of(problem.contract, trial.mesh, trial.solved, errors))
+    return tuple(solution_of(trial.mesh, trial.sheet, trial.rate, errors))
 
 
 def solution_for(problem: Problem, context: Context) -> Solution:

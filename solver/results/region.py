@@ -5,7 +5,10 @@ import math
 import numpy as np
 
 from solver.compiled import Floats, compiled, inlined
-from solver.lrpi.interpolation import lagrange
+from solver.lrpi.interpolation import derivative_weights, lagrange
+
+SKIPPED, FITTED = 1, 4  # Nodes next to the boundary that are not trusted, and those after them.
+CONTINUED = 4  # Nodes inside the region that the price is continued to.
 
 
 @inlined
@@ -15,7 +18,7 @@ def is_exercised(premium: float, spot: float) -> bool:
 
 
 @inlined
-def _edge(y: Floats, premium: Floats, last: int, outward: int) -> float:
+def _rough_edge(y: Floats, premium: Floats, last: int, outward: int) -> float:
     """The boundary beside node `last`, the last one exercised going `outward`."""
     a, b, c = last + outward, last + 2 * outward, last + 3 * outward
     if not 0 <= a < len(y):
@@ -30,19 +33,66 @@ def _edge(y: Floats, premium: Floats, last: int, outward: int) -> float:
     return y[last] + min(max(share, -0.7), 1.2) * (y[a] - y[last])
 
 
+@inlined
+def _root(y: Floats, premium: Floats, first: int, at: float, work: Floats) -> tuple[float, float]:
+    """The polynomial through the premium's square roots from node `first` on, and its slope."""
+    derivative_weights(y, first, at, work)
+    value = slope = 0.0
+    for a in range(FITTED):
+        root = math.sqrt(premium[first + a])
+        value, slope = value + work[0, a] * root, slope + work[1, a] * root
+    return value, slope
+
+
+@inlined
+def _continue_premium(
+    y: Floats, premium: Floats, last: int, outward: int, room: int, work: Floats
+) -> float:
+    """Return the boundary beside `last`, and continue the premium smoothly `room` nodes past it.
+
+    The premium touches 0 like a square, so its signed root is smooth. The nodes nearest to the
+    boundary carry the largest error, and are replaced. Where the fit does not agree with them to
+    within a cell, nothing is changed.
+    """
+    rough = _rough_edge(y, premium, last, outward)
+    first = last + SKIPPED + 1 if outward > 0 else last - SKIPPED - FITTED
+    if premium[last] < -1e-12 or not 0 <= first <= len(y) - FITTED:
+        return rough
+    edge, cell = rough, abs(y[last + outward] - y[last])
+    for _ in range(5):
+        value, slope = _root(y, premium, first, edge, work)
+        edge -= value / slope
+    if not (slope * outward > 0.0 and abs(edge - rough) < cell and abs(value / slope) < 1e-3 * cell):
+        return rough
+    for k in range(-SKIPPED, room):
+        premium[last - k * outward] = _root(y, premium, first, y[last - k * outward], work)[0] ** 2
+    return edge
+
+
 @compiled
-def exercise_edges(y: Floats, values: Floats, payoff: Floats, in_the_money: Floats) -> Floats:
-    """(rows, 2): the lowest and highest y exercised; infinite if unbounded, NaN if there is none."""
-    edges, premium, spots = np.full((values.shape[1], 2), np.nan), np.empty(len(y)), np.exp(y)
+def exercise_region(
+    y: Floats, values: Floats, payoff: Floats, in_the_money: Floats
+) -> tuple[Floats, Floats]:
+    """The values, continued smoothly a few nodes into the region, and its edges.
+
+    The edges are (rows, 2): the lowest and highest y; infinite if unbounded, NaN if there is none.
+    """
+    edges, smooth = np.full((values.shape[1], 2), np.nan), values.copy()
+    premium, spots, work = np.empty(len(y)), np.exp(y), np.empty((3, FITTED))
     for j in range(values.shape[1]):
         low, high = len(y), -1
         for i in range(len(y)):
             premium[i] = values[i, j] - payoff[i]
             if in_the_money[i] > 0.0 and is_exercised(premium[i], spots[i]):
                 low, high = min(low, i), i
-        if high >= 0:
-            edges[j, 0], edges[j, 1] = _edge(y, premium, low, -1), _edge(y, premium, high, 1)
-    return edges
+        if high < 0:
+            continue
+        room = min((high - low + 1) // (2 if 0 < low and high < len(y) - 1 else 1), CONTINUED)
+        edges[j, 0] = _continue_premium(y, premium, low, -1, room, work)
+        edges[j, 1] = _continue_premium(y, premium, high, 1, room, work)
+        for i in range(max(low - SKIPPED, 0), min(high + SKIPPED + 1, len(y))):
+            smooth[i, j] = payoff[i] + premium[i]
+    return smooth, edges
 
 
 @compiled
