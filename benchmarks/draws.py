@@ -5,8 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from solver.models.heston import Heston, Model
 from solver.models.bates import Bates
+from solver.models.heston import Heston, Model
 from solver.models.svcj import SVCJ
 from solver.products.market import Market
 from solver.products.option import Option

@@ -1,0 +1,36 @@
+"""European, Bermudan and American options under Heston, Bates and SVCJ, with error bars.
+
+The names here are the public interface. Everything in the modules below may change.
+"""
+
+from solver.errors import InputError
+from solver.method import Grid, Method
+from solver.models.bates import Bates
+from solver.models.heston import Heston, Model
+from solver.models.svcj import SVCJ
+from solver.pricing import price
+from solver.products.curve import Curve
+from solver.products.day_count import year_fraction
+from solver.products.market import Dividend, Market
+from solver.products.option import Option
+from solver.protocols import Cache, Deadline
+from solver.results.result import Result
+
+__all__ = [
+    "SVCJ",
+    "Bates",
+    "Cache",
+    "Curve",
+    "Deadline",
+    "Dividend",
+    "Grid",
+    "Heston",
+    "InputError",
+    "Market",
+    "Method",
+    "Model",
+    "Option",
+    "Result",
+    "price",
+    "year_fraction",
+]

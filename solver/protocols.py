@@ -10,6 +10,7 @@ Arrays = tuple[NDArray[Any], ...]
 
 # Raise this whenever the same inputs would give other arrays: it is part of every key.
 FORMAT_VERSION = 1
+SCRATCH_ENTRIES = 128
 
 
 class Cache(Protocol):
@@ -33,6 +34,22 @@ class NoCache:
 
     def fetch(self, key: str, build: Callable[[], Arrays]) -> Arrays:
         return build()
+
+
+class Scratch(dict[str, Arrays]):
+    """Keeps the solutions of one call, in front of the caller's cache, which may keep nothing."""
+
+    def __init__(self, behind: Cache) -> None:
+        self._behind = behind
+
+    def fetch(self, key: str, build: Callable[[], Arrays]) -> Arrays:
+        if not key.startswith("solution"):
+            return self._behind.fetch(key, build)
+        if key not in self:
+            if len(self) >= SCRATCH_ENTRIES:
+                del self[next(iter(self))]
+            self[key] = self._behind.fetch(key, build)
+        return self[key]
 
 
 class NoDeadline:

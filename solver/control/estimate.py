@@ -34,12 +34,18 @@ def run_trial(problem: Problem, mesh: Mesh, context: Context) -> Trial:
     sheet = sheet_of(
         contract, space, values, 0.0 if segments_of(contract)[-1].exercise_within else None
     )
-    probes = space.variance.numbers(np.array([*problem.band, problem.model.v0]))
+    return trial_of(problem, mesh, sheet, rate)
+
+
+def trial_of(problem: Problem, mesh: Mesh, sheet: Sheet, rate: Floats) -> Trial:
+    probes = mesh.space.variance.numbers(np.array([*problem.band, problem.model.v0]))
     return Trial(mesh, sheet, rate, probes)
 
 
 @compiled
-def _difference(sheet: Sheet, probes: Floats, other: Sheet, its_probes: Floats, near: int) -> Floats:
+def _difference(
+    sheet: Sheet, probes: Floats, other: Sheet, its_probes: Floats, near: int
+) -> Floats:
     nodes, no_fields = sheet.nodes, np.zeros((0, 0, 0))
     out, inside = np.zeros(len(nodes)), np.clip(nodes, other.nodes[0], other.nodes[-1])
     for k in range(len(probes)):
@@ -58,17 +64,17 @@ def difference(trial: Trial, other: Trial) -> Floats:
     At one point a gap can vanish by chance; over a neighbourhood it does not. Where the nodes
     differ, the gap includes the error of reading between them.
     """
-    near = max(round(ENVELOPE / trial.mesh.space.spot.step), 3)
+    near = max(round(ENVELOPE / trial.mesh.space.spot.step), 2)
     return _difference(trial.sheet, trial.probes, other.sheet, other.probes, near)
 
 
-def trusted_order(problem: Problem, axis: int) -> float:
+def trusted_order(problem: Problem, axis: int, at_boundary: bool = True) -> float:
     """The order that the estimate assumes: below what is measured, so that it errs high."""
     contract = problem.contract
     if axis == TIME:
         if contract.american_from is None:
             return 1.7
-        return 1.0 if problem.scheme == "richardson" else 1.6
+        return 1.0 if problem.scheme == "richardson" else 1.75
     if contract.american_from is not None:
-        return 2.2
+        return 2.8 if at_boundary else 3.0
     return 2.8 if contract.is_european and not contract.dividends else 2.5

@@ -9,34 +9,35 @@ import math
 import numpy as np
 
 from solver.control.estimate import Trial
-from solver.control.layout import Focus, Layout
+from solver.control.layout import Focus, Layout, Resolution
 from solver.lrpi.axis import Cluster
 from solver.results.convexity import convexity
 from solver.results.region import edges_at
 
-F = dict(hx=1.0, hv=1.0, wx=0.15, wv=0.6, mx=1.5, mv=1.0)
 
-
-def find_focus(layout: Layout, pilot: Trial) -> Focus:
+def find_focus(
+    layout: Layout, pilot: Trial, resolution: Resolution, span: tuple[float, float]
+) -> Focus:
     """No clusters if no boundary is near the window."""
     problem, space, (_, values, edges, _) = layout.problem, pilot.mesh.space, pilot.sheet
-    low, high = problem.window
+    if not len(edges):
+        return Focus()
     numbers = space.variance.numbers(np.array(problem.band))
     bends = convexity(pilot.nodes, values, edges)[:, round(numbers.mean())]
-    spot, variance, margin = [], [], 0.3 * problem.spread
+    spot, variance = [], []
     for ends in zip(*(edges_at(edges, number) for number in numbers), strict=True):
         centre, moved = 0.5 * (ends[0] + ends[1]), abs(ends[1] - ends[0])
-        if not low - margin < centre - layout.offset < high + margin:
+        if not span[0] < centre - layout.offset < span[1]:
             continue
-        # Nodes in a unit of the mapped coordinate go as this power of the tolerance.
         jump = abs(float(np.interp(centre, pilot.nodes, bends))) * problem.contract.discount
-        density = 12.0 * math.sqrt(jump) * (1e-5 / max(problem.tolerance, 1e-7)) ** 0.25
-        width = 0.5 * moved + F["wx"] * problem.spread
-        weight = (F["hx"] * density - layout.spot.slope(centre)) * width
+        density = math.sqrt(jump / max(problem.tolerance, 1e-7))  # Nodes in a unit of y.
+        width = 0.5 * moved + 0.2 * problem.spread
+        weight = (0.3 * density * resolution.spot_step - layout.spot.slope(centre)) * width
         if weight > 0.03:
-            spot.append(Cluster(centre, width, min(weight, F["mx"])))
+            spot.append(Cluster(centre, width, min(weight, 1.5)))
         band, middle = problem.band[1] - problem.band[0], problem.model.v0
-        weight = F["wv"] * (3 * F["hv"] * density * moved - layout.variance.slope(middle) * band)
+        wanted = 0.12 * density * moved * resolution.variance_step
+        weight = wanted - layout.variance.slope(middle) * band
         if weight > 0.03:
-            variance.append(Cluster(middle, F["wv"] * band, min(weight, F["mv"])))
+            variance.append(Cluster(middle, band, min(weight, 0.5)))
     return Focus(tuple(spot), tuple(variance[:1]))

@@ -11,11 +11,11 @@ from typing import NamedTuple
 from solver.control.problem import Problem
 from solver.control.reach import spot_reach, variance_reach
 from solver.lrpi.axis import Axis, Cluster, Stretch
-from solver.models.heston import jump_law, with_values
+from solver.models.heston import jump_law, memory, with_values, without_jumps
 from solver.stepping.operators import Space
 from solver.stepping.solve import Mesh
 
-P = dict(xf=0.3, lin=0.1, xch=40.0, vch=3e-3, vc=1.0, xw=0.7, bw=0.3)
+WIDEST_BOX = 4
 FARTHEST = 200.0  # In the log of the spot, so that its exponential stays finite.
 
 
@@ -43,8 +43,9 @@ class Layout:
         self.frame = _frame(problem)
         contract = problem.contract
         self.offset = contract.carry - self.frame * contract.maturity  # y less the log of the spot
-        self.spot = Stretch(_spot_clusters(problem, self.frame, self.offset), P["lin"])
-        self.variance = Stretch((Cluster(0.0, P["vc"] * problem.spread**2 / contract.maturity),))
+        self.spot = Stretch(_spot_clusters(problem, self.frame, self.offset), linear=0.1)
+        self.variance = Stretch(_variance_clusters(problem))
+        self.is_sharpened = False
         self._boxes: dict[int, tuple[float, float, float]] = {}
         self._reach = functools.cache(lambda level: _box(problem, self.frame, level))
 
@@ -53,6 +54,7 @@ class Layout:
         self.spot = self.spot._replace(clusters=self.spot.clusters + focus.spot)
         self.variance = self.variance._replace(clusters=self.variance.clusters + focus.variance)
         self._boxes.clear()
+        self.is_sharpened |= bool(focus.spot or focus.variance)
 
     def box(self, level: int) -> tuple[float, float, float]:
         """The lowest and highest spot, and the highest variance, in mapped coordinates."""
@@ -78,6 +80,16 @@ class Layout:
         return Mesh(
             Space(spot, variance, self.frame, self.problem.basis), self.problem.scheme, steps
         )
+
+    def resume(self, mesh: Mesh) -> Resolution:
+        """Take over the clusters of a mesh of this family, and return its resolution."""
+        spot, variance = mesh.space.spot.stretch.clusters, mesh.space.variance.stretch.clusters
+        self.sharpen(
+            Focus(spot[len(self.spot.clusters) :], variance[len(self.variance.clusters) :])
+        )
+        steps = mesh.space.spot.step, mesh.space.variance.step, mesh.steps
+        tried = (Resolution(*steps, box) for box in range(WIDEST_BOX + 1))
+        return next(resolution for resolution in tried if self.mesh(resolution) == mesh)
 
 
 def _frame(problem: Problem) -> float:
@@ -110,7 +122,7 @@ def _spot_clusters(problem: Problem, frame: float, offset: float) -> tuple[Clust
             weight = 0.5 * (chance / jumps) ** 0.25 * mean**2 / (mean**2 + (3 * width / jumps) ** 2)
             if weight > 0.02:
                 clusters.append(Cluster(kink - jumps * mean, width, weight))
-    clusters += [Cluster(0.0, P["xw"] * core), Cluster(bulk, 0.6 * total, P["bw"])]
+    clusters += [Cluster(0.0, 0.7 * core), Cluster(bulk, 0.6 * total, 0.5)]
     if contract.dividends:
         amounts = [amount for _, amount in contract.dividends]
         moved = math.log1p(sum(amounts))
@@ -120,14 +132,24 @@ def _spot_clusters(problem: Problem, frame: float, offset: float) -> tuple[Clust
             clusters.append(Cluster(math.log(max(amounts)), spread, 0.5))
     if problem.cell is not None:
         low, high = problem.window
-        clusters.append(Cluster(0.5 * (low + high) + offset, 0.5 * (high - low), P["xf"]))
+        clusters.append(Cluster(0.5 * (low + high) + offset, 0.5 * (high - low), 0.3))
     return tuple(clusters)
+
+
+def _variance_clusters(problem: Problem) -> tuple[Cluster, ...]:
+    model, maturity, law = problem.model, problem.contract.maturity, jump_law(problem.model)
+    core = Cluster(0.0, problem.spread**2 / maturity)
+    if law is None or not law.variance_mean:
+        return (core,)
+    # Nodes are thinned where only a jump takes the variance, the more so the rarer jumps are.
+    usual = max(variance_reach(without_jumps(model), maturity, 1e-2), core.width)
+    return core, Cluster(0.0, usual, -0.5 / (1.0 + law.intensity * memory(model, maturity)))
 
 
 def _box(problem: Problem, frame: float, level: int) -> tuple[float, float, float]:
     contract, (low, high) = problem.contract, problem.window
     model, wanted = with_values(problem.model, v0=problem.band[1]), min(problem.tolerance, 1e-4)
-    fall, rise = spot_reach(model, contract.maturity, P["xch"] * wanted * 1e-2**level)
+    fall, rise = spot_reach(model, contract.maturity, 40.0 * wanted * 1e-2**level)
     if contract.dividends:
         amounts = [amount for _, amount in contract.dividends]
         left = math.exp(low) - sum(amounts) * math.exp(fall / 2 + abs(contract.carry))
@@ -136,5 +158,5 @@ def _box(problem: Problem, frame: float, level: int) -> tuple[float, float, floa
     # The forward's own path, through the frame, from today to maturity.
     drifts = contract.carry, contract.carry - frame * contract.maturity
     low, high = min(low + min(drifts), 0.0) - fall, max(high + max(drifts), 0.0) + rise
-    top = variance_reach(model, contract.maturity, P["vch"] * (wanted / 1e-5) ** 0.7 * 0.03**level)
+    top = variance_reach(model, contract.maturity, 1e-2 * (wanted / 1e-5) ** 0.7 * 0.03**level)
     return max(low, -FARTHEST), min(high, FARTHEST), top

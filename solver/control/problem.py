@@ -5,7 +5,6 @@ the same surface, and a price does not depend on what was asked before it.
 """
 
 import math
-
 from typing import NamedTuple
 
 from solver.lrpi.shapes import Basis
@@ -22,7 +21,11 @@ LEAST_SPREAD = 1e-6
 
 
 class Problem(NamedTuple):
-    """`model.v0` is the middle of the band. With no `cell`, the window is the shared one."""
+    """`model.v0` is the middle of the band. With no `cell`, the window is the shared one.
+
+    The shared window is first solved well enough for its middle. If it is `thorough`, that solve
+    is refined further, for the rest of the window and for the exercise boundary.
+    """
 
     model: Model
     band: tuple[float, float]
@@ -31,6 +34,7 @@ class Problem(NamedTuple):
     basis: Basis
     scheme: SchemeName
     grid: Grid | None
+    thorough: bool = False
     cell: int | None = None
 
     @property
@@ -58,7 +62,9 @@ class Problem(NamedTuple):
 
     def around(self, log_moneyness: float) -> "Problem":
         """The same, for only the narrow window that holds this spot."""
-        return self._replace(cell=round(math.asinh(log_moneyness / self._cell_unit) / CELL))
+        return self._replace(
+            thorough=False, cell=round(math.asinh(log_moneyness / self._cell_unit) / CELL)
+        )
 
     @property
     def _cell_unit(self) -> float:

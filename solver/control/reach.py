@@ -33,7 +33,9 @@ def variance_reach(model: Model, maturity: float, chance: float) -> float:
     lift = 0.0
     if law and law.variance_mean:
         level += law.intensity * law.variance_mean * felt
-        lift = law.variance_mean * max(unlikely + math.log(min(law.intensity * felt, 1.0)), 1.0)
+        lift = law.variance_mean * max(
+            unlikely + math.log(10.0 * min(law.intensity * felt, 1.0)), 1.0
+        )
     tail = 0.5 * model.sigma**2 * felt * unlikely
     return max(
         (math.sqrt(level) + math.sqrt(tail + lift)) ** 2, 1.5 * level, 1.1 * model.theta, 1e-8

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from solver.control.fixed import solve_fixed
 from solver.control.layout import Layout
 from solver.control.problem import Problem
-from solver.control.refine import Refinement
+from solver.control.refine import refine
 from solver.protocols import Arrays
 from solver.results.reading import Reading
 from solver.results.solution import Solution, read, solution_of
@@ -21,29 +21,27 @@ class Answer(NamedTuple):
     problem: Problem
 
 
-def _solve(problem: Problem, context: Context) -> Arrays:
-    layout = Layout(problem)
+def _solve(problem: Problem, start: Solution | None, context: Context) -> Arrays:
     if problem.grid:
-        trial, errors = solve_fixed(layout, problem.grid, context)
+        trial, errors = solve_fixed(Layout(problem), problem.grid, context)
     else:
-        refinement = Refinement(layout, context)
-        refinement.run()
-        trial, errors = refinement.trial, refinement.errors
+        trial, errors = refine(problem, context, start)
     return tuple(solution_of(trial.mesh, trial.sheet, trial.rate, errors))
 
 
-def solution_for(problem: Problem, context: Context) -> Solution:
-    return Solution(*context.cache.fetch(problem.key, lambda: _solve(problem, context)))
+def solution_for(problem: Problem, context: Context, start: Solution | None = None) -> Solution:
+    """A thorough problem needs the solution to `start` from."""
+    return Solution(*context.cache.fetch(problem.key, lambda: _solve(problem, start, context)))
 
 
 def answer(problem: Problem, moneyness: float, v0: float, context: Context) -> Answer:
-    """Read the shared surface if it is good enough at this spot, and else a narrow one."""
-    x, (low, high) = math.log(moneyness), problem.window
-    if low <= x <= high:
-        solution = solution_for(problem, context)
+    """Read the first surface that is good enough at this spot. Each costs more than the last."""
+    x, (low, high), solution = math.log(moneyness), problem.window, None
+    for shared in (problem, problem._replace(thorough=True)) if low <= x <= high else ():
+        solution = solution_for(shared, context, solution)
         reading = read(solution, problem.contract, moneyness, v0)
         if problem.grid or reading.error <= problem.tolerance:
-            return Answer(reading, solution, problem)
+            return Answer(reading, solution, shared)
     problem = problem.around(x)
     solution = solution_for(problem, context)
     return Answer(read(solution, problem.contract, moneyness, v0), solution, problem)

@@ -8,7 +8,7 @@ from solver.stepping.schedule import segments_of
 from solver.stepping.schemes import fewest_steps, level_count
 from solver.stepping.solve import Mesh
 
-PER_SOLVE, PER_SEGMENT = 8e6, 3e6
+PER_SOLVE, PER_SEGMENT = 1.6e7, 4e6
 
 
 def work_of(problem: Problem, mesh: Mesh) -> float:

@@ -38,6 +38,7 @@ class Table(NamedTuple):
     phase_slopes: Floats
     coefficients: Complexes  # (panels, COLUMNS, DEGREES)
     error: float  # Bounds the integral of what was left out.
+    is_cut_short: bool  # By the limit on panels.
 
 
 @compiled
@@ -70,7 +71,7 @@ def _fit(
 @functools.lru_cache(maxsize=256)
 def _small_table(model: Model, maturity: float) -> Table | None:
     table = _tabulate(model, maturity, 64)
-    return table if table.error < 64 * PANEL_ERROR else None
+    return None if table.is_cut_short else table
 
 
 @functools.lru_cache(maxsize=2)
@@ -95,7 +96,7 @@ def _tabulate(model: Model, maturity: float, most_panels: int) -> Table:
     count = int(np.count_nonzero(sizes - 0.5 * BLUR * _OCTAVES**2 > -32.0)) + 1
     highs = _OCTAVES[:count]
     lows = np.concatenate(([0.0], highs[:-1]))
-    parts, error, used = [], 1e-13 + 1.3 * BLUR**0.5, 0
+    parts, error, used, is_cut_short = [], 1e-13 + 1.3 * BLUR**0.5, 0, False
     while len(lows):
         centres, halves = 0.5 * (lows + highs), 0.5 * (highs - lows)
         z = 0.5 + 1j * (centres[:, None] + halves[:, None] * _POINTS).ravel()
@@ -108,11 +109,11 @@ def _tabulate(model: Model, maturity: float, most_panels: int) -> Table:
             # The last coefficients of an unresolved panel understate it, so count it whole.
             whole = 4.0 * halves * np.abs(coefficients[:, 0]).sum(axis=1)
             errors = np.where(tails > 1e-4 * np.abs(coefficients[:, 0, 0]), whole, 10.0 * errors)
-            split[:] = False
+            split[:], is_cut_short = False, True
         keep = ~split
         parts.append((centres[keep], halves[keep], slopes[keep], coefficients[keep]))
         error, used = error + float(errors[keep].sum()), used + int(np.count_nonzero(keep))
         lows = np.concatenate((lows[split], centres[split]))
         highs = np.concatenate((centres[split], highs[split]))
     centres, halves, slopes, coefficients = map(np.concatenate, zip(*parts, strict=True))
-    return Table(centres, halves, slopes, coefficients, error)
+    return Table(centres, halves, slopes, coefficients, error, is_cut_short)

@@ -109,8 +109,11 @@ def _define_operator(symbol: Callable[[Any, Any], Any], instruction: Any) -> Non
     apply = _lanewise(instruction)
 
     @overload(symbol)
-    def for_vectors(a, b):  # type: ignore[no-untyped-def]  # Numba compares the two signatures.
-        return (lambda a, b: apply(a, b)) if a == b == _vector else None
+    def for_vectors(a: Any, b: Any) -> Any:
+        def on_vectors(a: Any, b: Any) -> Any:
+            return apply(a, b)
+
+        return on_vectors if a == b == _vector else None
 
 
 maximum = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), b, a))

@@ -15,7 +15,7 @@ from solver.linalg.products import RightProduct, right_product_of
 from solver.linalg.simd import LANES, aligned_zeros, broadcast, fma, load, splat, store
 from solver.lrpi.axis import Axis
 from solver.lrpi.discs import SAMPLES, disc_tables, places
-from solver.lrpi.equation import Equation, flux_terms
+from solver.lrpi.equation import Equation, flux_terms, transport
 from solver.lrpi.interpolation import WIDEST_EXACT_CELL
 from solver.lrpi.shapes import WIDTH, Basis
 
@@ -105,6 +105,22 @@ def _carry_the_variance(
             stiffness[i, j, 2 * WIDTH + below] -= defect
 
 
+@compiled
+def _lean_upwind(stiffness: Floats, transport: Floats) -> None:
+    """Damp the sawtooth along variance where drift outruns diffusion.
+
+    A centred stencil carries it upstream from the edge of the box, at no loss. The damping is a
+    fourth difference that fades with the square of the cell's Péclet number, so order is kept.
+    """
+    columns, rows, _ = stiffness.shape
+    for j in range(2, rows - 2):
+        drift, diffusion = transport[0, j], transport[1, j]
+        damping = 0.06 * drift**3 / (drift**2 + 10.0 * diffusion**2 + 1e-300)
+        for i in range(EDGE, columns - EDGE):
+            for b, weight in enumerate((1.0, -4.0, 6.0, -4.0, 1.0)):
+                stiffness[i, j, 2 * WIDTH + b] -= damping * weight
+
+
 def stiffness_matrix(
     equation: Equation, frame: float, spot: Axis, variance: Axis, basis: Basis
 ) -> Floats:
@@ -117,6 +133,7 @@ def stiffness_matrix(
     )
     stiffness = _contract(*terms[:2], np.array(terms.uses), discs.integrals, place)
     _carry_the_spot(stiffness, discs.mass, place, spot.nodes, equation.drift, frame)
+    _lean_upwind(stiffness, transport(*equation[:3], variance))
     _carry_the_variance(stiffness, discs.mass, place, variance.nodes, *equation[:2])
     return stiffness
 

@@ -24,7 +24,7 @@ def _map(clusters: Floats, linear: float, y: float) -> tuple[float, float, float
     for k in range(len(clusters)):
         apart, width, weight = y - clusters[k, 0], clusters[k, 1], clusters[k, 2]
         root = math.sqrt(apart * apart + width * width)
-        value += math.copysign(weight * math.log((abs(apart) + root) / width), apart)
+        value += weight * math.copysign(math.log((abs(apart) + root) / width), apart)
         slope += weight / root
         bend -= weight * apart / (root * root * root)
     return value, slope, bend
@@ -109,8 +109,13 @@ class Axis(_Extent):
         return found.reshape(3, *indices.shape)
 
     @cached_property
+    def at_nodes(self) -> Floats:
+        """`sample` at each node."""
+        return self.sample(np.arange(self.size, dtype=float))
+
+    @property
     def nodes(self) -> Floats:
-        return np.asarray(self.sample(np.arange(self.size, dtype=float))[0])
+        return np.asarray(self.at_nodes[0])
 
     def numbers(self, points: Floats) -> Floats:
         """The fractional node number of each point."""

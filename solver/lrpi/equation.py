@@ -18,6 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.compiled import Floats
+from solver.lrpi.axis import Axis
 from solver.lrpi.discs import AREA_DV, AREA_DX, RIM_V_DV, RIM_X_DV, RIM_X_DX
 
 
@@ -61,3 +62,9 @@ def flux_terms(equation: Equation, spot: Floats, variance: Floats) -> Terms:
         np.array([factor for _, factor, _ in terms]),
         tuple((spot_factor, integral) for spot_factor, _, integral in terms),
     )
+
+
+def transport(kappa: float, theta: float, sigma: float, variance: Axis) -> Floats:
+    """(2, rows): the drift and diffusion along variance, in node spacings a year."""
+    v, s, _ = variance.at_nodes
+    return np.array([kappa * np.abs(theta - v) * s, 0.5 * sigma**2 * v * s * s])

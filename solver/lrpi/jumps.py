@@ -20,6 +20,7 @@ from solver.linalg.simd import LANES, aligned_zeros
 from solver.lrpi.axis import Axis
 from solver.lrpi.convolution import along_spot, along_variance
 from solver.lrpi.interpolation import spot_rows
+from solver.lrpi.recent import Recent
 from solver.models.jump_law import JumpLaw
 
 FEWEST_TARGETS = 12
@@ -36,6 +37,7 @@ class JumpOperator(NamedTuple):
 
 _NO_ROWS = Rows(np.zeros(0, np.int64), np.zeros(1, np.int64), np.zeros(0))
 _NO_PRODUCT = RightProduct(np.zeros((0, 0, 0)), np.zeros((0, 2), np.int64))
+NO_JUMPS = JumpOperator(_NO_ROWS, _NO_ROWS, _NO_PRODUCT, _NO_ROWS)
 
 
 @compiled
@@ -50,23 +52,43 @@ def _targets(nodes: Floats, spacing: float) -> Indices:
     return np.array(chosen)
 
 
-def jump_operator(law: JumpLaw | None, spot: Axis, variance: Axis) -> JumpOperator:
+class OwnJump(NamedTuple):
+    """The part of a jump that moves the spot alone."""
+
+    targets: Floats
+    piece: float  # The longest piece of quadrature, as a share of a density's scale.
+    gather: Rows
+    scatter: Rows
+
+
+def own_jump(law: JumpLaw, spot: Axis) -> OwnJump:
     """Every approximation here tightens as its axis is refined, so the error estimate sees it."""
-    if law is None:
-        return JumpOperator(_NO_ROWS, _NO_ROWS, _NO_PRODUCT, _NO_ROWS)
     nodes, own = spot.nodes, law.own_shift()
     fineness = min((spot.step / 0.1) ** (2 / 3), 2.0)
     widest = min(own.scale, 0.5, (nodes[-1] - nodes[0]) / FEWEST_TARGETS)
-    targets = nodes[_targets(nodes, 0.4 * fineness * widest)]
-    piece = 0.6 * fineness**0.5
-    gather = along_spot(nodes, targets, own, piece)
+    targets, piece = nodes[_targets(nodes, 0.4 * fineness * widest)], 0.6 * fineness**0.5
     scatter = _NO_ROWS if len(targets) == len(nodes) else spot_rows(targets, nodes)
-    coupled = law.coupled_shifts(round(0.9 * variance.size**0.6))
-    if coupled is None:
+    return OwnJump(targets, piece, along_spot(nodes, targets, own, piece), scatter)
+
+
+def jump_operator(law: JumpLaw, spot: Axis, variance: Axis, recent: Recent) -> JumpOperator:
+    """The operator for one grid."""
+    targets, piece, gather, scatter = recent.call(own_jump, law, spot)
+    terms = round(0.9 * variance.size**0.6)
+    if not law.variance_mean:
         return JumpOperator(gather, _NO_ROWS, _NO_PRODUCT, scatter)
-    couple = along_spot(targets, targets, coupled[0], piece)
-    lift = right_product_of(along_variance(variance, coupled[1], 2.0 * variance.size**-0.5))
-    return JumpOperator(gather, couple, lift, scatter)
+    couple = recent.call(_couple, law, tuple(targets.tolist()), piece, terms)
+    return JumpOperator(gather, couple, recent.call(_lift, law, variance, terms), scatter)
+
+
+def _couple(law: JumpLaw, targets: tuple[float, ...], piece: float, terms: int) -> Rows:
+    nodes = np.array(targets)
+    return along_spot(nodes, nodes, law.coupled_shifts(terms)[0], piece)
+
+
+def _lift(law: JumpLaw, variance: Axis, terms: int) -> RightProduct:
+    shift = law.coupled_shifts(terms)[1]
+    return right_product_of(along_variance(variance, shift, 2.0 * variance.size**-0.5))
 
 
 @compiled

@@ -49,8 +49,8 @@ class LognormalJumps:
         low, high = self.mean - REACH * self.std, self.mean + (REACH + self.std) * self.std
         return Shift(low, high, self.std, density, np.ones(1), np.array([1.0 + self.compensator]))
 
-    def coupled_shifts(self, terms: int) -> tuple[Shift, Shift] | None:
-        return None
+    def coupled_shifts(self, terms: int) -> tuple[Shift, ...]:
+        return ()
 
 
 @dataclass(frozen=True)

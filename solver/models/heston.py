@@ -1,7 +1,7 @@
 """Stochastic variance, which every model shares, and Heston's model, which has nothing more."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import ClassVar
 
 from solver.errors import checked
@@ -76,3 +76,9 @@ def with_values(model: Model, **values: float) -> Model:
     changed = object.__new__(type(model))
     vars(changed).update(vars(model), **values)
     return changed
+
+
+def without_jumps(model: Model) -> Model:
+    """The model's diffusion alone."""
+    blank = object.__new__(Heston)
+    return with_values(blank, **{field.name: getattr(model, field.name) for field in fields(Model)})

@@ -46,5 +46,5 @@ class JumpLaw(Protocol):
     def own_shift(self) -> Shift:
         """The law of Z's own part."""
 
-    def coupled_shifts(self, terms: int) -> tuple[Shift, Shift] | None:
-        """The joint law of the rest of Z and of Y, as a sum of `terms` products."""
+    def coupled_shifts(self, terms: int) -> tuple[Shift, ...]:
+        """The joint law of the rest of Z and of Y, as a sum of `terms` products; none without Y."""

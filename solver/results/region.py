@@ -62,7 +62,9 @@ def _continue_premium(
     for _ in range(5):
         value, slope = _root(y, premium, first, edge, work)
         edge -= value / slope
-    if not (slope * outward > 0.0 and abs(edge - rough) < cell and abs(value / slope) < 1e-3 * cell):
+    if not (
+        slope * outward > 0.0 and abs(edge - rough) < cell and abs(value / slope) < 1e-3 * cell
+    ):
         return rough
     for k in range(-SKIPPED, room):
         premium[last - k * outward] = _root(y, premium, first, y[last - k * outward], work)[0] ** 2
@@ -87,7 +89,7 @@ def exercise_region(
                 low, high = min(low, i), i
         if high < 0:
             continue
-        room = min((high - low + 1) // (2 if 0 < low and high < len(y) - 1 else 1), CONTINUED)
+        room = min((high - low + 1) // (2 if low > 0 and high < len(y) - 1 else 1), CONTINUED)
         edges[j, 0] = _continue_premium(y, premium, low, -1, room, work)
         edges[j, 1] = _continue_premium(y, premium, high, 1, room, work)
         for i in range(max(low - SKIPPED, 0), min(high + SKIPPED + 1, len(y))):

@@ -5,8 +5,6 @@ Moving the multiplier's edge on by as much as it last moved gives second order, 
 error of solving each step's complementarity problem exactly.
 """
 
-import numpy as np
-
 from solver.compiled import Floats, compiled, inlined
 from solver.linalg.simd import (
     LANES,
@@ -19,16 +17,8 @@ from solver.linalg.simd import (
     splat,
     store,
 )
-from solver.lrpi.axis import Axis
-from solver.models.heston import Model
 
 EDGE_NODES = 3.0  # How many exercised nodes of each row count as its edge.
-
-
-def transport(model: Model, variance: Axis) -> Floats:
-    """(2, rows): the drift and diffusion along variance, in node spacings a year."""
-    v, s, _ = variance.sample(np.arange(variance.size, dtype=float))
-    return np.array([model.kappa * np.abs(model.theta - v) * s, 0.5 * model.sigma**2 * v * s * s])
 
 
 @compiled

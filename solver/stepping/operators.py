@@ -9,7 +9,8 @@ from solver.linalg.products import RightProduct, Rows
 from solver.lrpi.assembly import factorize_step, mass_product, stiffness_matrix
 from solver.lrpi.axis import Axis
 from solver.lrpi.equation import Equation
-from solver.lrpi.jumps import JumpOperator, jump_operator
+from solver.lrpi.jumps import NO_JUMPS, JumpOperator, jump_operator
+from solver.lrpi.recent import Recent
 from solver.lrpi.shapes import WIDTH, Basis
 from solver.models.heston import Model, dynamics, jump_law
 from solver.protocols import Arrays, Cache, cache_key
@@ -34,8 +35,10 @@ class Space(NamedTuple):
 class Operators:
     """The factors for each γ of a march, with the mass and jump operators that go with them."""
 
-    def __init__(self, model: Model, space: Space, gammas: tuple[float, ...], cache: Cache) -> None:
-        self._model, self._space = model, space
+    def __init__(
+        self, model: Model, space: Space, gammas: tuple[float, ...], cache: Cache, recent: Recent
+    ) -> None:
+        self._model, self._space, self._recent = model, space, recent
         self._factors: dict[float, BandFactors] = {}
         kept = gammas if space.factor_bytes * len(gammas) <= LARGEST_ENTRY else ()
         self._room = max(int(LARGEST_ENTRY // space.factor_bytes), 1)
@@ -64,13 +67,13 @@ class Operators:
         spot, variance, frame, basis = self._space
         drift = frame - (law.intensity * law.compensator if law else 0.0)
         equation = Equation(model.kappa, model.theta, model.sigma, model.rho, drift)
-        return stiffness_matrix(equation, frame, spot, variance, basis)
+        return self._recent.call(stiffness_matrix, equation, frame, spot, variance, basis)
 
     def _build(self, gammas: tuple[float, ...]) -> Arrays:
-        spot, variance, _, basis = self._space
+        (spot, variance, _, basis), law = self._space, jump_law(self._model)
         parts = [
             mass_product(basis, variance.size),
-            *jump_operator(jump_law(self._model), spot, variance),
+            *(jump_operator(law, spot, variance, self._recent) if law else NO_JUMPS),
             *(factorize_step(self._stiffness, basis, gamma) for gamma in gammas),
         ]
         return tuple(array for part in parts for array in part)

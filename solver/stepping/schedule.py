@@ -1,6 +1,7 @@
 """The contract's life, cut at every event into segments that steps fill exactly."""
 
 import functools
+import itertools
 import math
 from typing import NamedTuple
 
@@ -57,7 +58,7 @@ def segments_of(contract: Contract) -> tuple[Segment, ...]:
     start = math.inf if contract.american_from is None else contract.american_from
     kinks = {*dividends, *rights}
     cuts, kink, segments = _cuts(contract, kinks), contract.maturity, []
-    for late, early in zip(cuts, cuts[1:], strict=False):
+    for late, early in itertools.pairwise(cuts):
         kink = late if late in kinks else kink
         # A kink far from today has been smoothed by the time that it is read.
         nearness = max((kink - early) / kink, 0.02) ** 0.25

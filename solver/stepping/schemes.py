@@ -18,7 +18,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from solver.compiled import Floats
-from solver.stepping.march import HISTORY, NO_EXERCISE, LEVEL, PLAN_COLUMNS, PREDICTOR, SPLITTING
+from solver.stepping.march import HISTORY, LEVEL, NO_EXERCISE, PLAN_COLUMNS, PREDICTOR, SPLITTING
 
 SchemeName = Literal["bdf2", "richardson"]
 

@@ -1,18 +1,20 @@
 """One solve, on one grid."""
 
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from solver.compiled import Floats
+from solver.lrpi.equation import transport
+from solver.lrpi.recent import Recent
 from solver.models.heston import Model, jump_law
 from solver.products.contract import Contract
 from solver.protocols import Cache, Deadline, NoCache, NoDeadline
 from solver.stepping import schemes
 from solver.stepping.conditions import before_dividend, lines_at, take_larger, terminal_values
 from solver.stepping.march import LEVEL, MOMENTUM, SLOPE, march, new_state
-from solver.stepping.multiplier import transport
 from solver.stepping.operators import Operators, Space
 from solver.stepping.schedule import Segment, segments_of
 from solver.stepping.schemes import Pattern, SchemeName
@@ -31,11 +33,13 @@ class Mesh(NamedTuple):
     steps: tuple[int, ...]
 
 
-class Context(NamedTuple):
-    """What the caller lent."""
+@dataclass
+class Context:
+    """What the caller lent, and what one request's solves share."""
 
-    cache: Cache = NoCache()
-    deadline: Deadline = NoDeadline()
+    cache: Cache = field(default_factory=NoCache)
+    deadline: Deadline = field(default_factory=NoDeadline)
+    recent: Recent = field(default_factory=Recent)
 
 
 class Solved(NamedTuple):
@@ -92,7 +96,8 @@ class _Sweep(NamedTuple):
 
     def run(self, patterns: list[Pattern]) -> Solved:
         segments, space = segments_of(self.contract), self.mesh.space
-        operators = Operators(self.model, space, gammas_of(segments, patterns), self.context.cache)
+        gammas, context = gammas_of(segments, patterns), self.context
+        operators = Operators(self.model, space, gammas, context.cache, context.recent)
         first = segments[0]
         # A call that can be exercised at maturity is, before the spot drops.
         kept = 0.0 if first.exercise_at_late and self.contract.sign > 0 else first.dividend
@@ -122,7 +127,8 @@ class _Sweep(NamedTuple):
         space, law, plan = self.mesh.space, jump_law(self.model), pattern.plan
         state, size = new_state(values, np.exp(space.spot.nodes)), values.size
         chunk = max(int(BYTES_BETWEEN_CHECKS // space.factor_bytes), 1)
-        intensity, moving = law.intensity if law else 0.0, transport(self.model, space.variance)
+        intensity = law.intensity if law else 0.0
+        moving = transport(self.model.kappa, self.model.theta, self.model.sigma, space.variance)
         observe = self.observe if segment.exercise_within else None
         times = segment.early + (segment.late - segment.early) * (1.0 - pattern.ends)
         if segment.exercise_within:
@@ -141,4 +147,4 @@ class _Sweep(NamedTuple):
                     observe(
                         float(times[at + len(steps) - 1]), state.newest[:size].reshape(values.shape)
                     )
-        return Solved(*(field[:size].reshape(values.shape) for field in (state.newest, state.rate)))
+        return Solved(*(flat[:size].reshape(values.shape) for flat in (state.newest, state.rate)))

@@ -1,0 +1,1 @@
+"""The extras that a caller may ask for beside the price."""

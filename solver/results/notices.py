@@ -1,0 +1,79 @@
+"""The warnings that go with a price: input that was ignored or looks wrong, and a missed goal."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from solver.control.surfaces import Answer
+from solver.method import Method
+from solver.models.heston import Model
+from solver.products.curve import Curve
+from solver.products.market import Market
+from solver.products.option import SAME_TIME, Option
+from solver.results.solution import coordinate
+
+HIGH_VARIANCE, HIGH_RATE = 2.0, 0.3
+_CAUSES = ("the spot nodes", "the variance nodes", "the time steps", "the edges of the box")
+
+
+def about_model(model: Model) -> Iterator[str]:
+    """Variances that look like percentages."""
+    for name, value in (("v0", model.v0), ("theta", model.theta)):
+        if value >= HIGH_VARIANCE:
+            yield (
+                f"model.{name}: {value:g} is a volatility of {value**0.5:.0%}. Check the units: "
+                "it is a variance as a decimal, so a volatility of 20% is 0.04."
+            )
+
+
+def about_market(market: Market, horizon: float) -> Iterator[str]:
+    """Rates that look like percentages, and dividends outside the years from 0 to `horizon`."""
+    for name, rate in (("rate", market.rate), ("dividend_yield", market.dividend_yield)):
+        value = max(rate.rates, key=abs) if isinstance(rate, Curve) else rate
+        if abs(value) >= HIGH_RATE:
+            yield (
+                f"market.{name}{'_curve' * isinstance(rate, Curve)}: {value:g} is {value:.0%} a "
+                "year. Check the units: rates are decimals, so 5% is 0.05."
+            )
+    if not market.dividends:
+        return
+    past = sum(time <= SAME_TIME for time, _ in market.dividends)
+    late = sum(time > horizon + SAME_TIME for time, _ in market.dividends)
+    if past:
+        yield (
+            f"market.dividends: {past} on or before the valuation date ignored; "
+            "the spot is taken to have dropped already."
+        )
+    if late:
+        yield f"market.dividends: {late} after expiry ignored."
+    if sum(a for t, a in market.dividends if SAME_TIME < t <= horizon + SAME_TIME) >= market.spot:
+        yield "market.dividends: they add up to the spot or more; the spot drops to no less than 0."
+
+
+def about_option(option: Option) -> Iterator[str]:
+    """Rights that have lapsed."""
+    if past := sum(time < -SAME_TIME for time in option.exercise_times or ()):
+        yield f"option.exercise_times: {past} before the valuation date ignored."
+    if (option.earliest_exercise_time or 0.0) < -SAME_TIME:
+        yield "option.earliest_exercise_time: it has passed, so exercise is allowed from now on."
+
+
+def about_method(asked: Method, used: Method) -> Iterator[str]:
+    """Settings that played no part."""
+    for name in ("kernel", "time_scheme", "grid"):
+        if getattr(asked, name) is not None and getattr(used, name) is None:
+            reason = "the option has expired" if used.type == "lrpi" else "method.type is not lrpi"
+            yield f"method.{name}: ignored, since {reason}."
+
+
+def about_error(found: Answer | None, moneyness: float, error: float, tolerance: float) -> str:
+    """Why the tolerance was missed. Both figures are fractions of the strike."""
+    missed = f"tolerance: not met; the error may be {error:.2g} of the strike, not {tolerance:g}."
+    if found is None:
+        return f"{missed} The distribution is too near a point mass, or the price too large."
+    solution = found.solution
+    y = coordinate(solution, found.problem.contract, moneyness)
+    cause = _CAUSES[int(np.argmax([np.interp(y, solution.nodes, e) for e in solution.errors]))]
+    if found.problem.grid:
+        return f"{missed} Most comes from {cause} of the fixed grid: enlarge it, or leave it out."
+    return f"{missed} The work limit came first; most of the error comes from {cause}."

@@ -1,0 +1,96 @@
+"""One contract under one model, by the pricer that suits it, for a strike of 1."""
+
+import math
+from typing import NamedTuple
+
+from solver.control.problem import Problem, banded
+from solver.control.surfaces import Answer, answer
+from solver.errors import InputError
+from solver.fourier.european import read_european
+from solver.fourier.table import is_quick
+from solver.lrpi.shapes import Basis
+from solver.method import Method
+from solver.models.heston import Model
+from solver.products.contract import Contract
+from solver.products.option import SAME_TIME
+from solver.results.guards import guarded
+from solver.results.reading import Reading, exercised
+from solver.stepping.solve import Context
+
+# Refinement that stopped short may not have reached the regime in which its orders hold.
+UNCONVERGED_MARGIN = 2.0
+
+
+class Valued(NamedTuple):
+    """`answer` is LRPI's, and None where no grid was used."""
+
+    reading: Reading
+    answer: Answer | None
+
+
+class Valuation(NamedTuple):
+    """All that a price depends on, but the spot."""
+
+    model: Model
+    contract: Contract
+    tolerance: float
+    method: Method
+    context: Context
+
+    @property
+    def is_expired(self) -> bool:
+        return self.contract.maturity <= SAME_TIME
+
+    @property
+    def uses_fourier(self) -> bool:
+        """Raises if Fourier was asked for, and cannot price the contract."""
+        can = self.contract.is_european and not self.contract.dividends
+        if self.method.type == "fourier" and not can:
+            raise InputError(
+                "method.type",
+                "The Fourier pricer takes only Europeans without cash dividends.",
+                "Use auto or lrpi.",
+            )
+        return can and self.method.type != "lrpi" and self.method.grid is None
+
+    @property
+    def problem(self) -> Problem:
+        """What LRPI solves."""
+        method = self.method
+        return Problem(
+            *banded(self.model, self.contract.maturity),
+            self.contract,
+            self.tolerance,
+            Basis(method.kernel) if method.kernel else Basis(),
+            method.time_scheme or "bdf2",
+            method.grid,
+        )
+
+    def at(self, moneyness: float) -> Valued:
+        """The price and Greeks at a spot of `moneyness` strikes."""
+        contract, uses_fourier = self.contract, self.uses_fourier
+        if self.is_expired:
+            return Valued(self._at_expiry(moneyness), None)
+        if uses_fourier:
+            return Valued(self._european(moneyness), None)
+        found = answer(self.problem, moneyness, self.model.v0, self.context)
+        reading, floor = found.reading, 0.0
+        if reading.error > self.tolerance:
+            reading = reading._replace(error=UNCONVERGED_MARGIN * reading.error)
+        if not (contract.is_european or contract.dividends):
+            european = self._european(moneyness)
+            floor = european.price if european.error < 0.1 * self.tolerance else 0.0
+        # A put gains nothing from a fall below a dividend, so it is concave if that is in reach.
+        paid = sum(amount for _, amount in contract.dividends) if contract.sign < 0 else 0.0
+        is_convex = not paid or paid < moneyness * math.exp(-4.0 * found.problem.total_spread)
+        return Valued(guarded(reading, contract, moneyness, floor, is_convex), found)
+
+    def _european(self, moneyness: float) -> Reading:
+        if not is_quick(self.model, self.contract.maturity):
+            self.context.deadline.check()
+        return read_european(self.model, self.contract, moneyness)
+
+    def _at_expiry(self, moneyness: float) -> Reading:
+        """A last instant, if there is one, can add the root of its variance."""
+        error = math.sqrt(self.model.v0 * self.contract.maturity) + 1e4 * self.contract.maturity
+        return exercised(self.contract.sign, moneyness, error * min(moneyness, 1.0))
