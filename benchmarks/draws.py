@@ -5,11 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from solver.models.bates import Bates
-from solver.models.heston import Heston, Model
-from solver.models.svcj import SVCJ
-from solver.products.market import Market
-from solver.products.option import Option
+from solver import SVCJ, Bates, Heston, Market, Model, Option
 
 Case = tuple[Model, Market, Option]
 

@@ -59,7 +59,8 @@ def fixed_mesh(layout: Layout, grid: Grid) -> Mesh:
     return mesh
 
 
-def _scaled(mesh: Mesh, axis: int, ratio: float) -> Mesh:
+def scaled(mesh: Mesh, axis: int, ratio: float) -> Mesh:
+    """The same box, with `ratio` times the intervals or steps along one axis."""
     space, (spot, variance, _, _) = mesh.space, mesh.space
     if axis == SPOT:
         first, last = math.floor((spot.first + 1) * ratio), math.ceil((spot.last - 1) * ratio)
@@ -68,13 +69,14 @@ def _scaled(mesh: Mesh, axis: int, ratio: float) -> Mesh:
         )
     if axis == VARIANCE:
         last = math.ceil(variance.last * ratio) if ratio > 1 else math.floor(variance.last * ratio)
-        scaled = Axis(variance.stretch, variance.step * variance.last / last, 0, last)
-        return mesh._replace(space=space._replace(variance=scaled))
+        nodes = Axis(variance.stretch, variance.step * variance.last / last, 0, last)
+        return mesh._replace(space=space._replace(variance=nodes))
     return mesh._replace(steps=tuple(int(count * ratio) for count in mesh.steps))
 
 
-def _widened(layout: Layout, mesh: Mesh) -> Mesh:
-    (low, high, top), (spot, variance, _, _) = layout.box(1), mesh.space
+def widened(layout: Layout, mesh: Mesh, level: int = 1) -> Mesh:
+    """The same nodes, and more of them out to a wider box."""
+    (low, high, top), (spot, variance, _, _) = layout.box(level), mesh.space
     first, last = math.floor(low / spot.step) - 1, math.ceil(high / spot.step) + 1
     space = mesh.space._replace(
         spot=Axis(spot.stretch, spot.step, min(first, spot.first), max(last, spot.last)),
@@ -95,8 +97,8 @@ def solve_fixed(layout: Layout, grid: Grid, context: Context) -> tuple[Trial, Fl
     errors, base = np.zeros((4, len(trial.nodes))), trial
     for axis, ratio in RATIOS.items():
         gain, coarsen = ratio ** trusted_order(problem, axis), can_coarsen[axis] and not cheap
-        other = run_trial(problem, _scaled(mesh, axis, 1.0 / ratio if coarsen else ratio), context)
+        other = run_trial(problem, scaled(mesh, axis, 1.0 / ratio if coarsen else ratio), context)
         errors[axis] = difference(trial, other) * (1.0 if coarsen else 1.2 * gain) / (gain - 1.0)
         base = other if coarsen and axis == VARIANCE else base
-    errors[BOX] = 1.3 * difference(base, run_trial(problem, _widened(layout, base.mesh), context))
+    errors[BOX] = 1.3 * difference(base, run_trial(problem, widened(layout, base.mesh), context))
     return trial, errors

@@ -19,6 +19,9 @@ from solver.lrpi.shapes import WIDTH, Basis, shape_functions
 
 SAMPLES = 5
 RADIAL_POINTS, POINTS_PER_HALF_TURN = 6, 20
+# At variance 0 the equation has no diffusion. A half disc of full size takes some in through a
+# one-sided stencil, which is unstable if the Feller condition fails badly and rho is near -1.
+BOTTOM_SHARE = 0.05
 
 # The integrals, named by where they are taken and by the derivative of the shape function.
 RIM_X_DX, RIM_X_DV, RIM_V_DV, AREA_DX, AREA_DV = range(5)
@@ -49,6 +52,7 @@ def _disc(basis: Basis, place: int) -> tuple[Floats, Floats, Floats]:
     radius, has_lower, has_upper = basis.radius, place > 0, place < WIDTH - 1
     across = np.linspace(-radius, radius, SAMPLES)
     samples = np.linspace(-radius * has_lower, radius * has_upper, SAMPLES)
+    radius *= 1.0 if has_lower else BOTTOM_SHARE
     t, t_weights = legendre.leggauss(POINTS_PER_HALF_TURN)
     halves = [0.5 * np.pi * (t + shift) for shift, on in ((1, has_upper), (3, has_lower)) if on]
     angles, arcs = np.concatenate(halves), np.tile(0.5 * np.pi * t_weights, len(halves))

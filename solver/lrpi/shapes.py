@@ -8,11 +8,12 @@ from solver.compiled import Floats
 from solver.lrpi.kernels import KERNELS, KernelName
 
 WIDTH = 5
-DEGREE = 4
 
 # (25, 2), about the stencil's centre. The second coordinate, variance, changes fastest.
 STENCIL = np.array([(a - 2.0, b - 2.0) for a in range(WIDTH) for b in range(WIDTH)])
-POWERS = np.array([(a, b) for a in range(DEGREE + 1) for b in range(DEGREE + 1 - a)])
+# The monomials to degree 5 that the stencil can tell apart, and one of degree 6. With fewer, a
+# sawtooth along the spot leaks into the one-sided derivatives at variance 0, and can grow there.
+POWERS = np.array([(a, b) for a in range(WIDTH) for b in range(WIDTH) if a + b <= 5] + [(4, 2)])
 
 
 class Basis(NamedTuple):
@@ -24,7 +25,7 @@ class Basis(NamedTuple):
 
 
 def _functions(basis: Basis, points: Floats) -> Floats:
-    """(3, points, 40): kernels and monomials, then their derivatives along each axis."""
+    """(3, points, 45): kernels and monomials, then their derivatives along each axis."""
     kernel, apart = KERNELS[basis.kernel], (points[:, None] - STENCIL) / basis.support
     r = np.linalg.norm(apart, axis=2)
     rows = [np.hstack((kernel.value(r), np.prod(points[:, None] ** POWERS, axis=2)))]
