@@ -5,7 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from solver import SVCJ, Bates, Heston, Market, Model, Option
+from solver import SVCJ, Bates, Heston, Market, Model, Option, Quote, price
+from solver.models.heston import total_variance
 
 Case = tuple[Model, Market, Option]
 
@@ -38,3 +39,20 @@ def draw_case(seed: int, exercise: Literal["european", "american"]) -> Case:
     spot = 100.0 * math.exp(rng.uniform(-reach, reach))
     market = Market(spot, rng.uniform(-0.04, 0.1), rng.uniform(-0.04, 0.1))
     return model, market, Option("call" if rng.random() < 0.5 else "put", exercise, 100.0, maturity)
+
+
+MATURITIES = (0.1, 0.25, 0.5, 1.0, 2.0)
+
+
+def quotes_of(model: Model, market: Market, noise: float = 0.0, seed: int = 0) -> list[Quote]:
+    """30 implied volatilities of Europeans, out to about two standard deviations."""
+    rng, quotes = np.random.default_rng(seed), []
+    for maturity in MATURITIES:
+        spread = min(math.sqrt(total_variance(model, maturity)), 0.6)
+        for score in (-1.8, -1.1, -0.5, 0.0, 0.5, 1.2):
+            kind: Literal["call", "put"] = "put" if score < 0.0 else "call"
+            option = Option(kind, "european", market.spot * math.exp(score * spread), maturity)
+            found = price(model, market, option, outputs=["implied_volatility"]).implied_volatility
+            assert found is not None
+            quotes.append(Quote(option, implied_volatility=found + noise * rng.standard_normal()))
+    return quotes

@@ -3,6 +3,9 @@
 The names here are the public interface. Everything in the modules below may change.
 """
 
+from solver.calibration.calibrate import calibrate
+from solver.calibration.outcome import Calibration
+from solver.calibration.quotes import Quote
 from solver.errors import InputError
 from solver.method import Grid, Method
 from solver.models.bates import Bates
@@ -20,6 +23,7 @@ __all__ = [
     "SVCJ",
     "Bates",
     "Cache",
+    "Calibration",
     "Curve",
     "Deadline",
     "Dividend",
@@ -30,7 +34,9 @@ __all__ = [
     "Method",
     "Model",
     "Option",
+    "Quote",
     "Result",
+    "calibrate",
     "price",
     "year_fraction",
 ]

@@ -1,22 +1,16 @@
-"""What may be asked. The service's schemas and the manual state the same numbers."""
+"""What may be asked. The limits on a model's parameters stand with the model."""
 
 RANGES: dict[str, tuple[float, float]] = {
-    "v0": (0.0, 25.0),
-    "kappa": (0.0, 1000.0),
-    "theta": (0.0, 25.0),
-    "sigma": (0.0, 10.0),
-    "rho": (-1.0, 1.0),
-    "jump_intensity": (0.0, 1000.0),
-    "jump_mean": (-5.0, 5.0),
-    "jump_std": (0.0, 3.0),
-    "variance_jump_mean": (0.0, 10.0),
-    "jump_correlation": (-100.0, 100.0),
     "spot": (1e-12, 1e15),
     "strike": (1e-12, 1e15),
     "amount": (0.0, 1e15),
     "rate": (-1.0, 1.0),
     "maturity": (0.0, 100.0),
     "time": (-200.0, 200.0),
+    "price": (-1e15, 1e15),
+    "implied_volatility": (0.0, 5.0),
+    "weight": (0.0, 1e12),
+    "prior_weight": (0.0, 1e3),
     "tolerance": (1e-8, 1e-2),
     "spot_intervals": (8, 4096),
     "variance_intervals": (4, 256),

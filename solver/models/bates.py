@@ -2,16 +2,23 @@
 
 import math
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 
 from solver.compiled import Complexes, Floats
 from solver.models.heston import Model
 from solver.models.jump_law import JumpLaw, Shift
+from solver.models.parameter import Parameter
 from solver.models.riccati import Riccati
 
 REACH = 7.0  # Standard deviations; the mass beyond is 1e-12.
+
+Intensity = Annotated[float, Parameter((0.0, 1000.0), 0.1, (0.0, 20.0), (0.3, 2.0, 0.1, 1.5, 0.7))]
+JumpMean = Annotated[
+    float, Parameter((-5.0, 5.0), 0.2, (-1.5, 1.0), (-0.2, -0.1, -0.45, -0.4, 0.08, -0.25, 0.0))
+]
+JumpStd = Annotated[float, Parameter((0.0, 3.0), 0.1, (0.005, 1.5), (0.2, 0.1, 0.25, 0.06))]
 
 
 @dataclass(frozen=True)
@@ -59,9 +66,9 @@ class Bates(Model):
 
     name: ClassVar[str] = "bates"
 
-    jump_intensity: float
-    jump_mean: float
-    jump_std: float
+    jump_intensity: Intensity
+    jump_mean: JumpMean
+    jump_std: JumpStd
 
     def _jump_law(self) -> JumpLaw:
         return LognormalJumps(self.jump_intensity, self.jump_mean, self.jump_std)

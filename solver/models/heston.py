@@ -2,11 +2,11 @@
 
 import math
 from dataclasses import dataclass, fields
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 from solver.errors import checked
-from solver.limits import RANGES
 from solver.models.jump_law import JumpLaw
+from solver.models.parameter import Parameter, parameters_of
 
 
 @dataclass(frozen=True)
@@ -18,16 +18,17 @@ class Model:
 
     name: ClassVar[str]
 
-    v0: float
-    kappa: float
-    theta: float
-    sigma: float
-    rho: float
+    # Calibration starts `v0` and `theta` at these multiples of variances that the quotes imply.
+    v0: Annotated[float, Parameter((0.0, 25.0), 0.005, (1e-5, 4.0), (0.8, 0.4, 0.9, 0.2))]
+    kappa: Annotated[float, Parameter((0.0, 1000.0), 0.5, (0.01, 30.0), (2.0, 4.0, 0.7))]
+    theta: Annotated[float, Parameter((0.0, 25.0), 0.01, (1e-4, 4.0), (0.9, 0.4, 0.9, 0.2))]
+    sigma: Annotated[float, Parameter((0.0, 10.0), 0.2, (1e-3, 5.0), (0.5, 0.3, 1.0))]
+    rho: Annotated[float, Parameter((-1.0, 1.0), 0.5, (-0.999, 0.999), (-0.5, -0.2, -0.7, 0.2))]
 
     def __post_init__(self) -> None:
         values = vars(self)
-        for name, value in values.items():
-            values[name] = checked(f"model.{name}", value, RANGES[name])
+        for name, parameter in parameters_of(type(self)).items():
+            values[name] = checked(f"model.{name}", values[name], parameter.limits)
 
 
 @dataclass(frozen=True)

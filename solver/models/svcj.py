@@ -2,15 +2,16 @@
 
 import math
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 
 from solver.compiled import Complexes, Floats, compiled
 from solver.errors import InputError
-from solver.models.bates import LognormalJumps
+from solver.models.bates import Intensity, JumpMean, JumpStd, LognormalJumps
 from solver.models.heston import Model
 from solver.models.jump_law import JumpLaw, Shift
+from solver.models.parameter import Parameter
 from solver.models.riccati import Riccati, log_defect
 
 REACH = 26.0  # Means of the exponential; the mass beyond is 5e-12.
@@ -114,11 +115,13 @@ class SVCJ(Model):
 
     name: ClassVar[str] = "svcj"
 
-    jump_intensity: float
-    jump_mean: float
-    jump_std: float
-    variance_jump_mean: float
-    jump_correlation: float
+    jump_intensity: Intensity
+    jump_mean: JumpMean
+    jump_std: JumpStd
+    variance_jump_mean: Annotated[
+        float, Parameter((0.0, 10.0), 0.02, (0.0, 0.9), (0.04, 0.01, 0.12))
+    ]
+    jump_correlation: Annotated[float, Parameter((-100.0, 100.0), 0.5, (-5.0, 1.0), (-0.4,))]
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -9,17 +9,14 @@ import numpy as np
 
 from solver.control.estimate import run_trial
 from solver.fourier.european import read_european
-from solver.limits import RANGES
 from solver.models.heston import Model, with_values
+from solver.models.parameter import parameters_of
 from solver.products.contract import Contract
 from solver.products.curve import shifted
 from solver.results.solution import read, solution_of
 from solver.stepping.solve import Context
 from solver.valuation import Valuation, Valued
 
-# The size of each parameter below which its bump stops shrinking with it.
-SMALL = {"kappa": 0.5, "theta": 0.01, "jump_intensity": 0.1, "variance_jump_mean": 0.02}
-USUALLY_SMALL = 0.2
 # On a grid, a bump must move the exercise boundary by enough to average over the nodes it passes.
 GRID_BUMP, FOURIER_BUMP = 1e-2, 2e-4
 
@@ -49,8 +46,8 @@ class Bumper:
 
     def _by(self, name: str) -> float:
         model, contract = self._valuation[:2]
-        value, (low, high) = getattr(model, name), RANGES[name]
-        step = self._share * max(abs(value), SMALL.get(name, USUALLY_SMALL))
+        value, ((low, high), small, *_) = getattr(model, name), parameters_of(type(model))[name]
+        step = self._share * max(abs(value), small)
         side = 1 if value - step < low else -1 if value + step > high else 0
         return self._slope(
             lambda by: self._price(with_values(model, **{name: value + by}), contract), step, side
