@@ -1,32 +1,19 @@
 """The one way that this package compiles a function, and the array types that kernels take."""
 
-import hashlib
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from solver.version import KERNEL_VERSION
+
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 Indices = NDArray[np.int64]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-
-
-def _kernel_version() -> str:
-    """A digest of every file that holds a kernel, or a constant that one is compiled with."""
-    digest = hashlib.blake2b(digest_size=4)
-    for path in sorted(Path(__file__).parent.rglob("*.py")):
-        source = path.read_bytes()
-        if b"@compiled" in source or b"@inlined" in source or path.parent.name == "lrpi":
-            digest.update(source)
-    return digest.hexdigest()
-
-
-_KERNEL_VERSION = _kernel_version()
 
 
 def compiled(function: Function) -> Function:
@@ -37,7 +24,7 @@ def compiled(function: Function) -> Function:
     """
     # Numba checks only the function's own file, so it would keep an old copy of what it calls.
     # It names its cache files after the function.
-    function.__qualname__ += f"_{_KERNEL_VERSION}"
+    function.__qualname__ += f"_{KERNEL_VERSION}"
     try:
         return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
     except RuntimeError:  # No folder can be written to.

@@ -139,11 +139,3 @@ def _implied(
             f"implied_volatility: the price's error leaves it uncertain by {min(doubt, 1.0):.2g}."
         )
     return point.volatility
-
-
-def solve_key(
-    model: Model, market: Market, option: Option, tolerance: float, method: Method
-) -> str | None:
-    """Requests with the same key share a solve, or a table of the transform if it is None."""
-    valuation = Valuation(model, contract_of(market, option), tolerance, method, Context())
-    return None if valuation.uses_fourier or valuation.is_expired else valuation.problem.key

@@ -6,10 +6,10 @@ from typing import Any, Literal, Protocol
 
 from numpy.typing import NDArray
 
+from solver.version import SOLVER_VERSION
+
 Arrays = tuple[NDArray[Any], ...]
 
-# Raise this whenever the same inputs would give other arrays: it is part of every key.
-FORMAT_VERSION = 1
 SCRATCH_ENTRIES = 128
 
 
@@ -17,7 +17,10 @@ class Cache(Protocol):
     """Keeps tuples of float64 and int64 arrays. The solver never changes what it is given."""
 
     def fetch(self, key: str, build: Callable[[], Arrays]) -> Arrays:
-        """Return the entry under `key`, from `build()` if there is none."""
+        """Return the entry under `key`, from `build()` if there is none.
+
+        A key starts with its kind: `operators:`, `solution:` or `transform:`.
+        """
         ...
 
 
@@ -43,7 +46,7 @@ class Scratch(dict[str, Arrays]):
         self._behind = behind
 
     def fetch(self, key: str, build: Callable[[], Arrays]) -> Arrays:
-        if not key.startswith("solution"):
+        if key.startswith("operators"):
             return self._behind.fetch(key, build)
         if key not in self:
             if len(self) >= SCRATCH_ENTRIES:
@@ -59,7 +62,7 @@ class NoDeadline:
         return
 
 
-def cache_key(kind: Literal["operators", "solution"], *parts: object) -> str:
+def cache_key(kind: Literal["operators", "solution", "transform"], *parts: object) -> str:
     """A key from values whose `repr` is exact: numbers, names and tuples of them."""
     digest = hashlib.blake2b(repr(parts).encode(), digest_size=16).hexdigest()
-    return f"{kind}:{FORMAT_VERSION}:{digest}"
+    return f"{kind}:{SOLVER_VERSION}:{digest}"

@@ -7,7 +7,7 @@ from solver.control.problem import Problem, banded
 from solver.control.surfaces import Answer, answer
 from solver.errors import InputError
 from solver.fourier.european import read_european
-from solver.fourier.table import is_quick
+from solver.fourier.table import table_for
 from solver.lrpi.shapes import Basis
 from solver.method import Method
 from solver.models.heston import Model
@@ -86,9 +86,9 @@ class Valuation(NamedTuple):
         return Valued(guarded(reading, contract, moneyness, floor, is_convex), found)
 
     def _european(self, moneyness: float) -> Reading:
-        if not is_quick(self.model, self.contract.maturity):
-            self.context.deadline.check()
-        return read_european(self.model, self.contract, moneyness)
+        cache, deadline = self.context.cache, self.context.deadline
+        table = table_for(self.model, self.contract.maturity, cache, deadline)
+        return read_european(table, self.contract, moneyness)
 
     def _at_expiry(self, moneyness: float) -> Reading:
         """A last instant, if there is one, can add the root of its variance."""

@@ -92,7 +92,8 @@ class Fit:
 
     def _residuals(self, point: Floats) -> Floats:
         self._deadline.check()
-        return self._smiles.volatilities(self._space.model(point)) + self._offsets - self._quoted
+        volatilities = self._smiles.volatilities(self._space.model(point))
+        return np.asarray(volatilities + self._offsets - self._quoted)
 
     def _size(self, weighted: Floats) -> float:
         return math.sqrt(weighted @ weighted / len(self._targets))
@@ -100,15 +101,21 @@ class Fit:
     def _descend(
         self, start: Floats, precision: float, most: int, goal: float
     ) -> tuple[float, Floats]:
+        def residuals(move: Floats) -> Floats:
+            return self._weighted(self._residuals(start + move), start + move)
+
+        def jacobian(move: Floats) -> Floats:
+            return self.jacobian(start + move)
+
         def stop_at_goal(intermediate_result: OptimizeResult) -> None:
             if self._size(intermediate_result["fun"]) < goal:
                 raise StopIteration
 
         # Moving from the start, and not from the origin, makes the first trust region of size 1.
         found = least_squares(
-            lambda move: self._weighted(self._residuals(start + move), start + move),
+            residuals,
             np.zeros(len(start)),
-            lambda move: self.jacobian(start + move),
+            jacobian,
             bounds=(self._box[0] - start, self._box[1] - start),
             ftol=precision,
             xtol=1e-10,

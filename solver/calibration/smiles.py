@@ -10,10 +10,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import legendre
 
 from solver.compiled import Complexes, Floats, Indices, compiled
-from solver.fourier.filon import integrate, spherical_bessel
+from solver.fourier.filon import integrate, legendre_analysis, spherical_bessel
 from solver.fourier.table import tabulate
 from solver.models.heston import Model
 from solver.models.transform import exponent, variance_path
@@ -24,8 +23,7 @@ DEGREES = 8
 MOST_PANELS = 60
 STEP = 1e-6  # Of the coordinates, for differences of the transform's exponent.
 
-_POINTS, _WEIGHTS = legendre.leggauss(DEGREES)
-_ANALYSIS = legendre.legvander(_POINTS, DEGREES - 1) * np.outer(_WEIGHTS, np.arange(DEGREES) + 0.5)
+_POINTS, _ANALYSIS = legendre_analysis(DEGREES)
 
 
 class _Rule(NamedTuple):
@@ -104,8 +102,7 @@ class Smiles:
     def anchor(self, model: Model, deadline: Deadline) -> None:
         panels, exact = [], np.empty(len(self._x))
         for k, maturity in enumerate(self._maturities.tolist()):
-            deadline.check()
-            table = tabulate(model, maturity)
+            table = tabulate(model, maturity, deadline)
             few = len(table.centres) <= MOST_PANELS
             panels.append(np.column_stack(table[:3]) if few else self._octaves[k])
             for q in np.flatnonzero(self._which == k).tolist():

@@ -62,7 +62,7 @@ class SearchSpace:
         return values
 
     def point(self, values: Values) -> Floats:
-        return np.arcsinh(np.array([values[name] for name in self.names]) / self._small)
+        return np.asarray(np.arcsinh(np.array([values[n] for n in self.names]) / self._small))
 
     def model(self, point: Floats) -> Model:
         values = (self._small * np.sinh(point)).tolist()

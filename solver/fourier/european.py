@@ -3,17 +3,16 @@
 import math
 
 from solver.fourier.filon import integrate
-from solver.fourier.table import tabulate
-from solver.models.heston import Model
+from solver.fourier.table import Table
 from solver.products.contract import Contract
 from solver.products.curve import forward_rate
 from solver.results.reading import Reading
 
 
-def read_european(model: Model, contract: Contract, moneyness: float) -> Reading:
+def read_european(table: Table, contract: Contract, moneyness: float) -> Reading:
     """Price at a spot of `moneyness` strikes. Exercise rights and cash dividends are not read."""
     x, discount = math.log(moneyness) + contract.carry, contract.discount
-    table, forward = tabulate(model, contract.maturity), math.exp(x)
+    forward = math.exp(x)
     capped, by_x, convexity, by_v0, by_maturity = integrate(*table[:4], x).tolist()
     # A call is the forward, and a put is the strike, less the spot capped at the strike.
     capped, by_x = min(max(capped, 0.0), forward, 1.0), min(max(by_x, 0.0), forward)

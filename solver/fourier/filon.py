@@ -7,8 +7,16 @@ j_n the spherical Bessel function.
 import math
 
 import numpy as np
+from numpy.polynomial import legendre
 
 from solver.compiled import Complexes, Floats, compiled, inlined
+
+
+def legendre_analysis(degrees: int) -> tuple[Floats, Floats]:
+    """Gauss points on [-1, 1], and the (points, degrees) matrix from values to coefficients."""
+    points, weights = legendre.leggauss(degrees)
+    scales = np.outer(weights, np.arange(degrees) + 0.5)
+    return points, np.asarray(legendre.legvander(points, degrees - 1) * scales, np.float64)
 
 
 @inlined

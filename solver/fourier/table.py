@@ -8,15 +8,15 @@ Only φ(z)/(u² + 1/4) is approximated, after its own linear phase is taken out 
 is left out of it bounds the error at any x, however fast exp(iux) turns.
 """
 
-import functools
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import legendre
 
 from solver.compiled import Complexes, Floats, compiled
-from solver.models.heston import Model
+from solver.fourier.filon import legendre_analysis
+from solver.models.heston import Model, dynamics
 from solver.models.transform import diffusive_exponent, exponent, exponent_slope, variance_path
+from solver.protocols import Arrays, Cache, Deadline, cache_key
 
 DEGREES = 20
 COLUMNS = 5  # The value; its derivative in x; second less first derivative; in v0; in maturity.
@@ -25,8 +25,7 @@ MOST_PANELS = 3000
 # A little variance makes every transform decay. It moves a price by at most 0.4 of its root.
 BLUR = 1e-22
 
-_POINTS, _WEIGHTS = legendre.leggauss(DEGREES)
-_ANALYSIS = legendre.legvander(_POINTS, DEGREES - 1) * np.outer(_WEIGHTS, np.arange(DEGREES) + 0.5)
+_POINTS, _ANALYSIS = legendre_analysis(DEGREES)
 _OCTAVES = 2.0 ** np.arange(-1, 43)
 
 
@@ -38,7 +37,6 @@ class Table(NamedTuple):
     phase_slopes: Floats
     coefficients: Complexes  # (panels, COLUMNS, DEGREES)
     error: float  # Bounds the integral of what was left out.
-    is_cut_short: bool  # By the limit on panels.
 
 
 @compiled
@@ -68,36 +66,29 @@ def _fit(
     return slopes, out, tails
 
 
-@functools.lru_cache(maxsize=256)
-def _small_table(model: Model, maturity: float) -> Table | None:
-    table = _tabulate(model, maturity, 64)
-    return None if table.is_cut_short else table
+def table_for(model: Model, maturity: float, cache: Cache, deadline: Deadline) -> Table:
+    """`tabulate`, through a cache."""
+
+    def build() -> Arrays:
+        table = tabulate(model, maturity, deadline)
+        return (*table[:3], table.coefficients.view(np.float64), np.array([table.error]))
+
+    key = cache_key("transform", model.v0, dynamics(model), maturity)
+    centres, half_widths, slopes, coefficients, error = cache.fetch(key, build)
+    return Table(centres, half_widths, slopes, coefficients.view(np.complex128), float(error[0]))
 
 
-@functools.lru_cache(maxsize=2)
-def _large_table(model: Model, maturity: float) -> Table:
-    return _tabulate(model, maturity, MOST_PANELS)
-
-
-def is_quick(model: Model, maturity: float) -> bool:
-    """Whether the table takes well under a millisecond, as all but degenerate ones do."""
-    return _small_table(model, maturity) is not None
-
-
-def tabulate(model: Model, maturity: float) -> Table:
-    """The table for a model and maturity. Recent ones are kept, 35 MB of them at most."""
-    return _small_table(model, maturity) or _large_table(model, maturity)
-
-
-def _tabulate(model: Model, maturity: float, most_panels: int) -> Table:
+def tabulate(model: Model, maturity: float, deadline: Deadline) -> Table:
+    """Panels start as octaves, and are halved until each is within `PANEL_ERROR`."""
     # Jumps only shrink the transform, so its diffusive part says where the integral may end.
-    z = 0.5 + 1j * _OCTAVES
+    z: Complexes = np.asarray(0.5 + 1j * _OCTAVES, np.complex128)
     sizes = diffusive_exponent(model, variance_path(model, z, maturity)).real
     count = int(np.count_nonzero(sizes - 0.5 * BLUR * _OCTAVES**2 > -32.0)) + 1
     highs = _OCTAVES[:count]
     lows = np.concatenate(([0.0], highs[:-1]))
-    parts, error, used, is_cut_short = [], 1e-13 + 1.3 * BLUR**0.5, 0, False
+    parts, error, used = [], 1e-13 + 1.3 * BLUR**0.5, 0
     while len(lows):
+        deadline.check()
         centres, halves = 0.5 * (lows + highs), 0.5 * (highs - lows)
         z = 0.5 + 1j * (centres[:, None] + halves[:, None] * _POINTS).ravel()
         path = variance_path(model, z, maturity)
@@ -105,15 +96,15 @@ def _tabulate(model: Model, maturity: float, most_panels: int) -> Table:
         slopes, coefficients, tails = _fit(z, logs, path.value, by_time, _ANALYSIS)
         errors = 2.0 * halves * tails
         split = errors > PANEL_ERROR
-        if used + len(lows) + np.count_nonzero(split) > most_panels:
+        if used + len(lows) + np.count_nonzero(split) > MOST_PANELS:
             # The last coefficients of an unresolved panel understate it, so count it whole.
             whole = 4.0 * halves * np.abs(coefficients[:, 0]).sum(axis=1)
             errors = np.where(tails > 1e-4 * np.abs(coefficients[:, 0, 0]), whole, 10.0 * errors)
-            split[:], is_cut_short = False, True
+            split[:] = False
         keep = ~split
         parts.append((centres[keep], halves[keep], slopes[keep], coefficients[keep]))
         error, used = error + float(errors[keep].sum()), used + int(np.count_nonzero(keep))
         lows = np.concatenate((lows[split], centres[split]))
         highs = np.concatenate((centres[split], highs[split]))
     centres, halves, slopes, coefficients = map(np.concatenate, zip(*parts, strict=True))
-    return Table(centres, halves, slopes, coefficients, error, is_cut_short)
+    return Table(centres, halves, slopes, coefficients, error)

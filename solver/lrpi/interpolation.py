@@ -92,7 +92,7 @@ def spot_rows(nodes: Floats, points: Floats) -> Rows:
 def variance_weights(rows: int, positions: Floats) -> Floats:
     """(positions, rows): dense weights at fractional node numbers."""
     out, weights = np.zeros((len(positions), rows)), np.empty(min(POINTS, rows))
-    numbers = np.arange(rows) * 1.0
+    numbers = np.arange(rows).astype(np.float64)
     for r, position in enumerate(positions):
         inside = min(position, rows - 1.0)
         first = stencil_start(rows, int(inside))

@@ -1,6 +1,5 @@
 """What is known about a model's parameter. A model declares it on the field, with `Annotated`."""
 
-import functools
 from dataclasses import fields
 from typing import Any, NamedTuple, get_type_hints
 
@@ -14,8 +13,12 @@ class Parameter(NamedTuple):
     starts: tuple[float, ...]  # Calibration's starting values, one for each attempt, in a cycle.
 
 
-@functools.cache
+_DECLARED: dict[type, dict[str, Parameter]] = {}
+
+
 def parameters_of(model_type: Any) -> dict[str, Parameter]:
     """In the order of the model's fields."""
-    hints = get_type_hints(model_type, include_extras=True)
-    return {field.name: hints[field.name].__metadata__[0] for field in fields(model_type)}
+    if model_type not in _DECLARED:
+        hints = get_type_hints(model_type, include_extras=True)
+        _DECLARED[model_type] = {f.name: hints[f.name].__metadata__[0] for f in fields(model_type)}
+    return _DECLARED[model_type]

@@ -9,6 +9,7 @@ import numpy as np
 
 from solver.control.estimate import run_trial
 from solver.fourier.european import read_european
+from solver.fourier.table import tabulate
 from solver.models.heston import Model, with_values
 from solver.models.parameter import parameters_of
 from solver.products.contract import Contract
@@ -64,9 +65,9 @@ class Bumper:
 
     def _price(self, model: Model, contract: Contract) -> float:
         found, deadline = self._valued.answer, self._valuation.context.deadline
-        deadline.check()
         if found is None:
-            return read_european(model, contract, self._moneyness).price
+            table = tabulate(model, contract.maturity, deadline)
+            return read_european(table, contract, self._moneyness).price
         problem = found.problem._replace(model=model, contract=contract)
         mesh = found.solution.mesh(problem.basis, problem.scheme)
         trial = run_trial(problem, mesh, Context(deadline=deadline))

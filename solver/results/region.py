@@ -25,12 +25,12 @@ def _rough_edge(y: Floats, premium: Floats, last: int, outward: int) -> float:
         return outward * math.inf
     if premium[last] < -1e-12 or not 0 <= c < len(y):  # On an exercise date the two cross.
         share = min(premium[last], 0.0) / (min(premium[last], 0.0) - max(premium[a], 1e-300))
-        return y[last] + share * (y[a] - y[last])
+        return float(y[last] + share * (y[a] - y[last]))
     # An American's price touches the payoff, so the boundary is where the premium's slope is 0.
     near, far = (premium[b] - premium[a]) / (y[b] - y[a]), (premium[c] - premium[b]) / (y[c] - y[b])
     vertex = 0.5 * (y[a] + y[b]) - near * 0.5 * (y[c] - y[a]) / (far - near)
     share = (vertex - y[last]) / (y[a] - y[last]) if (far - near) * outward > 0.0 else 0.5
-    return y[last] + min(max(share, -0.7), 1.2) * (y[a] - y[last])
+    return float(y[last] + min(max(share, -0.7), 1.2) * (y[a] - y[last]))
 
 
 @inlined
@@ -103,7 +103,7 @@ def edges_at(edges: Floats, number: float) -> tuple[float, float]:
     rows, found = len(edges), np.empty(2)
     below = min(int(number), rows - 2)
     first, weights = max(min(below - 1, rows - 4), 0), np.empty(4)
-    lagrange(np.arange(rows) * 1.0, first, number, weights)
+    lagrange(np.arange(rows).astype(np.float64), first, number, weights)
     for side in range(2):
         a, b, cubic = edges[below, side], edges[below + 1, side], 0.0
         for k in range(4):

@@ -83,7 +83,7 @@ def read_sheet(sheet: Sheet, fields: Floats, points: Floats, number: float) -> F
     out, spots = np.zeros((len(points), 4 + len(fields))), np.exp(nodes)
     across, along = np.empty((3, POINTS)), np.empty((3, min(POINTS, rows)))
     j, path = stencil_start(rows, int(number)), np.empty(POINTS + 1)
-    derivative_weights(np.arange(rows) * 1.0, j, number, along)
+    derivative_weights(np.arange(rows).astype(np.float64), j, number, along)
     for k, y in enumerate(points):
         _path(edges, j, along, y, path)
         linear, turn, i = payoff[1] * math.exp(y), 0.0, 0

@@ -58,7 +58,7 @@ def solution_of(mesh: Mesh, sheet: Sheet, rate: Floats, errors: Floats) -> Solut
     """`rate` is the unknown's derivative in time to maturity."""
     spot, variance, frame, _ = mesh.space
     return Solution(
-        *sheet,
+        *sheet._replace(values=sheet.values.copy()),  # A view would keep the march's state alive.
         np.array([rate, convexity(*sheet[:3])]),
         errors,
         np.array(variance.stretch.clusters),

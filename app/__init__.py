@@ -1,0 +1,1 @@
+"""The service. Its public interface is HTTP and the `jumpmesh` command, not these modules."""

@@ -1,0 +1,1 @@
+"""Operators and solved surfaces, in this process and in Redis."""

@@ -1,0 +1,43 @@
+"""Optional API keys. A route needs one unless it is listed as open."""
+
+import hashlib
+import hmac
+from collections.abc import Iterable
+
+from pydantic import SecretStr
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from app.http.replies import problem_reply
+from app.problems import UNAUTHORIZED, ProblemError
+
+OPEN_PATHS = frozenset(("/", "/docs", "/openapi.json", "/health", "/ready", "/metrics"))
+OPEN_FOLDERS = "/static/", "/docs/"
+
+
+class RequireKey:
+    """Sets `scope["owner"]` to a digest that stands for the key."""
+
+    def __init__(self, app: ASGIApp, keys: Iterable[SecretStr]) -> None:
+        self._app = app
+        self._digests = [_digest(key.get_secret_value().encode()) for key in keys]
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        path = scope.get("path", "/")
+        if path not in OPEN_PATHS and not path.startswith(OPEN_FOLDERS):
+            headers = dict(scope["headers"])
+            scheme, _, token = headers.get(b"authorization", b"").partition(b" ")
+            offered = _digest(
+                headers.get(b"x-api-key") or token.strip() * (scheme.lower() == b"bearer")
+            )
+            # Digests are of one length, and every one is compared, so the time tells nothing.
+            if not sum(hmac.compare_digest(offered, known) for known in self._digests):
+                remedy = "Send a key in X-API-Key, or as a bearer token."
+                error = ProblemError(UNAUTHORIZED, "X-API-Key", "It is missing or wrong.", remedy)
+                await problem_reply(error)(scope, receive, send)
+                return
+            scope["owner"] = offered
+        await self._app(scope, receive, send)
+
+
+def _digest(key: bytes) -> str:
+    return hashlib.sha256(b"jumpmesh:" + key).hexdigest()

@@ -1,0 +1,1 @@
+"""Books that are priced in the background."""

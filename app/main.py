@@ -1,0 +1,74 @@
+"""The application factory."""
+
+import asyncio
+import functools
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+from fastapi import FastAPI
+from fastapi.exceptions import RequestValidationError
+from fastapi.staticfiles import StaticFiles
+from fastapi_offline import FastAPIOffline
+from starlette.exceptions import HTTPException
+
+from app.engine import Engine
+from app.http import openapi, replies
+from app.http.keys import RequireKey
+from app.http.observe import Observe
+from app.jobs.local import LocalJobs
+from app.jobs.protocol import Jobs
+from app.problems import ProblemError
+from app.routes import jobs, pricing, status
+from app.service import Service
+from app.settings import Settings
+
+VERSION = "0.1.0"
+DESCRIPTION = (
+    "European, Bermudan and American options under Heston, Bates and SVCJ, "
+    "each with an estimate of its error."
+)
+
+
+def create_app(settings: Settings) -> FastAPI:
+    """Routes find the service and the jobs in `app.state`, where a test may replace them."""
+    app = FastAPIOffline(
+        title="jumpmesh",
+        version=VERSION,
+        description=DESCRIPTION,
+        redoc_url=None,
+        static_url="/docs/static",
+        lifespan=_lifespan,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    service = app.state.service = Service(Engine(settings))
+    app.state.jobs = _jobs(settings, service)
+    for router in (pricing.router, status.router, jobs.router):
+        app.include_router(router)
+    app.mount("/static", StaticFiles(directory=status.STATIC))
+    app.add_exception_handler(ProblemError, replies.on_problem)
+    app.add_exception_handler(RequestValidationError, replies.on_bad_parameter)
+    app.add_exception_handler(HTTPException, replies.on_bad_route)
+    if settings.api_keys:
+        app.add_middleware(RequireKey, keys=settings.api_keys)
+    app.add_middleware(Observe, metrics=service.engine.metrics)
+    app.openapi = functools.cache(lambda: openapi.document(app))  # type: ignore[method-assign]
+    return app
+
+
+def _jobs(settings: Settings, service: Service) -> Jobs:
+    if settings.broker_url is None:
+        return LocalJobs(service)
+    from app.jobs.distributed import DistributedJobs  # Celery is an optional extra.
+
+    return DistributedJobs(settings)
+
+
+@asynccontextmanager
+async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
+    service: Service = app.state.service
+    starting = asyncio.create_task(service.start())
+    yield
+    starting.cancel()
+    await app.state.jobs.close()
+    service.close()
+    service.engine.close()

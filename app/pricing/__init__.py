@@ -1,0 +1,1 @@
+"""From a checked request to its reply, for HTTP, jobs and the command line alike."""

@@ -1,0 +1,95 @@
+"""One request, priced."""
+
+import time
+from typing import Any
+
+import solver
+from app.cache.tiers import Fetches, NotHeldError, TieredCache
+from app.metrics import Metrics
+from app.pricing.translate import Translator
+from app.schemas.models import MODELS
+from app.schemas.price import Method, PriceReply, PriceRequest
+from app.workers.budget import Budget
+from app.workers.cost import Cost, price_cost
+from solver.pricing import DEFAULT_TOLERANCE
+
+_AUTO = solver.Method()
+
+
+class Order:
+    """A request in the solver's terms. Making one checks what the schema cannot."""
+
+    def __init__(self, request: PriceRequest) -> None:
+        self.started = time.perf_counter()
+        self.translator = Translator(request.market)
+        with self.translator.refusing():
+            values = dict(vars(request.model))
+            self.model = MODELS[values.pop("type")](**values)
+            self.market = self.translator.market()
+            self.option = self.translator.option(request.option)
+            self.method = _method(request.method) if request.method else _AUTO
+        self.tolerance = request.tolerance or DEFAULT_TOLERANCE
+        self.outputs = request.outputs or []
+
+    @property
+    def cost(self) -> Cost:
+        return price_cost(self.market, self.option, self.tolerance, self.method, self.outputs)
+
+
+class Pricer:
+    """Safe to share between threads. Replies are JSON."""
+
+    def __init__(self, cache: TieredCache, memory: Budget, metrics: Metrics) -> None:
+        self._cache, self._memory, self._metrics = cache, memory, metrics
+
+    def price(self, order: Order, deadline: solver.Deadline) -> str:
+        """Solve if need be, once there is memory for it."""
+        with self._memory.waiting_for(order.cost.bytes, deadline):
+            return self._reply(order, self._cache.fetches(deadline), deadline)
+
+    def look_up(self, order: Order) -> str | None:
+        """The reply if it is only a read from this process's memory, and so fit for the loop."""
+        try:
+            return None if order.outputs else self._reply(order, self._cache.peeks(), None)
+        except NotHeldError:
+            return None
+
+    def _reply(self, order: Order, fetches: Fetches, deadline: solver.Deadline | None) -> str:
+        with order.translator.refusing():
+            result = solver.price(
+                order.model,
+                order.market,
+                order.option,
+                tolerance=order.tolerance,
+                outputs=order.outputs,
+                method=order.method,
+                cache=fetches,
+                deadline=deadline,
+            )
+        (hit, tier), grid = fetches.summary(), result.method.grid
+        self._metrics.prices.labels(hit, tier or "none").inc()
+        if not result.converged:
+            self._metrics.unconverged.inc()
+        reply: dict[str, Any] = {
+            "price": result.price,
+            "error_estimate": result.error_estimate,
+            "converged": result.converged,
+            "greeks": result.greeks._asdict(),
+            **{str(name): _plain(getattr(result, name)) for name in order.outputs},
+            "method": vars(result.method) | {"grid": grid and vars(grid)},
+            "cache": {"hit": hit, "tier": tier},
+            "warnings": order.translator.warnings(result.warnings),
+            "elapsed_ms": round(1e3 * (time.perf_counter() - order.started), 3),
+        }
+        return PriceReply.model_validate(reply).model_dump_json(exclude_unset=True)
+
+
+def _method(method: Method) -> solver.Method:
+    grid = solver.Grid(**vars(method.grid)) if method.grid else None
+    return solver.Method(method.type or "auto", method.kernel, method.time_scheme, grid)
+
+
+def _plain(extra: Any) -> Any:
+    if isinstance(extra, list):
+        return [_plain(each) for each in extra]
+    return extra._asdict() if isinstance(extra, tuple) else extra  # type: ignore[attr-defined]

@@ -1,0 +1,1 @@
+"""Thin routes: each reads a request and hands it on."""

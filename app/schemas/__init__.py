@@ -1,0 +1,1 @@
+"""Requests and replies, as pydantic checks them and OpenAPI shows them."""

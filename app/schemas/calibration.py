@@ -1,0 +1,107 @@
+"""The request and reply of `POST /calibrate`."""
+
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, Field, create_model
+
+from app.schemas.fields import LOWER, NUMBER, Input, Number, within
+from app.schemas.models import MODELS, AnyModel, ModelName
+from app.schemas.products import Market, Option
+from solver.limits import QUOTES, RANGES
+from solver.models.parameter import parameters_of
+
+EXAMPLE: dict[str, Any] = {
+    "model_type": "heston",
+    "market": {"spot": 100, "rate": 0.03},
+    "quotes": [
+        {
+            "option": {"type": "put", "exercise": "european", "strike": strike, "maturity": years},
+            "implied_volatility": volatility,
+        }
+        for years, smile in ((0.25, (0.232, 0.197, 0.172)), (1, (0.226, 0.206, 0.189)))
+        for strike, volatility in zip((90, 100, 110), smile, strict=True)
+    ],
+}
+Money = Annotated[float, within(RANGES["price"]), NUMBER]
+
+
+class Quote(Input):
+    """A price, or an implied volatility, or just a bid and an ask."""
+
+    option: Option
+    price: Money | None = None
+    implied_volatility: Annotated[float, within(RANGES["implied_volatility"]), NUMBER] | None = (
+        Field(None, description="As a decimal, for this very contract: American if it is one.")
+    )
+    bid: Money | None = Field(None, description="In the quote's own unit; a price if it is alone.")
+    ask: Money | None = Field(None, description="A narrow spread gives the quote more weight.")
+    weight: Annotated[float, within(RANGES["weight"]), NUMBER] | None = Field(
+        None, description="Multiplies the squared residual. Default 1."
+    )
+
+
+class Interval(Input):
+    """An end that is left out keeps its default."""
+
+    lower: Number | None = None
+    upper: Number | None = None
+
+
+def _by_parameter(name: str, doc: str, value: Any, **more: Any) -> Any:
+    names = {parameter: None for model in MODELS.values() for parameter in parameters_of(model)}
+    fields: dict[str, Any] = dict.fromkeys(names, (value | None, None))
+    return create_model(name, __base__=Input, __doc__=doc, **more, **fields)
+
+
+Parameters = _by_parameter(
+    "Parameters",
+    "Any of the model's parameters. A whole model, with its `type`, will do.",
+    Number,
+    type=(Annotated[ModelName, LOWER] | None, None),
+)
+Bounds = _by_parameter("Bounds", "Bounds on any of the model's parameters.", Interval)
+
+
+class CalibrationRequest(Input):
+    """Quotes to fit. Only `model_type`, `market` and `quotes` are needed."""
+
+    model_config = ConfigDict(json_schema_extra={"examples": [EXAMPLE]})
+
+    model_type: Annotated[ModelName, LOWER]
+    market: Market
+    quotes: list[Quote] = Field(max_length=QUOTES)
+    initial: Parameters | None = Field(None, description="The first start.")  # type: ignore[valid-type]
+    bounds: Bounds | None = None  # type: ignore[valid-type]
+    fixed: Parameters | None = Field(None, description="Not fitted.")  # type: ignore[valid-type]
+    prior: Parameters | None = Field(None, description="Pulled towards.")  # type: ignore[valid-type]
+    prior_weight: Annotated[float, within(RANGES["prior_weight"]), NUMBER] | None = Field(
+        None,
+        description="The error in volatility that costs as much as moving a parameter from its "
+        "prior by about its own size. Default 0.002.",
+    )
+
+
+class ExcludedQuote(BaseModel):
+    """A quote that was left out, by its place in the list."""
+
+    quote: int
+    reason: str
+
+
+class CalibrationReply(BaseModel):
+    """`model` goes straight into `POST /price`."""
+
+    model: AnyModel
+    rmse_implied_volatility: float = Field(
+        description="Unweighted, over the quotes that were used."
+    )
+    residuals: list[float | None] = Field(
+        description="For each quote, the model's volatility less its own; null if it was left out."
+    )
+    converged: bool
+    at_bounds: list[str]
+    poorly_determined: list[str]
+    feller_condition: bool = Field(description="Whether 2 kappa theta is at least sigma squared.")
+    excluded: list[ExcludedQuote]
+    warnings: list[str]
+    elapsed_ms: float

@@ -1,0 +1,139 @@
+"""From pydantic's errors to a field, a cause and a remedy."""
+
+import difflib
+import json
+from collections.abc import Iterable, Iterator
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from app.problems import INVALID, ProblemError, quoted
+from app.schemas.models import MODELS
+from app.schemas.problem import Fault
+from solver.models.parameter import parameters_of
+
+Schema = TypeVar("Schema", bound=BaseModel)
+
+MOST_FAULTS = 20
+REPEATED = object()  # Stands for the value of a key that came twice. No field accepts it.
+
+_RATES = " Check the units: rates are decimals, so 5% is 0.05."
+_VARIANCES = " Check the units: it is a variance as a decimal, so a volatility of 20% is 0.04."
+_UNITS = {
+    "rate": _RATES,
+    "dividend_yield": _RATES,
+    "v0": _VARIANCES,
+    "theta": _VARIANCES,
+    "maturity": " Check the units: it is in years.",
+    "implied_volatility": " Check the units: it is a decimal, so 20% is 0.2.",
+}
+# What other pricers call our fields, where the spelling gives no clue.
+_OTHER_NAMES = {
+    "lambda": "jump_intensity",
+    "xi": "sigma",
+    "vol_of_vol": "sigma",
+    "s0": "spot",
+    "s": "spot",
+    "k": "strike",
+    "t": "maturity",
+    "r": "rate",
+    "q": "dividend_yield",
+    "style": "exercise",
+    "iv": "implied_volatility",
+}
+_NUMBER = "Write a plain finite number, such as 0.05, with no percent sign or comma."
+_DATE = "is not a date that can be read in only one way.", "Write it as YYYY-MM-DD."
+_BY_PREFIX = {
+    "float": ("is not a number.", _NUMBER),
+    "finite": ("is not finite.", _NUMBER),
+    "int": ("is not a whole number.", "Write one, such as 64."),
+    "date": _DATE,
+    "list": ("is not a list.", "Put its entries in square brackets."),
+    "model": ("is not an object.", "Give its fields in braces."),
+}
+
+
+def validated(schema: type[Schema], document: Any) -> Schema:
+    """The document as `schema`, or a problem that lists what is wrong with it."""
+    try:
+        return schema.model_validate(document)
+    except ValidationError as error:
+        # A misspelt name explains a missing one, so it comes first.
+        found = sorted(error.errors(include_url=False), key=lambda e: e["type"] == "missing")
+        first, *others = (_fault(schema, each) for each in found[:MOST_FAULTS])
+        raise ProblemError(INVALID, first.field, first.cause, first.remedy, others=others) from None
+
+
+def unknown_field(name: str, known: Iterable[str]) -> str:
+    """The remedy: the nearest right name, if one is near."""
+    known, plain = list(known), name[:60].strip().lower()
+    near = [_OTHER_NAMES[plain]] if _OTHER_NAMES.get(plain) in known else []
+    near += difflib.get_close_matches(plain, known, 1) + [k for k in known if k in plain.split("_")]
+    return f"Did you mean {near[0]}?" if near else f"Remove it. The fields are {', '.join(known)}."
+
+
+def printable(name: str) -> str:
+    """A user's key, as part of a path."""
+    return name if name.isidentifier() and len(name) <= 60 else quoted(name)
+
+
+def _schemas_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from _schemas_in(argument)
+
+
+def _locate(
+    schema: type[BaseModel], location: tuple[int | str, ...]
+) -> tuple[str, type[BaseModel]]:
+    """The path, without the tag that pydantic adds after a union, and the schema it ends in."""
+    path, inside = "", [schema]
+    for part in location:
+        if isinstance(part, int):
+            path += f"[{part}]"
+        elif len(inside) > 1:
+            inside = [s for s in inside if part in get_args(s.model_fields["type"].annotation)]
+        else:
+            path, schema = f"{path}.{printable(part)}", inside[0] if inside else schema
+            field = schema.model_fields.get(part)
+            inside = list(_schemas_in(field.annotation)) if field else []
+    return path.lstrip(".") or "body", schema
+
+
+def _fault(root: type[BaseModel], error: ErrorDetails) -> Fault:
+    path, schema = _locate(root, error["loc"])
+    kind, value, context = error["type"], error["input"], error.get("ctx", {})
+    if kind.startswith("union_tag") and isinstance(value, dict):
+        path, kind = f"{path}.type", "literal_error" if "type" in value else "missing"
+        value, context = value.get("type"), {"expected": " or ".join(map(repr, MODELS))}
+    name = next((part for part in reversed(error["loc"]) if isinstance(part, str)), "")
+    cause, remedy = _explain(kind, name, value, context, schema) or (f"{error['msg']}.", "Mend it.")
+    return Fault(field=path, cause=cause, remedy=remedy)
+
+
+def _explain(
+    kind: str, name: str, value: Any, context: dict[str, Any], schema: type[BaseModel]
+) -> tuple[str, str] | None:
+    shown = json.dumps(value) if value is None or isinstance(value, bool | float) else quoted(value)
+    if kind == "extra_forbidden":
+        owners = [tag for tag, model in MODELS.items() if name in parameters_of(model)]
+        if owners and "kappa" in schema.model_fields:
+            return "This model has no such parameter.", f"Remove it, or use {' or '.join(owners)}."
+        return "It is not a known field.", unknown_field(name, schema.model_fields)
+    if value is REPEATED:
+        return "This duplicate key is given more than once.", "Keep one."
+    if kind == "missing":
+        return "It is missing.", "Add it."
+    if kind == "literal_error":
+        return f"{shown} is not known.", f"Use {context['expected']}."
+    if kind == "greater_than_equal":
+        hint = _RATES if _UNITS.get(name) == _RATES else ""
+        return f"{shown} is too small.", f"Give at least {context['ge']:g}.{hint}"
+    if kind == "less_than_equal":
+        return f"{shown} is too large.", f"Give at most {context['le']:g}.{_UNITS.get(name, '')}"
+    if kind == "too_long":
+        return f"It has {len(value)} entries.", f"Give at most {context['max_length']}."
+    found = _BY_PREFIX.get(kind.split("_")[0])
+    return found and (f"{shown} {found[0]}", found[1])

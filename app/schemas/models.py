@@ -1,0 +1,87 @@
+"""The models. Their limits are the solver's own."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+import solver
+from app.schemas.fields import NUMBER, Input, lower_case, within
+from solver.models.parameter import parameters_of
+
+MODELS: dict[str, type[solver.Model]] = {
+    model.name: model for model in (solver.Heston, solver.Bates, solver.SVCJ)
+}
+ModelName = Literal["heston", "bates", "svcj"]
+
+_LIMITS = {
+    name: within(parameter.limits)
+    for model in MODELS.values()
+    for name, parameter in parameters_of(model).items()
+}
+
+
+class _Diffusion(Input):
+    v0: Annotated[float, _LIMITS["v0"], NUMBER] = Field(
+        description="Today's variance a year: 0.04 is a volatility of 20%."
+    )
+    kappa: Annotated[float, _LIMITS["kappa"], NUMBER] = Field(
+        description="The speed at which variance reverts, a year."
+    )
+    theta: Annotated[float, _LIMITS["theta"], NUMBER] = Field(
+        description="The variance that it reverts to."
+    )
+    sigma: Annotated[float, _LIMITS["sigma"], NUMBER] = Field(
+        description="The volatility of variance."
+    )
+    rho: Annotated[float, _LIMITS["rho"], NUMBER] = Field(
+        description="The correlation of spot and variance."
+    )
+
+
+class _Jumps(_Diffusion):
+    jump_intensity: Annotated[float, _LIMITS["jump_intensity"], NUMBER] = Field(
+        description="Expected jumps a year."
+    )
+    jump_mean: Annotated[float, _LIMITS["jump_mean"], NUMBER] = Field(
+        description="The mean of the log of a jump."
+    )
+    jump_std: Annotated[float, _LIMITS["jump_std"], NUMBER] = Field(
+        description="The standard deviation of the log of a jump."
+    )
+
+
+class HestonModel(_Diffusion):
+    """Stochastic variance."""
+
+    type: Literal["heston"]
+
+
+class BatesModel(_Jumps):
+    """Heston, with lognormal jumps in the spot."""
+
+    type: Literal["bates"]
+
+
+class SvcjModel(_Jumps):
+    """Bates, with an exponential jump in the variance at each jump of the spot."""
+
+    type: Literal["svcj"]
+    variance_jump_mean: Annotated[float, _LIMITS["variance_jump_mean"], NUMBER] = Field(
+        description="The mean jump in variance."
+    )
+    jump_correlation: Annotated[float, _LIMITS["jump_correlation"], NUMBER] = Field(
+        description="Added to the log jump for each unit of the jump in variance."
+    )
+
+
+def _with_clean_type(model: Any) -> Any:
+    if isinstance(model, dict) and "type" in model:
+        return {**model, "type": lower_case(model["type"])}
+    return model
+
+
+AnyModel = Annotated[
+    HestonModel | BatesModel | SvcjModel,
+    Field(discriminator="type"),
+    BeforeValidator(_with_clean_type),
+]

@@ -1,0 +1,129 @@
+"""The request and reply of `POST /price`."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from app.schemas.fields import LOWER, NUMBER, UPPER, Input, within
+from app.schemas.models import AnyModel
+from app.schemas.products import Market, Option
+from solver.limits import RANGES
+from solver.lrpi.kernels import KernelName
+from solver.results.result import Output
+from solver.stepping.schemes import SchemeName
+
+EXAMPLE: dict[str, Any] = {
+    "model": {
+        "type": "bates",
+        "v0": 0.04,
+        "kappa": 2,
+        "theta": 0.04,
+        "sigma": 0.25,
+        "rho": -0.5,
+        "jump_intensity": 0.2,
+        "jump_mean": -0.5,
+        "jump_std": 0.4,
+    },
+    "market": {"spot": 100, "rate": 0.03, "dividend_yield": 0},
+    "option": {"type": "put", "exercise": "american", "strike": 100, "maturity": 0.5},
+}
+
+
+class Grid(Input):
+    """The size of a grid. The solver places the nodes, and still estimates the error."""
+
+    spot_intervals: Annotated[int, within(RANGES["spot_intervals"]), NUMBER]
+    variance_intervals: Annotated[int, within(RANGES["variance_intervals"]), NUMBER]
+    time_steps: Annotated[int, within(RANGES["time_steps"]), NUMBER]
+
+
+class Method(Input):
+    """`auto` is Fourier for a European without cash dividends, and LRPI otherwise."""
+
+    type: Annotated[Literal["auto", "lrpi", "fourier"], LOWER] | None = Field(
+        None, description="Default `auto`."
+    )
+    kernel: Annotated[KernelName, UPPER] | None = Field(None, description="Default `C4`.")
+    time_scheme: Annotated[SchemeName, LOWER] | None = Field(
+        None, description="Default `bdf2`; `richardson` is the paper's."
+    )
+    grid: Grid | None = Field(None, description="By default, refined to the tolerance.")
+
+
+class PriceRequest(Input):
+    """One option to price."""
+
+    model_config = ConfigDict(json_schema_extra={"examples": [EXAMPLE]})
+
+    model: AnyModel
+    market: Market
+    option: Option
+    tolerance: Annotated[float, within(RANGES["tolerance"]), NUMBER] | None = Field(
+        None, description="The wanted error, as a fraction of the strike. Default 1e-5."
+    )
+    outputs: list[Annotated[Output, LOWER]] | None = Field(None, max_length=20)
+    method: Method | None = None
+
+
+class Greeks(BaseModel):
+    """From the same solve as the price."""
+
+    delta: float
+    gamma: float
+    theta: float = Field(description="For a year of calendar time.")
+    vega: float = Field(description="For a unit of the square root of `v0`.")
+
+
+class MethodUsed(BaseModel):
+    """What was really used."""
+
+    type: Literal["lrpi", "fourier"]
+    kernel: KernelName | None
+    time_scheme: SchemeName | None
+    grid: Grid | None
+
+
+class CacheUse(BaseModel):
+    """`solution` means that nothing was solved; `operators`, that some factors were reused."""
+
+    hit: Literal["none", "operators", "solution"]
+    tier: Literal["memory", "redis"] | None
+
+
+class BoundaryPoint(BaseModel):
+    """At `time`, a put is exercised at or below `spot`, and a call at or above it."""
+
+    time: float
+    spot: float | None = Field(description="Null if no spot within the solved box is exercised.")
+    far_spot: float | None = Field(description="Where the region ends, with negative rates.")
+
+
+class Surface(BaseModel):
+    """`prices[j][i]` is the price at `variances[j]` and `spots[i]`."""
+
+    spots: list[float]
+    variances: list[float]
+    prices: list[list[float]]
+    error_estimates: list[list[float]]
+
+
+class PriceReply(BaseModel):
+    """An extra is present only if it was in `outputs`."""
+
+    price: float
+    error_estimate: float = Field(description="In currency.")
+    converged: bool = Field(description="Whether the estimate is within the tolerance.")
+    greeks: Greeks
+    rho: float | None = Field(None, description="For a parallel shift of 1 in the rate.")
+    model_sensitivities: dict[str, float] | None = Field(
+        None, description="For a change of 1 in each parameter."
+    )
+    implied_volatility: float | None = Field(
+        None, description="Null where there is none; a warning then says why."
+    )
+    exercise_boundary: list[BoundaryPoint] | None = None
+    surface: Surface | None = None
+    method: MethodUsed
+    cache: CacheUse
+    warnings: list[str]
+    elapsed_ms: float

@@ -1,0 +1,57 @@
+"""The market and the option. Times are in years from the valuation date."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from app.schemas.fields import LOWER, NUMBER, UPPER, Date, Input, Rate, Time, schedule, within
+from solver.limits import RANGES
+from solver.products.day_count import DayCount
+
+
+class Event(Input):
+    """Something that has a time or a date."""
+
+    time: Time | None = Field(None, description="In years. Give this or `date`.")
+    date: Date | None = None
+
+
+class CurvePoint(Event):
+    """Discount factors are log-linear between points, and the last forward rate continues."""
+
+    rate: Rate = Field(description="The zero rate, continuously compounded.")
+
+
+class Dividend(Event):
+    """The spot drops by `amount`, to no less than 0. Exercise comes just before the drop."""
+
+    amount: Annotated[float, within(RANGES["amount"]), NUMBER] = Field(description="In currency.")
+
+
+class Market(Input):
+    """Rates are continuously compounded decimals: 5% is 0.05."""
+
+    spot: Annotated[float, within(RANGES["spot"]), NUMBER] = Field(description="In currency.")
+    rate: Rate | None = Field(None, description="Give this or `rate_curve`.")
+    dividend_yield: Rate | None = Field(None, description="Default 0.")
+    rate_curve: list[CurvePoint] | None = schedule("In place of `rate`; in any order.")
+    dividend_yield_curve: list[CurvePoint] | None = schedule("In place of `dividend_yield`.")
+    dividends: list[Dividend] | None = schedule("Cash dividends, in any order.")
+    valuation_date: Date | None = Field(None, description="Needed with any other date.")
+    day_count: Annotated[DayCount, UPPER] | None = Field(None, description="Default `ACT/365F`.")
+
+
+class Option(Input):
+    """Each time may be given as a date instead."""
+
+    type: Annotated[Literal["call", "put"], LOWER]
+    exercise: Annotated[Literal["european", "american", "bermudan"], LOWER]
+    strike: Annotated[float, within(RANGES["strike"]), NUMBER] = Field(description="In currency.")
+    maturity: Annotated[float, within(RANGES["maturity"]), NUMBER] | None = Field(
+        None, description="In years. Give this or `expiry`."
+    )
+    expiry: Date | None = None
+    exercise_times: list[Time] | None = schedule("A Bermudan's; maturity always counts.")
+    exercise_dates: list[Date] | None = schedule("In place of `exercise_times`.")
+    earliest_exercise_time: Time | None = Field(None, description="An American's. Default 0.")
+    earliest_exercise_date: Date | None = None

@@ -1,0 +1,69 @@
+"""Settings, from `JUMPMESH_*` variables, and the limits that are not settings."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, SecretStr, field_validator
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+from redis.connection import parse_url
+
+from app.process import usable_cpus
+
+MB = 2**20
+
+REQUEST_BYTES = 1 * MB  # One request, alone or as an item.
+CALIBRATION_BYTES = 4 * MB
+BATCH_BYTES, BATCH_ITEMS = 16 * MB, 10_000
+JOB_BYTES, JOB_ITEMS = 128 * MB, 500_000
+PAGE_ITEMS = 10_000
+NESTING = 16
+
+
+class Settings(BaseSettings):
+    """docs/operations.md describes each."""
+
+    model_config = SettingsConfigDict(
+        env_prefix="JUMPMESH_", env_ignore_empty=True, hide_input_in_errors=True, frozen=True
+    )
+
+    host: str = "127.0.0.1"
+    port: int = Field(8000, ge=0, le=65535)
+    api_keys: Annotated[tuple[SecretStr, ...], NoDecode] = ()
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+
+    threads: int = Field(default_factory=usable_cpus, ge=1, le=256)
+    deadline_seconds: float = Field(60.0, gt=0, le=86_400)
+    queue_seconds: float = Field(5.0, ge=0, le=86_400)
+    solve_memory_mb: int = Field(1024, ge=64)
+
+    cache_mb: int = Field(128, ge=0)
+    redis_url: SecretStr | None = None
+    redis_ttl_seconds: int = Field(3600, ge=1)
+    redis_timeout_seconds: float = Field(0.25, gt=0, le=60)
+
+    broker_url: SecretStr | None = None
+    job_retention_seconds: int = Field(86_400, ge=1)
+    job_redelivery_seconds: int = Field(45, ge=1)
+
+    @field_validator("api_keys", mode="before")
+    @classmethod
+    def _split(cls, value: Any) -> Any:
+        if not isinstance(value, str):
+            return value
+        if keys := [key.strip() for key in value.split(",") if key.strip()]:
+            return keys
+        raise ValueError("it holds no key; list keys with commas between, or unset it")
+
+    @field_validator("log_level", mode="before")
+    @classmethod
+    def _lower(cls, value: Any) -> Any:
+        return value.lower() if isinstance(value, str) else value
+
+    @field_validator("redis_url", "broker_url")
+    @classmethod
+    def _is_redis(cls, url: SecretStr | None) -> SecretStr | None:
+        try:
+            if url:
+                parse_url(url.get_secret_value())  # type: ignore[no-untyped-call]
+        except ValueError:  # Its message may quote the password.
+            raise ValueError("write it as redis://[:password@]host:port/db or rediss://") from None
+        return url

@@ -1,0 +1,1 @@
+"""The threads that solves run in, and who may use them."""
