@@ -1,7 +1,8 @@
-"""The application factory."""
+"""The application factory. `python -m app.main` prints its OpenAPI document."""
 
 import asyncio
 import functools
+import json
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
@@ -72,3 +73,7 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     await app.state.jobs.close()
     service.close()
     service.engine.close()
+
+
+if __name__ == "__main__":
+    print(json.dumps(create_app(Settings()).openapi(), indent=2))

@@ -37,6 +37,7 @@ def celery_for(settings: Settings) -> Celery:
             "unacked_mutex_expire": 10,
             "socket_timeout": TIMEOUT_SECONDS,
             "socket_connect_timeout": TIMEOUT_SECONDS,
+            "health_check_interval": 1,
             "max_retries": 0,
         },
         broker_connection_max_retries=None,
@@ -46,10 +47,11 @@ def celery_for(settings: Settings) -> Celery:
         task_default_queue=QUEUE,
         task_ignore_result=True,
         task_acks_late=True,
-        task_acks_on_failure_or_timeout=False,
         task_publish_retry_policy={"max_retries": 1, "interval_start": 0},
         worker_prefetch_multiplier=2,
-        worker_enable_remote_control=False,
+        # Its subscription is how a busy worker learns that the broker has restarted. Without it,
+        # messages that could not be acknowledged fill the prefetch for good.
+        worker_enable_remote_control=True,
         worker_hijack_root_logger=False,
         worker_cancel_long_running_tasks_on_connection_loss=False,
     )

@@ -11,7 +11,6 @@ from kombu.exceptions import KombuError
 
 from app.jobs.broker import TASK, celery_for, records_for
 from app.jobs.protocol import Ticket
-from app.jobs.records import FORMAT
 from app.pricing.books import Share
 from app.problems import UNAVAILABLE, ProblemError
 from app.schemas.books import Job
@@ -31,11 +30,9 @@ class DistributedJobs:
 
     async def submit(self, ticket: Ticket, shares: list[Share]) -> Job:
         def send() -> Job:
-            if self._records.create(ticket):
-                for share in shares:
-                    self._celery.send_task(
-                        TASK, (FORMAT, ticket.id, share.items), argsrepr=ticket.id
-                    )
+            if self._records.create(ticket, shares):
+                for share in range(len(shares)):
+                    self._celery.send_task(TASK, (ticket.id, share))
                 self._records.change(ticket.id, "accepted")
             return self._records.job(ticket.id, ticket.owner)
 

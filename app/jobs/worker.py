@@ -1,21 +1,21 @@
 """A Celery worker, which prices shares of jobs with the same engine as the service."""
 
 import logging
+import threading
 import time
 from collections import deque
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import redis
 from celery import signals
 from kombu.exceptions import KombuError
 
 from app.engine import Engine
-from app.jobs.broker import TASK, celery_for, records_for
-from app.jobs.records import FORMAT
+from app.jobs.broker import QUEUE, TASK, celery_for, records_for
 from app.pricing.books import Item, failure, price_items
 from app.pricing.warm_up import warm_up
-from app.problems import BROKEN, NOT_FOUND, ProblemError
+from app.problems import BROKEN, ProblemError
 from app.workers.stop import Stop
 
 logger = logging.getLogger(__name__)
@@ -24,7 +24,6 @@ Value = TypeVar("Value")
 
 STORE_SECONDS = 1.0  # Between stores of progress, which is also when a cancellation is seen.
 MOST_ATTEMPTS = 8
-BROKER_PATIENCE = 20  # Tries, a second apart. After them the message is left to be sent again.
 
 
 class Worker:
@@ -34,8 +33,8 @@ class Worker:
         self._engine, self._settings = engine, engine.settings
         self._celery, self._records = celery_for(self._settings), records_for(self._settings)
 
-        def price_share(version: int, job_id: str, items: list[Any]) -> None:
-            self._price_share(version, job_id, [(place, source) for place, source in items])
+        def price_share(job_id: str, share: int) -> None:
+            self._price_share(job_id, share)
 
         self._celery.task(price_share, name=TASK, shared=False)
 
@@ -53,37 +52,46 @@ class Worker:
             without_mingle=True,
             without_heartbeat=True,
         )
+        threading.Thread(target=self._resend_lost_shares, name="resend", daemon=True).start()
         worker.start()
         return int(worker.exitcode or 0)
 
-    def _price_share(self, version: int, job_id: str, items: list[Item]) -> None:
-        try:
-            if version != FORMAT:
-                raise ValueError(f"the message is in format {version}")
-            self._attempt(job_id, items)
-        except Exception as error:
-            if not (isinstance(error, ProblemError) and error.kind is NOT_FOUND):
-                time.sleep(1.0)  # Celery puts the message back at once; do not spin on it.
-                raise
+    def _resend_lost_shares(self) -> None:
+        """Redis forgets a message as it hands it over, before Celery has noted who has it.
 
-    def _attempt(self, job_id: str, items: list[Item]) -> None:
-        records, first = self._records, items[0][0]
-        if not self._is_wanted(job_id):
+        A worker that dies or times out just then loses the message, but not the stored share.
+        """
+        redelivery = self._settings.job_redelivery_seconds
+        while True:
+            time.sleep(redelivery / 4)
+            try:
+                for lost in self._records.stalled(1.5 * redelivery, QUEUE):
+                    self._celery.send_task(TASK, lost)
+            except (redis.RedisError, KombuError, OSError) as error:
+                logger.warning("job broker failed: %s", type(error).__name__)
+
+    def _price_share(self, job_id: str, share: int) -> None:
+        records = self._records
+        try:
+            if not self._is_wanted(job_id):
+                return
+        except ProblemError:  # It has expired, or is left for a release that reads its format.
             return
-        stored = _patiently(lambda: records.entries(job_id, [place for place, _ in items]))
-        pending = deque(item for item, entry in zip(items, stored, strict=True) if entry is None)
-        if _patiently(lambda: records.count_attempt(job_id, first, 1)) > MOST_ATTEMPTS:
+        pending = deque(_patiently(lambda: records.pending(job_id, share)))
+        if _patiently(lambda: records.count_attempt(job_id, share, 1)) > MOST_ATTEMPTS and pending:
             cause = f"Workers died {MOST_ATTEMPTS} times on its share of the job."
             lost = failure(ProblemError(BROKEN, None, cause, "Check their memory, and resubmit."))
             records.change(job_id, "failed", [(place, lost) for place, _ in pending])
-            return
-        try:
+        else:
             self._price(job_id, pending)
-        finally:
-            _patiently(lambda: records.count_attempt(job_id, first, -1))
+            _patiently(lambda: records.count_attempt(job_id, share, -1))
+            if pending:
+                self._celery.send_task(TASK, (job_id, share))
+                return
+        _patiently(lambda: records.drop_share(job_id, share))
 
     def _price(self, job_id: str, pending: deque[Item]) -> None:
-        """What is left after a while goes back as a new message, well before this one is resent."""
+        """Stop well before the message would be taken for lost. The rest gets a new one."""
         settings, pricer = self._settings, self._engine.pricer
         until = time.monotonic() + settings.job_redelivery_seconds / 4
         self._store(job_id, [])
@@ -92,11 +100,7 @@ class Worker:
                 pending, pricer, lambda: Stop(settings.deadline_seconds), STORE_SECONDS
             )
             self._store(job_id, done)
-            if pending and not self._is_wanted(job_id):
-                return
-            if pending and time.monotonic() > until:
-                rest = FORMAT, job_id, list(pending)
-                self._celery.send_task(TASK, rest, argsrepr=job_id)
+            if pending and (time.monotonic() > until or not self._is_wanted(job_id)):
                 return
 
     def _store(self, job_id: str, entries: list[Item]) -> None:
@@ -107,10 +111,10 @@ class Worker:
 
 
 def _patiently(call: Callable[[], Value]) -> Value:
-    for _ in range(BROKER_PATIENCE):
+    """Wait out an outage. Giving the message back would need the broker just as much."""
+    while True:
         try:
             return call()
         except (redis.RedisError, KombuError) as error:
             logger.warning("job broker failed: %s", type(error).__name__)
             time.sleep(1.0)
-    return call()

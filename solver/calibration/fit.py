@@ -6,6 +6,7 @@ priced by LRPI and its volatility implied as the quote's was. The offsets change
 parameters, so a few rounds settle them.
 """
 
+import contextlib
 import math
 from typing import NamedTuple
 
@@ -160,9 +161,11 @@ def _true_residual(target: Target, model: Model) -> tuple[float, bool]:
     pricer, point = target.pricer, target.point
     valuation = Valuation(model, pricer.contract, pricer.tolerance, Method(), pricer.context)
     reading = valuation.at(pricer.moneyness).reading
-    linear = (reading.price - point.price) / point.vega
-    try:
-        implied = pricer.implied(reading.price, FOURIER_ERROR, point.volatility).volatility
-    except NoVolatilityError:
-        implied = point.volatility + linear
-    return implied - point.volatility, reading.error <= pricer.tolerance
+    residual = (reading.price - point.price) / point.vega
+    if abs(residual) > 1e-3 * point.volatility:  # Short of that, the price is linear enough.
+        guess = point.volatility + min(max(residual, -0.05), 0.05)
+        with contextlib.suppress(NoVolatilityError):
+            residual = (
+                pricer.implied(reading.price, FOURIER_ERROR, guess).volatility - point.volatility
+            )
+    return residual, reading.error <= pricer.tolerance

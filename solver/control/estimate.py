@@ -12,6 +12,7 @@ from solver.stepping.solve import Context, Mesh, solve
 
 SPOT, VARIANCE, TIME, BOX = AXES = range(4)
 ENVELOPE = 0.25  # In the mapped coordinate: about this many standard deviations, near the strike.
+
 BROKEN = 1e3  # The error of a solve that is not finite.
 
 
@@ -76,5 +77,5 @@ def trusted_order(problem: Problem, axis: int, at_boundary: bool = True) -> floa
             return 1.7
         return 1.0 if problem.scheme == "richardson" else 1.75
     if contract.american_from is not None:
-        return 2.8 if at_boundary else 3.0
+        return 2.8 if at_boundary else 3.0 - 0.5 * min(problem.total_spread**2, 1.0)
     return 2.8 if contract.is_european and not contract.dividends else 2.5

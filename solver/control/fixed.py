@@ -53,7 +53,7 @@ def fixed_mesh(layout: Layout, grid: Grid) -> Mesh:
     if excess > 1.0:
         raise InputError(
             "method.grid",
-            f"It needs {excess:.2g} times the memory or work that one solve may take.",
+            f"It needs {excess:.3g} times the memory or work that one solve may take.",
             "Use fewer intervals or steps; cost grows with the square of variance_intervals.",
         )
     return mesh

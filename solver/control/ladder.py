@@ -27,7 +27,7 @@ from solver.results.solution import Solution
 from solver.stepping.solve import Context
 
 BEST_ORDERS = 4.5, 4.5, 2.3
-BOX_MARGIN = 1.3
+MARGINS = 1.2, 1.1, 1.15, 1.3  # For each axis; from validation on random models.
 
 
 class Ladder:
@@ -43,7 +43,7 @@ class Ladder:
             wide = self._solve(self.resolution._replace(box=1))
             self.trial = self._solve(self.resolution)
             self.errors: Floats = np.zeros((len(AXES), len(self.trial.nodes)))
-            self.errors[BOX] = BOX_MARGIN * difference(self.trial, wide)
+            self.errors[BOX] = MARGINS[BOX] * difference(self.trial, wide)
         else:
             mesh = start.mesh(problem.basis, problem.scheme)
             self.resolution, self.errors = self.layout.resume(mesh), start.errors.copy()
@@ -65,7 +65,8 @@ class Ladder:
         resolution, ratio = finer(self.layout, self.resolution, axis, ratio)
         last = self.trial
         self.move_to(resolution)
-        error = difference(self.trial, last) / (ratio ** self.order(axis) - 1.0)
+        gap, order = difference(self.trial, last), self.order(axis)
+        error = gap / (ratio**order - 1.0) * MARGINS[axis]
         if self._measured[axis]:
             # A gap may be small by luck, but no error falls faster than the scheme's order allows.
             least = 0.5 * self.errors[axis] / ratio ** BEST_ORDERS[axis]
@@ -92,7 +93,7 @@ class Ladder:
         rough = now._replace(spot_step=max(now.spot_step, first.spot_step / 1.5), steps=first.steps)
         wide, usual = self._solve(rough._replace(box=now.box + 1)), self._solve(rough)
         gap = np.interp(self.trial.nodes, usual.nodes, difference(usual, wide))
-        self.errors[BOX] = BOX_MARGIN * gap
+        self.errors[BOX] = MARGINS[BOX] * gap
 
     def move_to(self, resolution: Resolution) -> None:
         """Solve on another grid, and carry the errors over to its nodes."""

@@ -122,7 +122,7 @@ def _spot_clusters(problem: Problem, frame: float, offset: float) -> tuple[Clust
             weight = 0.5 * (chance / jumps) ** 0.25 * mean**2 / (mean**2 + (3 * width / jumps) ** 2)
             if weight > 0.02:
                 clusters.append(Cluster(kink - jumps * mean, width, weight))
-    clusters += [Cluster(0.0, 0.7 * core), Cluster(bulk, 0.6 * total, 0.5)]
+    clusters += [Cluster(0.0, 0.6 * core), Cluster(bulk, 0.6 * total, 0.5)]
     if contract.dividends:
         amounts = [amount for _, amount in contract.dividends]
         moved = math.log1p(sum(amounts))
@@ -139,11 +139,19 @@ def _spot_clusters(problem: Problem, frame: float, offset: float) -> tuple[Clust
 def _variance_clusters(problem: Problem) -> tuple[Cluster, ...]:
     model, maturity, law = problem.model, problem.contract.maturity, jump_law(problem.model)
     core = Cluster(0.0, problem.spread**2 / maturity)
+    clusters = [core]
+    if problem.contract.american_from is not None and model.sigma:
+        # Where variance reaches 0 and stays, the exercise boundary turns sharply to the strike.
+        sticky = max(1.0 - 2.0 * model.kappa * model.theta / model.sigma**2, 0.0)
+        left = model.v0 * math.exp(-model.kappa * maturity)
+        weight = 0.5 * sticky * math.exp(-2.0 * left / (model.sigma**2 * memory(model, maturity)))
+        if weight > 0.05:
+            clusters.append(Cluster(0.0, 0.02 * core.width, weight))
     if law is None or not law.variance_mean:
-        return (core,)
+        return tuple(clusters)
     # Nodes are thinned where only a jump takes the variance, the more so the rarer jumps are.
     usual = max(variance_reach(without_jumps(model), maturity, 1e-2), core.width)
-    return core, Cluster(0.0, usual, -0.5 / (1.0 + law.intensity * memory(model, maturity)))
+    return *clusters, Cluster(0.0, usual, -0.5 / (1.0 + law.intensity * memory(model, maturity)))
 
 
 def _box(problem: Problem, frame: float, level: int) -> tuple[float, float, float]:

@@ -97,9 +97,11 @@ class _Refinement:
         moves = math.ceil(math.log(max(needed, 1.01), most))
         if not (self._try(axis, max(needed ** (1.0 / moves), least)) or self._try(axis, least)):
             return False
-        # An error in space that refining did not cut comes from steps too long for the nodes.
-        if axis != TIME and ladder.worst(*self._wanted())[axis] > 0.8 * errors[axis]:
-            self._try(TIME, 2.0)
+        # An error in space that refining did not cut comes from another axis that is too coarse.
+        left = ladder.worst(*self._wanted())
+        if axis != TIME and left[axis] > 0.8 * errors[axis]:
+            other = max(SPOT + VARIANCE - axis, TIME, key=lambda each: left[each])
+            self._try(other, 2.0 if other == TIME else 1.5)
         return True
 
     def _improve_box(self, error: float) -> bool:

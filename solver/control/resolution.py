@@ -16,7 +16,7 @@ def whole_tiles(intervals: float) -> int:
 def first_resolution(layout: Layout) -> Resolution:
     """Coarse enough that one move along each axis meets the tolerance on an easy model."""
     problem = layout.problem
-    strictness = min(max(1e-5 / problem.tolerance, 0.1), 30.0)
+    strictness = min(max(1e-5 / problem.tolerance, 0.3), 30.0)
     (low, high, top), spacing = layout.box(0), strictness**-0.2
     segments, fewest = segments_of(problem.contract), stable_steps(problem)
     steps = (16 if problem.contract.is_european else 32) * strictness**0.4

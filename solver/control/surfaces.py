@@ -3,11 +3,16 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
+from solver.control.estimate import run_trial
 from solver.control.fixed import solve_fixed
 from solver.control.layout import Layout
 from solver.control.problem import Problem
 from solver.control.refine import refine
-from solver.protocols import Arrays
+from solver.models.heston import Model
+from solver.products.contract import Contract
+from solver.protocols import Arrays, Deadline
 from solver.results.reading import Reading
 from solver.results.solution import Solution, read, solution_of
 from solver.stepping.solve import Context
@@ -45,3 +50,14 @@ def answer(problem: Problem, moneyness: float, v0: float, context: Context) -> A
     problem = problem.around(x)
     solution = solution_for(problem, context)
     return Answer(read(solution, problem.contract, moneyness, v0), solution, problem)
+
+
+def repriced(
+    found: Answer, model: Model, contract: Contract, moneyness: float, deadline: Deadline
+) -> float:
+    """The price of a nearby model or contract, on the very grid of an answer."""
+    problem = found.problem._replace(model=model, contract=contract)
+    mesh = found.solution.mesh(problem.basis, problem.scheme)
+    trial = run_trial(problem, mesh, Context(deadline=deadline))
+    solution = solution_of(mesh, trial.sheet, trial.rate, np.zeros_like(found.solution.errors))
+    return read(solution, contract, moneyness, model.v0).price

@@ -5,16 +5,26 @@ import math
 import numpy as np
 
 from solver.compiled import Floats
+from solver.control.estimate import SPOT
+from solver.control.fixed import CHEAP, scaled, widened
+from solver.control.layout import Layout
+from solver.control.problem import Problem
 from solver.control.surfaces import solution_for
+from solver.control.work import work_of
+from solver.lrpi.axis import Axis, Cluster
+from solver.products.curve import forward_rate
+from solver.products.option import SAME_TIME
 from solver.results.region import edges_at
 from solver.results.result import BoundaryPoint
 from solver.results.sheet import sheet_of
+from solver.results.solution import Solution
 from solver.stepping.conditions import lines_at
 from solver.stepping.schedule import segments_of
-from solver.stepping.solve import Context, solve
+from solver.stepping.solve import Context, Mesh, solve
 from solver.valuation import Valuation
 
 UNTRUSTED = 3  # Nodes at each edge of the box, where the price is assumed to be linear.
+FARTHEST = 7.0  # In the log of the spot over the strike.
 
 
 def exercise_boundary(valuation: Valuation, strike: float) -> list[BoundaryPoint]:
@@ -25,11 +35,8 @@ def exercise_boundary(valuation: Valuation, strike: float) -> list[BoundaryPoint
     points = {contract.maturity: BoundaryPoint(contract.maturity, strike, None)}
     if valuation.is_expired:
         return list(points.values())
-    solution = solution_for(problem, valuation.context)
-    if not problem.grid:
-        solution = solution_for(problem._replace(thorough=True), valuation.context, solution)
-    mesh = solution.mesh(problem.basis, problem.scheme)
-    y, row = solution.nodes, float(mesh.space.variance.numbers(np.array([valuation.model.v0]))[0])
+    mesh = _mesh(problem, solution_for(problem, valuation.context))
+    y, row = mesh.space.spot.nodes, mesh.space.variance.numbers(np.array([valuation.model.v0]))[0]
 
     def observe(time: float, values: Floats) -> None:
         edges = edges_at(sheet_of(contract, mesh.space, values, time).edges, row)
@@ -50,3 +57,32 @@ def exercise_boundary(valuation: Valuation, strike: float) -> list[BoundaryPoint
     if contract.exercisable_now and contract.american_from is None:
         observe(0.0, today.values)
     return [points[time] for time in sorted(points)]
+
+
+def _mesh(problem: Problem, solution: Solution) -> Mesh:
+    """The price's mesh, made fit for a boundary that lies far from any spot that was priced."""
+    mesh, layout, contract = (
+        solution.mesh(problem.basis, problem.scheme),
+        Layout(problem),
+        problem.contract,
+    )
+    if problem.grid:
+        return mesh
+    mesh = widened(layout, mesh, layout.resume(mesh).box + 2)
+    stretch, step, (low, high) = (
+        mesh.space.spot.stretch,
+        mesh.space.spot.step,
+        mesh.space.spot.nodes[[0, -1]],
+    )
+    # Near expiry a boundary starts where the interest on the strike equals the yield on the spot.
+    rate, earned = (
+        forward_rate(r, contract.maturity - SAME_TIME)
+        for r in (contract.rate, contract.dividend_yield)
+    )
+    if rate * earned > 0.0 and 0.0 < contract.sign * (start := math.log(rate / earned)) < FARTHEST:
+        stretch = stretch._replace(clusters=(*stretch.clusters, Cluster(start, problem.spread)))
+        reach = 5.0 * problem.total_spread + abs(contract.carry)
+        low, high = min(low, start - reach), max(high, start + reach)
+    ends = math.floor(stretch.mapped(low) / step), math.ceil(stretch.mapped(high) / step)
+    mesh = mesh._replace(space=mesh.space._replace(spot=Axis(stretch, step, *ends)))
+    return scaled(mesh, SPOT, 3.0) if work_of(problem, mesh) < CHEAP else mesh

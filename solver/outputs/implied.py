@@ -1,14 +1,15 @@
 """The Black-Scholes volatility at which the same contract has a given price.
 
-With early exercise or cash dividends there is no formula. But with `kappa` and `sigma` at 0 the
-variance stands still, so one LRPI solve holds the Black-Scholes price for a band of volatilities.
+With early exercise or cash dividends there is no formula, so LRPI prices a Heston model whose
+variance stands still. Volatilities near one rung of a ladder share a grid.
 """
 
 import math
 from typing import NamedTuple
 
+from solver.control.surfaces import repriced
 from solver.method import Method
-from solver.models.heston import Heston, with_values
+from solver.models.heston import Heston, Model, with_values
 from solver.outputs.black import implied_spread, time_value
 from solver.products.bounds import ceiling, certain_value, net_of_dividends
 from solver.products.contract import Contract
@@ -17,6 +18,7 @@ from solver.stepping.solve import Context
 from solver.valuation import Valuation
 
 LOWEST, HIGHEST = 1e-3, 10.0  # The volatilities that are searched where there is no formula.
+RUNG, BUMP = 1.15, 2e-3
 _STILL = Heston(v0=0.0, kappa=0.0, theta=0.0, sigma=0.0, rho=0.0)
 
 
@@ -58,10 +60,15 @@ class BlackScholes(NamedTuple):
             value, slope = time_value(self.log_forward, volatility * root)
             price = self._least() + contract.discount * value
             return Point(volatility, price, contract.discount * slope * root, 4e-16 * price)
-        model = with_values(_STILL, v0=volatility**2)
-        valuation = Valuation(model, contract, self.tolerance, Method(), self.context)
-        reading = valuation.at(self.moneyness).reading
-        return Point(volatility, reading.price, 2 * volatility * reading.by_variance, reading.error)
+        rung = RUNG ** round(math.log(volatility, RUNG))
+        valuation = Valuation(self._model(rung), contract, self.tolerance, Method(), self.context)
+        reading, found = valuation.at(self.moneyness)
+        assert found is not None
+        price, bumped = (
+            repriced(found, self._model(each), contract, self.moneyness, self.context.deadline)
+            for each in (volatility, (1.0 + BUMP) * volatility)
+        )
+        return Point(volatility, price, (bumped - price) / (BUMP * volatility), reading.error)
 
     def implied(self, price: float, error: float, guess: float | None = None) -> Point:
         """The point at `price`, which is known to within `error`. Raises if there is none."""
@@ -80,6 +87,11 @@ class BlackScholes(NamedTuple):
             return self.at(european)
         return self._search(price, min(max(guess or european, 0.03), 3.0))
 
+    def _model(self, volatility: float) -> Model:
+        """Quick reversion makes every variance row nearly the same, so that few are needed."""
+        variance = volatility**2
+        return with_values(_STILL, v0=variance, theta=variance, kappa=30.0 / self.contract.maturity)
+
     def _least(self) -> float:
         if self.has_formula:
             gain = self.contract.sign * math.expm1(self.log_forward)
@@ -87,14 +99,14 @@ class BlackScholes(NamedTuple):
         return certain_value(self.contract, self.moneyness)
 
     def _search(self, price: float, volatility: float) -> Point:
-        """Newton's method in a bracket. Neighbouring bands may differ by their errors."""
+        """Newton's method in a bracket. Neighbouring grids may differ by their errors."""
         low, high = 0.0, math.inf
         for _ in range(40):
             point = self.at(volatility)
             miss = price - point.price
             low, high = (volatility, high) if miss > 0.0 else (low, volatility)
             step = miss / point.vega if point.vega > 0.0 else math.copysign(math.inf, miss)
-            if abs(step) < 1e-7 or high - low < 1e-6:
+            if abs(step) < 2e-4 * volatility or high - low < 1e-6:
                 return point._replace(volatility=min(max(volatility + step, low), high))
             volatility = min(max(volatility + step, 0.5 * volatility), 1.6 * volatility)
             if not low < volatility < high:

@@ -5,17 +5,13 @@ Every bumped price comes from the grid of the price itself, so that the grid's e
 
 from collections.abc import Callable
 
-import numpy as np
-
-from solver.control.estimate import run_trial
+from solver.control.surfaces import repriced
 from solver.fourier.european import read_european
 from solver.fourier.table import tabulate
 from solver.models.heston import Model, with_values
 from solver.models.parameter import parameters_of
 from solver.products.contract import Contract
 from solver.products.curve import shifted
-from solver.results.solution import read, solution_of
-from solver.stepping.solve import Context
 from solver.valuation import Valuation, Valued
 
 # On a grid, a bump must move the exercise boundary by enough to average over the nodes it passes.
@@ -68,8 +64,4 @@ class Bumper:
         if found is None:
             table = tabulate(model, contract.maturity, deadline)
             return read_european(table, contract, self._moneyness).price
-        problem = found.problem._replace(model=model, contract=contract)
-        mesh = found.solution.mesh(problem.basis, problem.scheme)
-        trial = run_trial(problem, mesh, Context(deadline=deadline))
-        solution = solution_of(mesh, trial.sheet, trial.rate, np.zeros_like(found.solution.errors))
-        return read(solution, contract, self._moneyness, model.v0).price
+        return repriced(found, model, contract, self._moneyness, deadline)

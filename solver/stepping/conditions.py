@@ -8,6 +8,7 @@ Sampling a kink at nodes misstates its area by an amount of second order that de
 it falls between them. Each new kink has that amount put back, which keeps fourth order.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -39,13 +40,32 @@ def lines_at(contract: Contract, frame: float, times: Floats) -> Lines:
 
 
 @inlined
-def _restore_area(values: Floats, cell: int, j: int, share: float, bend: float) -> None:
-    """For a kink at `share` of the way through `cell`, whose slope grows by `bend` a cell."""
+def _restore_area(values: Floats, cell: int, j: int, kink: tuple[float, float, float]) -> None:
+    """`kink` is its share of the way through `cell`, and its jumps in slope and in curvature.
+
+    These are the first terms of the Euler-Maclaurin formula, with Bernoulli's polynomials.
+    """
     if EDGE <= cell < len(values) - EDGE - 1:
-        area = 0.5 * bend * (share * share - share + 1.0 / 6.0)
-        moment = bend * share * (share - 0.5) * (share - 1.0) / 3.0
+        share, bend, curl = kink
+        second, third = share * (share - 1.0) + 1.0 / 6.0, share * (share - 0.5) * (share - 1.0)
+        area, moment = bend * second / 2.0 + curl * third / 6.0, bend * third / 3.0
         values[cell, j] += (1.0 - share) * area - moment
         values[cell + 1, j] += share * area + moment
+
+
+@inlined
+def _crossing(before: float, here: float, there: float, after: float) -> tuple[float, float, float]:
+    """The kink where four values change sign in the middle: by their cubic, if they are smooth."""
+    rise, share = there - here, here / (here - there)
+    left, right = before - 2.0 * here + there, here - 2.0 * there + after
+    if not abs(left) + abs(right) < 3.0 * abs(rise):
+        return share, abs(rise), 0.0
+    slope = rise
+    for _ in range(3):
+        sag = (left * (2.0 - share) + right * (1.0 + share)) / 6.0
+        slope = rise + (2.0 * share - 1.0) * sag + share * (share - 1.0) * (right - left) / 6.0
+        share = min(max(share - (here + share * (rise + (share - 1.0) * sag)) / slope, 0.0), 1.0)
+    return share, abs(slope), math.copysign(1.0, rise) * (left + share * (right - left))
 
 
 @compiled
@@ -55,11 +75,12 @@ def take_larger(values: Floats, payoff: Floats) -> Floats:
     for i in range(len(values)):
         for j in range(values.shape[1]):
             out[i, j] = max(values[i, j], payoff[i])
-    for i in range(len(values) - 1):
+    for i in range(1, len(values) - 2):
         for j in range(values.shape[1]):
             here, there = values[i, j] - payoff[i], values[i + 1, j] - payoff[i + 1]
             if (here > 0.0) != (there > 0.0):
-                _restore_area(out, i, j, here / (here - there), abs(here - there))
+                before, after = values[i - 1, j] - payoff[i - 1], values[i + 2, j] - payoff[i + 2]
+                _restore_area(out, i, j, _crossing(before, here, there, after))
     return out
 
 
@@ -67,10 +88,11 @@ def take_larger(values: Floats, payoff: Floats) -> Floats:
 def _floor_kink(values: Floats, spots: Floats, amount: float, slopes: Floats) -> None:
     """Below the dividend the spot drops to 0, so the price stops changing with it."""
     cell = cell_of(spots, amount)
-    if 0 <= cell < len(spots) - 1:
-        width = spots[cell + 1] - spots[cell]
+    if 1 <= cell < len(spots) - 2:
+        left = spots[cell - 1 : cell + 3] - amount
+        share, bend, curl = _crossing(left[0], left[1], left[2], left[3])
         for j in range(values.shape[1]):
-            _restore_area(values, cell, j, (amount - spots[cell]) / width, slopes[j] * width)
+            _restore_area(values, cell, j, (share, slopes[j] * bend, slopes[j] * curl))
 
 
 def terminal_values(contract: Contract, y: Floats, rows: int, dividend: float) -> Floats:

@@ -1,0 +1,67 @@
+# Each target sets up what it needs, in .venv. Python 3.11 or later is all that it takes.
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+WARM_UP := @echo "Compiling the solver, which takes up to a minute the first time." && \
+	$(BIN)/python -m app.pricing.warm_up
+# Benchmarks hold BLAS to one thread themselves, as the service does.
+BENCH := env -u OPENBLAS_NUM_THREADS -u OPENBLAS_CORETYPE $(BIN)/python -m
+
+.PHONY: serve test test-ci lint bench bench-jobs load validate paper image-check schema pins
+
+serve: .venv/.base
+	$(WARM_UP)
+	$(BIN)/jumpmesh serve $(ARGS)
+
+test: .venv/.test
+	$(WARM_UP)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
+
+# The tests that need Node.js, a package registry or minutes.
+test-ci: .venv/.test .venv/.checks .venv/.bench
+	$(WARM_UP)
+	$(BIN)/pytest -m ci $(ARGS)
+
+lint: .venv/.checks .venv/.bench
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/hadolint Dockerfile
+
+bench: .venv/.bench
+	$(BENCH) benchmarks.bench $(ARGS)
+
+bench-jobs: .venv/.bench
+	$(BENCH) benchmarks.jobs $(ARGS)
+
+load: .venv/.bench
+	$(BENCH) benchmarks.load $(ARGS)
+
+validate: .venv/.bench
+	$(BENCH) benchmarks.validate $(ARGS)
+
+paper: .venv/.bench
+	$(BENCH) benchmarks.paper $(ARGS)
+
+# Needs root, buildah and debootstrap, and no Docker engine.
+image-check:
+	docker/check.sh
+
+schema: .venv/.base
+	$(BIN)/python -m app.main > docs/openapi.json
+
+pins: .venv/.base
+	$(INSTALL) uv
+	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
+		--all-extras --group test --group checks --group bench pyproject.toml -o constraints.txt $(ARGS)
+
+.venv/.base: pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Needs Python 3.11: set PYTHON=")'
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(INSTALL) "pip>=25.1"
+	$(INSTALL) --editable ".[celery]"
+	touch $@
+
+.venv/.%: .venv/.base
+	$(INSTALL) --group $*
+	touch $@

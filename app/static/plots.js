@@ -1,0 +1,39 @@
+// Drawing one figure with uPlot.
+
+const STYLES = [{ stroke: "#1558c0", width: 2 }, { stroke: "#c2570c", width: 1.5 }, { stroke: "#566274", dash: [5, 4] }];
+const HEIGHT = 190;
+const charts = new Map();
+
+const shown = (_, value) => (value == null ? "–" : String(Number(value.toPrecision(5))));
+const ticks = (_, values) => values.map((value) => String(Number(value.toPrecision(6))));
+const sizeOf = (figure) => ({ width: figure.clientWidth - 24, height: HEIGHT });
+const resizing = new ResizeObserver((entries) => {
+  for (const { target } of entries) charts.get(target)?.setSize(sizeOf(target));
+});
+
+/** `lines` maps each label to its values at `xs`. With no lines, only the note is shown. */
+export function draw(id, xLabel, xs, lines, note = "") {
+  const figure = document.getElementById(id);
+  charts.get(figure)?.destroy();
+  charts.delete(figure);
+  figure.querySelector(".note")?.remove();
+  figure.setAttribute("aria-busy", false);
+  const labels = Object.keys(lines);
+  if (labels.length) {
+    const series = labels.map((label, k) => ({ label, value: shown, points: { show: xs.length < 15 }, ...STYLES[k] }));
+    const options = {
+      ...sizeOf(figure),
+      scales: { x: { time: false } },
+      axes: [{ values: ticks, size: 30 }, { values: ticks, size: 56 }],
+      series: [{ label: xLabel, value: shown }, ...series],
+    };
+    const chart = new uPlot(options, [xs, ...Object.values(lines)], figure);
+    const values = lines[labels[0]].filter((value) => value != null);
+    const range = (numbers) => `from ${shown(null, numbers[0])} to ${shown(null, numbers.at(-1))}`;
+    chart.ctx.canvas.setAttribute("role", "img");
+    chart.ctx.canvas.setAttribute("aria-label", `${labels[0]} goes ${range(values)} as ${xLabel} goes ${range(xs)}`);
+    charts.set(figure, chart);
+    resizing.observe(figure);
+  }
+  if (note) figure.append(Object.assign(document.createElement("p"), { className: "note", textContent: note }));
+}

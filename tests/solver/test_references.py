@@ -1,0 +1,50 @@
+import pytest
+
+from benchmarks.cases import case_of, references
+from solver import Method, price
+from solver.protocols import NoCache, Scratch
+
+CASES = references("paper", "published", "drawn", "contracts")
+EUROPEANS = [case for case in CASES if case["request"]["option"]["exercise"] == "european"]
+CACHE = Scratch(NoCache())
+WORKING_RANGE = {
+    "v0": (0.005, 0.6),
+    "theta": (0.01, 0.4),
+    "kappa": (0.2, 10),
+    "sigma": (0.05, 1.5),
+    "rho": (-0.95, 0.5),
+}
+
+
+def label(case):
+    return f"{case['name']} at {case['request']['market']['spot']}"
+
+
+def check(case, method):
+    model, market, option = case_of(case["request"])
+    result = price(model, market, option, method=method, cache=CACHE)
+    miss = abs(result.price - case["price"]) - case["uncertainty"]
+    assert miss <= result.error_estimate
+    assert result.converged == (result.error_estimate <= 1e-5 * option.strike)
+    return result
+
+
+@pytest.mark.parametrize("case", CASES, ids=label)
+def test_the_default_meets_every_reference(case):
+    assert check(case, Method()).converged
+
+
+@pytest.mark.parametrize("case", EUROPEANS, ids=label)
+def test_lrpi_meets_europeans_in_the_working_range_and_is_honest_outside(case):
+    model, market, option = case_of(case["request"])
+    inside = all(low <= getattr(model, n) <= high for n, (low, high) in WORKING_RANGE.items())
+    inside &= 1 / 365 <= option.maturity <= 10 and 0.5 <= market.spot / option.strike <= 2
+    result = check(case, Method("lrpi"))
+    assert result.method.type == "lrpi"
+    assert result.converged or (not inside and "tolerance" in result.warnings[-1])
+
+
+@pytest.mark.parametrize("case", references("paper"), ids=label)
+def test_the_papers_cases_are_within_the_tolerance_with_no_allowance(case):
+    strike = case["request"]["option"]["strike"]
+    assert abs(check(case, Method("lrpi")).price - case["price"]) <= 1e-5 * strike
