@@ -35,7 +35,7 @@ class Settings(BaseSettings):
     queue_seconds: float = Field(5.0, ge=0, le=86_400)
     solve_memory_mb: int = Field(1024, ge=64)
 
-    cache_mb: int = Field(128, ge=0)
+    cache_mb: int = Field(96, ge=0)
     redis_url: SecretStr | None = None
     redis_ttl_seconds: int = Field(3600, ge=1)
     redis_timeout_seconds: float = Field(0.25, gt=0, le=60)

@@ -73,27 +73,26 @@ def spread(report: Report, draws: int = 200) -> None:
         )
 
 
-def threads(report: Report, solves: int = 120) -> None:
-    """Four callers at once. `/health` is asked every 10 ms meanwhile."""
-    rows = []
-    for count in (1, 2):
-        with Server(threads=count) as server, ThreadPoolExecutor(5) as callers:
+def threads(report: Report, solves: int = 80) -> None:
+    """A batch of cold Bates puts. `/health` is asked every 50 ms meanwhile."""
+    rates: dict[int, list[float]] = {1: [], 2: []}
+    waits: dict[int, list[float]] = {1: [], 2: []}
+    with Server(threads=1) as one, Server(threads=2) as two, ThreadPoolExecutor(1) as prober:
+        for count, server in 5 * [(1, one), (2, two)]:  # In turns, since a machine's speed drifts.
             done = threading.Event()
-            probes = callers.submit(probe_health, server.port, done)
-
-            def call(_: int, port: int = server.port) -> None:
-                cold(Client(port), EXAMPLE, solves // 4)
-
-            rate = solves / seconds_of(lambda: list(callers.map(call, range(4))), 3)
+            probes = prober.submit(probe_health, server.port, done)
+            seconds, _ = posted(Client(server.port), "/price/batch", lambda: {"requests": [unseen(EXAMPLE) for _ in range(solves)]}, 1)
             done.set()
-            rows.append([count, rate, *(1e3 * np.percentile(probes.result(), (50, 99))).tolist()])
+            rates[count].append(solves / seconds)
+            waits[count] += probes.result()
+    rows = [[n, statistics.median(rates[n]), *(1e3 * np.percentile(waits[n], (50, 99))).tolist()] for n in rates]
     report.table(["threads", "solves a second", "/health median, ms", "99th percentile"], rows)
-    report.say(f"Two threads over one: {rows[1][1] / rows[0][1]:.2f}")
+    report.say(f"Two threads over one: {np.median(np.divide(rates[2], rates[1])):.2f}")
 
 
 def probe_health(port: int, done: threading.Event) -> list[float]:
     client, times = Client(port), []
-    while not done.wait(0.01):
+    while not done.wait(0.05):
         times.append(seconds_of(lambda: client.call("GET", "/health")))
     return times
 

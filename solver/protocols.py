@@ -1,5 +1,6 @@
 """The two things that a caller may lend the solver: somewhere to keep work, and a deadline."""
 
+import functools
 import hashlib
 from collections.abc import Callable
 from typing import Any, Literal, Protocol
@@ -62,6 +63,7 @@ class NoDeadline:
         return
 
 
+@functools.lru_cache(maxsize=16)
 def cache_key(kind: Literal["operators", "solution", "transform"], *parts: object) -> str:
     """A key from values whose `repr` is exact: numbers, names and tuples of them."""
     digest = hashlib.blake2b(repr(parts).encode(), digest_size=16).hexdigest()

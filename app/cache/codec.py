@@ -6,11 +6,13 @@ The checksum covers the key and all that follows it. Numbers are little-endian, 
 starts on a multiple of 64 bytes.
 """
 
+import itertools
 import math
 import struct
 
 import numpy as np
 import xxhash
+from numpy.typing import NDArray
 
 from solver.protocols import Arrays
 
@@ -21,19 +23,26 @@ _HEAD, _ARRAY = struct.Struct("<8sQQ"), struct.Struct("<5Q")
 _CHECKED_FROM = 16
 
 
-def _checksum(key: str, data: bytes | bytearray) -> int:
+def _checksum(key: str, data: bytes | memoryview) -> int:
     seed = xxhash.xxh3_64_intdigest(key.encode())
     return xxhash.xxh3_64_intdigest(memoryview(data)[_CHECKED_FROM:], seed)
 
 
-def encode(key: str, arrays: Arrays) -> bytearray:
-    """Arrays have up to three dimensions."""
-    data = bytearray(_HEAD.pack(MAGIC, 0, len(arrays)))
-    for array in arrays:
-        data += _ARRAY.pack(KINDS.index(array.dtype), array.ndim, *(*array.shape, 0, 0, 0)[:3])
-    for array in arrays:
-        data += bytes(-len(data) % LINE)
-        data += np.ascontiguousarray(array).reshape(-1).data
+def _aligned(size: int) -> NDArray[np.uint8]:
+    block = np.empty(size + LINE, np.uint8)
+    return block[-block.ctypes.data % LINE :][:size]
+
+
+def encode(key: str, arrays: Arrays) -> memoryview:
+    """Arrays have up to three dimensions. NumPy does the copying, without the GIL."""
+    head = _HEAD.size + len(arrays) * _ARRAY.size
+    starts = list(itertools.accumulate(n + -n % LINE for n in (head, *(a.nbytes for a in arrays))))
+    data = np.zeros(starts[-1], np.uint8).data
+    for k, (array, at) in enumerate(zip(arrays, starts, strict=False)):
+        description = KINDS.index(array.dtype), array.ndim, *(*array.shape, 0, 0, 0)[:3]
+        _ARRAY.pack_into(data, _HEAD.size + k * _ARRAY.size, *description)
+        np.ndarray(array.shape, array.dtype, data, at)[...] = array
+    _HEAD.pack_into(data, 0, MAGIC, 0, len(arrays))
     _HEAD.pack_into(data, 0, MAGIC, _checksum(key, data), len(arrays))
     return data
 
@@ -46,8 +55,7 @@ def decode(key: str, data: bytes) -> Arrays | None:
     if magic != MAGIC or checksum != _checksum(key, data):
         return None
     # The kernels are compiled for writable arrays, and run fastest on aligned ones.
-    block = np.empty(len(data) + LINE, np.uint8)
-    block = block[-block.ctypes.data % LINE :][: len(data)]
+    block = _aligned(len(data))
     block[:] = np.frombuffer(data, np.uint8)
     arrays, at = [], _HEAD.size + count * _ARRAY.size
     for kind, dimensions, *sizes in _ARRAY.iter_unpack(data[_HEAD.size : at]):

@@ -34,6 +34,7 @@ def connect(url: str, timeout: float) -> redis.Redis:
         socket_connect_timeout=timeout,
         retry=retry,
         max_connections=1024,
+        socket_read_size=2**19,
     )
 
 
@@ -56,7 +57,7 @@ class RedisTier:
 
     def put(self, key: str, arrays: Arrays) -> None:
         if size_of(arrays) <= LARGEST_ENTRY and not self._outage.locked():
-            data = memoryview(codec.encode(key, arrays))
+            data = codec.encode(key, arrays)
             self._call(lambda: self._client.set(PREFIX + key, data, ex=self._ttl))
 
     def put_later(self, key: str, arrays: Arrays) -> None:

@@ -52,13 +52,13 @@ class Lane:
         return loop.run_in_executor(self._pool, context.run, self._counted, work)
 
     async def spread(self, tasks: deque[Value], do: Callable[[Value], Awaitable[None]]) -> None:
-        """Keep one task in flight for each thread. Others' work then gets its turn in between."""
+        """Keep each thread fed, with one task to spare. Others' work gets its turn in between."""
 
         async def feed() -> None:
             while tasks:
                 await do(tasks.popleft())
 
-        await asyncio.gather(*(feed() for _ in range(min(self.threads, len(tasks)))))
+        await asyncio.gather(*(feed() for _ in range(min(self.threads + 1, len(tasks)))))
 
     def close(self) -> None:
         self._pool.shutdown(cancel_futures=True)

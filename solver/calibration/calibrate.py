@@ -54,6 +54,7 @@ def calibrate(
     fit = Fit(targets, space, (centre, pull), context.deadline)
     fitted = fit.run(prior | initial)
     model = space.finished(fitted.point)
+    jacobian = fit.jacobian(fitted.point) if fitted.jacobian is None else fitted.jacobian
     residuals = dict(zip((t.number for t in targets), fitted.residuals.tolist(), strict=True))
     found = Calibration(
         model=model,
@@ -61,7 +62,7 @@ def calibrate(
         residuals=tuple(residuals.get(number) for number in range(len(quotes))),
         converged=fitted.is_settled,
         at_bounds=outcome.at_bounds(space, fitted.point),
-        poorly_determined=outcome.poorly_determined(space, fit.jacobian(fitted.point), fitted.cost),
+        poorly_determined=outcome.poorly_determined(space, jacobian, fitted.cost),
         feller_condition=2.0 * model.kappa * model.theta >= model.sigma**2,
         excluded=tuple(excluded),
         warnings=(),

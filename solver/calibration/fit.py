@@ -19,6 +19,7 @@ from solver.calibration.space import SearchSpace, Values
 from solver.compiled import Floats
 from solver.method import Method
 from solver.models.heston import Model
+from solver.models.parameter import parameters_of
 from solver.outputs.implied import NoVolatilityError
 from solver.protocols import Deadline
 from solver.valuation import Valuation
@@ -27,6 +28,7 @@ ROUNDS = 8
 EXACT = 1e-9  # A root mean square that needs no improving.
 GOOD = 2e-5  # One that is not worth another start.
 FAINT = 1e-3  # A quote fades out as the error of its price comes to be worth this much volatility.
+NEAR = 0.03  # So small a move from the anchor leaves the quick residuals true to about 1e-7.
 ROUGH_ERROR = 1e-6  # Of a price by the rule that is not yet anchored.
 
 
@@ -38,6 +40,7 @@ class Fitted(NamedTuple):
     residuals: Floats
     is_settled: bool
     unsure: list[int]  # The quotes whose price missed its tolerance.
+    jacobian: Floats | None = None  # If it is at hand.
 
 
 class Fit:
@@ -70,14 +73,17 @@ class Fit:
         variances, size = self._variances(), len(self._space.names)
         if not size:
             return self._measure(np.zeros(0))._replace(is_settled=True)
-        attempts, enough = (3, 2) if size <= 5 else (12, 3)
+        has_jumps = bool(set(self._space.names) - set(parameters_of(Model)))
+        precision = 1e-3 if has_jumps else 2e-2
         ends: list[tuple[float, Floats]] = []
-        for attempt in range(attempts):
+        for attempt in range(12 if has_jumps else 3):
             start = self._space.start(attempt, variances, {} if attempt else given)
-            ends.append(self._descend(start, precision=1e-3, most=8 * size, goal=0.1 * GOOD))
+            ends.append(self._descend(start, precision, most=8 * size, goal=0.5 * GOOD))
             ends.sort(key=lambda end: end[0])
             agreeing = sum(cost < 1.02 * ends[0][0] for cost, _ in ends)
-            if ends[0][0] < GOOD or agreeing >= enough:
+            # Without jumps, a second minimum is seen only at the edge of the bounds.
+            is_plain = not has_jumps and self._is_inside(ends[0][1])
+            if ends[0][0] < GOOD or agreeing >= 2 + (ends[0][0] < 3e-4) or is_plain:
                 break
         return self._settle(ends[0][1])
 
@@ -95,6 +101,9 @@ class Fit:
         self._deadline.check()
         volatilities = self._smiles.volatilities(self._space.model(point))
         return np.asarray(volatilities + self._offsets - self._quoted)
+
+    def _is_inside(self, point: Floats) -> bool:
+        return bool(np.minimum(point - self._box[0], self._box[1] - point).min() > 0.02)
 
     def _size(self, weighted: Floats) -> float:
         return math.sqrt(weighted @ weighted / len(self._targets))
@@ -129,14 +138,38 @@ class Fit:
     def _settle(self, point: Floats) -> Fitted:
         self._scales = self._fine
         best, goal = self._measure(point), 0.1 * GOOD if self._solved else EXACT
+        if not self._solved and (nudged := self._nudge(best)):
+            return nudged
         for _ in range(ROUNDS):
-            _, point = self._descend(point, precision=1e-6, most=25 * len(point), goal=goal)
-            expected, now = self._residuals(point), self._measure(point)
+            anchored = point
+            cost, point = self._descend(point, precision=1e-5, most=25 * len(point), goal=goal)
+            expected = self._residuals(point)
+            if not self._solved and np.abs(point - anchored).max() < NEAR:
+                return Fitted(cost, point, expected, True, [])
+            now = self._measure(point)
             best = min(now, best, key=lambda fitted: fitted.cost)
             surprise = np.maximum(np.abs(now.residuals - expected) - self._resolutions, 0.0)
             if self._size(self._scales * surprise) < max(1e-3 * now.cost, 10.0 * goal):
                 return best._replace(is_settled=True)
         return best
+
+    def _nudge(self, start: Fitted) -> Fitted | None:
+        """Newton's steps on one Jacobian, if they end near the start and inside the bounds.
+
+        They nearly always do, for less than it costs to set up another descent.
+        """
+        point, residuals, jacobian = start.point, start.residuals, self.jacobian(start.point)
+        inverse = np.linalg.pinv(jacobian)
+        for _ in range(6):
+            weighted = self._weighted(residuals, point)
+            move, cost = inverse @ weighted, self._size(weighted)
+            if self._size(jacobian @ move) < max(3e-3 * cost, EXACT):
+                return Fitted(cost, point, residuals, True, [], jacobian) if cost <= start.cost else None
+            point = point - move
+            if np.abs(point - start.point).max() > NEAR or not self._is_inside(point):
+                return None
+            residuals = self._residuals(point)
+        return None
 
     def _measure(self, point: Floats) -> Fitted:
         """Find the true residuals, and make the quick ones agree with them at this point."""

@@ -15,6 +15,7 @@ from solver.compiled import Complexes, Floats, Indices, compiled
 from solver.fourier.filon import integrate, legendre_analysis, spherical_bessel
 from solver.fourier.table import tabulate
 from solver.models.heston import Model
+from solver.models.riccati import Riccati
 from solver.models.transform import exponent, variance_path
 from solver.outputs.black import implied_spread, time_value
 from solver.protocols import Deadline
@@ -93,28 +94,30 @@ class Smiles:
         quoted = [time_value(*pair)[0] for pair in zip(x.tolist(), spreads.tolist(), strict=True)]
         self._floors = np.maximum(0.01 * np.array(quoted), 1e-16)
         self._missed = np.zeros(len(x))
-        self._octaves = [
-            _octaves(30.0 / spreads[self._which == k].min()) for k in range(len(self._maturities))
+        self._plain_panels = [
+            _plain_panels(16.0 / spreads[self._which == k].min()) for k in range(len(self._maturities))
         ]
-        self._rule = self._rule_of(self._octaves)
-        self._last: tuple[Model, Complexes, Complexes, Floats] | None = None
+        self._rule = self._rule_of(self._plain_panels)
+        self._last: tuple[Model, Riccati, Complexes, Complexes, Floats] | None = None
 
     def anchor(self, model: Model, deadline: Deadline) -> None:
         panels, exact = [], np.empty(len(self._x))
         for k, maturity in enumerate(self._maturities.tolist()):
             table = tabulate(model, maturity, deadline)
             few = len(table.centres) <= MOST_PANELS
-            panels.append(np.column_stack(table[:3]) if few else self._octaves[k])
+            panels.append(np.column_stack(table[:3]) if few else self._plain_panels[k])
             for q in np.flatnonzero(self._which == k).tolist():
                 exact[q] = integrate(*table[:4], self._x[q])[0]
-        self._rule, self._last = self._rule_of(panels), None
-        self._missed = exact - self._capped(self._transform(model)[1][None])[:, 0]
+        self._missed, self._last = exact - self._capped(self._transform(model)[2][None])[:, 0], None
+        if np.any(np.abs(self._missed) > 1e-3 * self._floors):
+            self._rule = self._rule_of(panels)
+            self._missed = exact - self._capped(self._transform(model)[2][None])[:, 0]
 
     def volatilities(self, model: Model) -> Floats:
-        logs, transform = self._transform(model)
+        path, logs, transform = self._transform(model)
         values = self._cap - self._capped(transform[None])[:, 0] - self._missed
         volatilities, slopes = _volatilities(self._x, values, self._floors, self._roots)
-        self._last = model, logs, transform, slopes
+        self._last = model, path, logs, transform, slopes
         return volatilities
 
     def derivatives(self, model: Model, bumped: Sequence[Model]) -> Floats:
@@ -122,21 +125,19 @@ class Smiles:
         if self._last is None or self._last[0] != model:
             self.volatilities(model)
         assert self._last is not None
-        (_, logs, transform, slopes), (z, maturities, _, _) = self._last, self._rule
-        columns, shared = np.empty((len(bumped), len(z)), np.complex128), None
+        (_, shared, logs, transform, slopes), (z, maturities, _, _) = self._last, self._rule
+        columns = np.empty((len(bumped), len(z)), np.complex128)
         for column, other in zip(columns, bumped, strict=True):
-            if (other.kappa, other.sigma, other.rho) != (model.kappa, model.sigma, model.rho):
-                path = variance_path(other, z, maturities)
-            else:
-                path = shared = shared or variance_path(model, z, maturities)
+            is_same = (other.kappa, other.sigma, other.rho) == (model.kappa, model.sigma, model.rho)
+            path = shared if is_same else variance_path(other, z, maturities)
             np.subtract(exponent(other, z, path), logs, out=column)
         columns *= transform
         return self._capped(columns) * (slopes / -STEP)[:, None]
 
-    def _transform(self, model: Model) -> tuple[Complexes, Complexes]:
-        z = self._rule.z
-        logs = exponent(model, z, variance_path(model, z, self._rule.maturities))
-        return logs, np.exp(logs)
+    def _transform(self, model: Model) -> tuple[Riccati, Complexes, Complexes]:
+        path = variance_path(model, self._rule.z, self._rule.maturities)
+        logs = exponent(model, self._rule.z, path)
+        return path, logs, np.exp(logs)
 
     def _capped(self, columns: Complexes) -> Floats:
         return _sums(self._rule.weights, self._rule.spans, columns)
@@ -152,7 +153,8 @@ class Smiles:
         )
 
 
-def _octaves(reach: float) -> Floats:
-    highs = 2.0 ** np.arange(-1, max(math.ceil(math.log2(reach)), 3) + 1)
+def _plain_panels(reach: float) -> Floats:
+    """Panels that suit no model in particular."""
+    highs = 0.8 * 3.0 ** np.arange(max(math.ceil(math.log(reach / 0.8, 3.0)), 3) + 1)
     lows = np.concatenate(([0.0], highs[:-1]))
     return np.column_stack((0.5 * (lows + highs), 0.5 * (highs - lows), np.zeros(len(lows))))

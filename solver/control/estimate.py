@@ -77,5 +77,6 @@ def trusted_order(problem: Problem, axis: int, at_boundary: bool = True) -> floa
             return 1.7
         return 1.0 if problem.scheme == "richardson" else 1.75
     if contract.american_from is not None:
+        # A long-dated option's boundary hardly moves, so its second-order errors do not cancel.
         return 2.8 if at_boundary else 3.0 - 0.5 * min(problem.total_spread**2, 1.0)
     return 2.8 if contract.is_european and not contract.dividends else 2.5

@@ -11,6 +11,7 @@ from solver.control.estimate import (
     AXES,
     BOX,
     SPOT,
+    TIME,
     VARIANCE,
     Trial,
     difference,
@@ -22,7 +23,7 @@ from solver.control.focus import find_focus
 from solver.control.layout import Layout, Resolution
 from solver.control.problem import Problem
 from solver.control.resolution import finer, first_resolution, whole_tiles
-from solver.control.work import work_of
+from solver.control.work import stable_steps, work_of
 from solver.results.solution import Solution
 from solver.stepping.solve import Context
 
@@ -48,6 +49,7 @@ class Ladder:
             mesh = start.mesh(problem.basis, problem.scheme)
             self.resolution, self.errors = self.layout.resume(mesh), start.errors.copy()
             self.trial = trial_of(problem, mesh, start.sheet, start.fields[0])
+        self._steps_measured_on = len(self.trial.nodes)
 
     def order(self, axis: int) -> float:
         """The order of convergence that the estimate relies on."""
@@ -72,6 +74,8 @@ class Ladder:
             least = 0.5 * self.errors[axis] / ratio ** BEST_ORDERS[axis]
             error = np.maximum(error, np.minimum(least, 3.0 * error))
         self.errors[axis], self._measured[axis] = error, True
+        if axis == TIME:
+            self._steps_measured_on = len(self.trial.nodes)
 
     def focus(self, resolution: Resolution, span: tuple[float, float]) -> bool:
         """Crowd nodes at a boundary within `span`, if there is one, and measure space afresh."""
@@ -94,6 +98,18 @@ class Ladder:
         wide, usual = self._solve(rough._replace(box=now.box + 1)), self._solve(rough)
         gap = np.interp(self.trial.nodes, usual.nodes, difference(usual, wide))
         self.errors[BOX] = MARGINS[BOX] * gap
+
+    def recheck_steps(self) -> bool:
+        """Steps cost more at a boundary that has since got many more nodes. True if remeasured."""
+        if not len(self.trial.sheet.edges) or len(self.trial.nodes) < 4 * self._steps_measured_on:
+            return False
+        halved = tuple(count // 2 for count in self.resolution.steps)
+        if any(n < least for n, least in zip(halved, stable_steps(self.problem), strict=True)):
+            return False
+        gap = difference(self.trial, self._solve(self.resolution._replace(steps=halved)))
+        self.errors[TIME] = np.maximum(self.errors[TIME], gap / (2.0 ** self.order(TIME) - 1.0))
+        self._steps_measured_on = len(self.trial.nodes)
+        return True
 
     def move_to(self, resolution: Resolution) -> None:
         """Solve on another grid, and carry the errors over to its nodes."""

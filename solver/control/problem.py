@@ -17,14 +17,16 @@ from solver.stepping.schemes import SchemeName
 BAND_RATIO = 1.4
 WIDEST_WINDOW = 0.75  # In the log of the spot: a little over a factor 2.
 CELL = 0.6  # In the asinh of standard deviations from the strike.
+# How far from the strike each stage but the last aims: in standard deviations, and at the most.
+AIMS = (0.6, 0.12), (2.0, 0.25)
 LEAST_SPREAD = 1e-6
 
 
 class Problem(NamedTuple):
     """`model.v0` is the middle of the band. With no `cell`, the window is the shared one.
 
-    The shared window is first solved well enough for its middle. If it is `thorough`, that solve
-    is refined further, for the rest of the window and for the exercise boundary.
+    The shared window is solved in stages. The first is good enough for its middle, and each later
+    one refines the last for more of the window, and for any exercise boundary there.
     """
 
     model: Model
@@ -34,7 +36,7 @@ class Problem(NamedTuple):
     basis: Basis
     scheme: SchemeName
     grid: Grid | None
-    thorough: bool = False
+    stage: int = 0
     cell: int | None = None
 
     @property
@@ -60,10 +62,19 @@ class Problem(NamedTuple):
         low, high = (math.sinh(CELL * (self.cell + side)) for side in (-0.5, 0.5))
         return self._cell_unit * low, self._cell_unit * high
 
+    @property
+    def aim(self) -> tuple[float, float]:
+        """The part of the window in which this stage must meet the tolerance."""
+        if self.cell is not None or self.stage == len(AIMS):
+            return self.window
+        spreads, most = AIMS[self.stage]
+        half = min(spreads * self.total_spread, most)
+        return -half, half
+
     def around(self, log_moneyness: float) -> "Problem":
         """The same, for only the narrow window that holds this spot."""
         return self._replace(
-            thorough=False, cell=round(math.asinh(log_moneyness / self._cell_unit) / CELL)
+            stage=0, cell=round(math.asinh(log_moneyness / self._cell_unit) / CELL)
         )
 
     @property

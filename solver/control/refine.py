@@ -24,7 +24,7 @@ ENOUGH, MOST = 4e8, 5e9
 
 
 def refine(problem: Problem, context: Context, start: Solution | None) -> tuple[Trial, Floats]:
-    """The last solve, and its errors. `start` solves the problem before it was made thorough."""
+    """The last solve, and its errors. `start` is the solution of the stage before."""
     ladder = Ladder(problem, context, start)
     refinement = _Refinement(ladder)
     if start is None:
@@ -55,7 +55,7 @@ class _Refinement:
 
     def resume(self) -> None:
         """Attend to a boundary that was too far from the middle to matter before."""
-        ladder, (low, high), reach = self._ladder, self._problem.window, 0.3 * self._problem.spread
+        ladder, (low, high), reach = self._ladder, self._problem.aim, 0.3 * self._problem.spread
         now = ladder.resolution
         coarser = now._replace(
             spot_step=1.5 * now.spot_step, variance_step=1.45 * now.variance_step
@@ -67,18 +67,16 @@ class _Refinement:
         """Refine until the tolerance is met, or this problem's share of work is spent."""
         while True:
             errors = self._ladder.worst(*self._wanted())
-            if errors.sum() <= self._allowed or not self._improve(errors):
+            is_done = errors.sum() <= self._allowed or not self._improve(errors)
+            if is_done and not self._ladder.recheck_steps():
                 return
 
     def _wanted(self) -> tuple[float, float]:
         """The logs of the spots at which the tolerance is sought."""
-        problem, ladder = self._problem, self._ladder
-        if problem.cell is None and not problem.thorough:
-            has_boundary = len(ladder.trial.sheet.edges) and not ladder.layout.is_sharpened
-            if has_boundary or ladder.spent > ENOUGH * self._scale:
-                middle = min(0.6 * problem.total_spread, 0.12)
-                return -middle, middle
-        return problem.window
+        ladder = self._ladder
+        has_boundary = len(ladder.trial.sheet.edges) and not ladder.layout.is_sharpened
+        is_cheap = not self._problem.stage and ladder.spent <= ENOUGH * self._scale
+        return self._problem.window if is_cheap and not has_boundary else self._problem.aim
 
     def _improve(self, errors: Floats) -> bool:
         """Refine the axis that most exceeds its share. False if no useful move is affordable."""

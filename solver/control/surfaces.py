@@ -8,7 +8,7 @@ import numpy as np
 from solver.control.estimate import run_trial
 from solver.control.fixed import solve_fixed
 from solver.control.layout import Layout
-from solver.control.problem import Problem
+from solver.control.problem import AIMS, Problem
 from solver.control.refine import refine
 from solver.models.heston import Model
 from solver.products.contract import Contract
@@ -35,14 +35,15 @@ def _solve(problem: Problem, start: Solution | None, context: Context) -> Arrays
 
 
 def solution_for(problem: Problem, context: Context, start: Solution | None = None) -> Solution:
-    """A thorough problem needs the solution to `start` from."""
+    """A later stage needs the solution of the one before to `start` from."""
     return Solution(*context.cache.fetch(problem.key, lambda: _solve(problem, start, context)))
 
 
 def answer(problem: Problem, moneyness: float, v0: float, context: Context) -> Answer:
     """Read the first surface that is good enough at this spot. Each costs more than the last."""
     x, (low, high), solution = math.log(moneyness), problem.window, None
-    for shared in (problem, problem._replace(thorough=True)) if low <= x <= high else ():
+    for stage in range(len(AIMS) + 1 if low <= x <= high else 0):
+        shared = problem._replace(stage=stage) if stage else problem
         solution = solution_for(shared, context, solution)
         reading = read(solution, problem.contract, moneyness, v0)
         if problem.grid or reading.error <= problem.tolerance:

@@ -6,7 +6,6 @@ The textbook solution divides by σ². With d² = β² - 2σ²a, E = (1 - exp(-d
 B∞ = 2a/(β + d) and m = σ²B∞, it is B = 2aE/(2 + mE), which does not.
 """
 
-import cmath
 import math
 from typing import NamedTuple
 
@@ -32,14 +31,28 @@ class Riccati(NamedTuple):
 
 @inlined
 def _log(x: complex) -> complex:
+    """This and the next two do without the care for overflow that makes the library's slow."""
     return complex(0.5 * math.log(x.real**2 + x.imag**2), math.atan2(x.imag, x.real))
+
+
+@inlined
+def _sqrt(x: complex) -> complex:
+    half = math.sqrt(0.5 * (math.sqrt(x.real**2 + x.imag**2) + abs(x.real)))
+    other = 0.5 * x.imag / half if half > 0.0 else 0.0
+    return complex(half, other) if x.real >= 0.0 else complex(abs(other), math.copysign(half, x.imag))
+
+
+@inlined
+def _reciprocal(x: complex) -> complex:
+    scale = 1.0 / (x.real**2 + x.imag**2)
+    return complex(x.real * scale, -x.imag * scale)
 
 
 @inlined
 def log_defect(x: complex) -> complex:
     """1 - log(1 + x)/x, without cancellation near 0."""
     if x.real**2 + x.imag**2 > 1e-3:
-        return 1.0 - _log(1.0 + x) / x
+        return 1.0 - _log(1.0 + x) * _reciprocal(x)
     total = 0j
     for n in range(11, 1, -1):
         total = x * (1.0 / n - total)
@@ -50,8 +63,9 @@ def log_defect(x: complex) -> complex:
 def _decay_and_defect(x: complex) -> tuple[complex, complex]:
     """exp(-x), and 1 - (1 - exp(-x))/x without cancellation near 0."""
     if x.real**2 + x.imag**2 > 1e-2:
-        decay = cmath.exp(-x)
-        return decay, 1.0 - (1.0 - decay) / x
+        size = math.exp(-x.real)
+        decay = complex(size * math.cos(x.imag), -size * math.sin(x.imag)) if size > 1e-30 else 0j
+        return decay, 1.0 - (1.0 - decay) * _reciprocal(x)
     total = 0j
     for n in range(11, 1, -1):
         total = x * (1.0 - total) * (1.0 / n)
@@ -67,12 +81,12 @@ def solve_riccati(
     for k in range(len(z)):
         speed = max(kappa, SMALLEST_KAPPA * min(1.0, 1e-3 / maturity[k] ** 2))
         w, a = sigma * z[k], 0.5 * z[k] * (z[k] - 1.0)
-        d = cmath.sqrt(speed**2 + w * (sigma - 2.0 * speed * rho - (1.0 - rho * rho) * w))
+        d = _sqrt(speed**2 + w * (sigma - 2.0 * speed * rho - (1.0 - rho * rho) * w))
         decay, defect = _decay_and_defect(d * maturity[k])
-        elapsed = maturity[k] * (1.0 - defect) if abs(defect.real) < 0.5 else (1.0 - decay) / d
-        limit = 2.0 * a / (speed - rho * w + d)
+        elapsed = maturity[k] * (1.0 - defect) if abs(defect.real) < 0.5 else (1.0 - decay) * _reciprocal(d)
+        limit = 2.0 * a * _reciprocal(speed - rho * w + d)
         half = 0.5 * sigma * sigma * limit * elapsed
-        damping = 1.0 / (1.0 + half)
+        damping = _reciprocal(1.0 + half)
         out[0, k] = a * elapsed * damping
         out[1, k] = a * decay * damping * damping
         out[2, k] = limit * (maturity[k] * defect + elapsed * log_defect(half))

@@ -50,6 +50,8 @@ class BlackScholes(NamedTuple):
     @property
     def log_forward(self) -> float:
         """Over the strike, and net of cash dividends."""
+        if not self.contract.dividends:
+            return math.log(self.moneyness) + self.contract.carry
         net = max(net_of_dividends(self.contract, self.moneyness), 0.01 * self.moneyness)
         return math.log(net) + self.contract.carry
 
