@@ -150,5 +150,5 @@ def calibrations(report: Report, models: int = 10) -> None:
                     gain,
                 ]
             )
-    header = "model, noise, our ms, QuantLib's ms, our RMSE, QuantLib's RMSE, our fit as good, QuantLib raised, gain"
-    report.table(header.split(", "), rows)
+    header = "model, noise, our ms, QuantLib's ms, our RMSE, QuantLib's RMSE"
+    report.table([*header.split(", "), "our fit as good", "QuantLib raised", "gain"], rows)

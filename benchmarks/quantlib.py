@@ -14,7 +14,7 @@ ql.Settings.instance().evaluationDate = TODAY
 
 # Time steps, spot nodes and variance nodes of each ladder's first rung. Each next one has √2 times
 # as many of all three. Its Americans are of first order in time, so some ladders favour steps.
-LADDERS = (20, 20, 8), (14, 40, 6), (60, 24, 5), (40, 40, 4)
+LADDERS = (20, 20, 8), (14, 40, 6), (60, 24, 5), (80, 28, 8), (40, 40, 4)
 
 
 class Rung(NamedTuple):

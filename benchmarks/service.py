@@ -49,7 +49,8 @@ def sharing(report: Report) -> None:
             )
         probe, look_up = statistics.median(health), statistics.median(hit)
         report.say(
-            f"A surface hit: {1e3 * look_up:.3f} ms, {look_up / probe:.2f} times /health ({1e3 * probe:.3f} ms)"
+            f"A surface hit: {1e3 * look_up:.3f} ms, "
+            f"{look_up / probe:.2f} times /health ({1e3 * probe:.3f} ms)"
         )
 
 
@@ -62,32 +63,55 @@ def spread(report: Report, draws: int = 200) -> None:
         ]
         median, high = np.percentile(times, (50, 95))
         report.say(
-            f"Over {draws} drawn Americans: median {1e3 * median:.0f} ms, 95th percentile {1e3 * high:.0f} ms, {high / median:.1f} times"
+            f"Over {draws} drawn Americans: median {1e3 * median:.0f} ms, "
+            f"95th percentile {1e3 * high:.0f} ms, {high / median:.1f} times"
         )
         held = -1.0
         while (now := server.metric("jumpmesh_cache_bytes")) > held + 1e6:
             held, loose = now, changed(EXAMPLE, tolerance=1e-3)
             server.post("/price/batch", {"requests": [unseen(loose) for _ in range(500)]})
         report.say(
-            f"With the caches full ({now / 1e6:.0f} MB): {server.megabytes:.0f} MB resident, {server.peak_megabytes:.0f} MB at the peak"
+            f"With the caches full ({now / 1e6:.0f} MB): {server.megabytes:.0f} MB resident, "
+            f"{server.peak_megabytes:.0f} MB at the peak"
         )
 
 
 def threads(report: Report, solves: int = 80) -> None:
-    """A batch of cold Bates puts. `/health` is asked every 50 ms meanwhile."""
-    rates: dict[int, list[float]] = {1: [], 2: []}
-    waits: dict[int, list[float]] = {1: [], 2: []}
-    with Server(threads=1) as one, Server(threads=2) as two, ThreadPoolExecutor(1) as prober:
-        for count, server in 5 * [(1, one), (2, two)]:  # In turns, since a machine's speed drifts.
+    """Batches of cold Bates puts, with `/health` asked every 50 ms. Two processes share no GIL."""
+
+    def book() -> Json:
+        return {"requests": [unseen(EXAMPLE) for _ in range(solves)]}
+
+    def rate(server: Server) -> float:
+        return solves / posted(Client(server.port), "/price/batch", book, 1)[0]
+
+    with (
+        Server(threads=1) as one,
+        Server(threads=1) as other,
+        Server(threads=2) as two,
+        ThreadPoolExecutor(3) as pool,
+    ):
+        setups = {"one thread": [one], "two threads": [two], "two processes": [one, other]}
+        rates: dict[str, list[float]] = {name: [] for name in setups}
+        waits: dict[str, list[float]] = {name: [] for name in setups}
+        for name, servers in 7 * list(setups.items()):  # In turns, since a machine's speed drifts.
             done = threading.Event()
-            probes = prober.submit(probe_health, server.port, done)
-            seconds, _ = posted(Client(server.port), "/price/batch", lambda: {"requests": [unseen(EXAMPLE) for _ in range(solves)]}, 1)
+            probes = pool.submit(probe_health, servers[0].port, done)
+            rates[name].append(sum(pool.map(rate, servers)))
             done.set()
-            rates[count].append(solves / seconds)
-            waits[count] += probes.result()
-    rows = [[n, statistics.median(rates[n]), *(1e3 * np.percentile(waits[n], (50, 99))).tolist()] for n in rates]
-    report.table(["threads", "solves a second", "/health median, ms", "99th percentile"], rows)
-    report.say(f"Two threads over one: {np.median(np.divide(rates[2], rates[1])):.2f}")
+            waits[name] += probes.result()
+    report.table(
+        ["workers", "solves a second", "over one thread", "/health median, ms", "99th percentile"],
+        [
+            [
+                name,
+                statistics.median(each),
+                float(np.median(np.divide(each, rates["one thread"]))),
+                *(1e3 * np.percentile(waits[name], (50, 99))).tolist(),
+            ]
+            for name, each in rates.items()
+        ],
+    )
 
 
 def probe_health(port: int, done: threading.Event) -> list[float]:

@@ -29,7 +29,7 @@ from solver.valuation import Valuation
 
 TOLERANCES = (1e-4, 1e-5, 1e-6)
 FINER = {SPOT: 2.0, VARIANCE: 1.6, TIME: 4.0}
-MOST_WORK = 4e11
+MOST_WORK = 2.5e11
 ROUNDING = 1e-12
 
 

@@ -110,6 +110,10 @@ def _extras(
     if "model_sensitivities" in outputs:
         slopes = bumper.by_parameter()
         extras["model_sensitivities"] = {name: strike * slope for name, slope in slopes.items()}
+    for name, value in list(extras.items()):
+        if not math.isfinite(sum(value.values()) if isinstance(value, dict) else value):
+            extras[name] = None
+            warnings.append(f"{name}: none, since a bumped solve broke down.")
     if "implied_volatility" in outputs:
         extras["implied_volatility"] = _implied(valuation, valued, spot / strike, warnings)
     if "exercise_boundary" in outputs:

@@ -164,7 +164,11 @@ class Fit:
             weighted = self._weighted(residuals, point)
             move, cost = inverse @ weighted, self._size(weighted)
             if self._size(jacobian @ move) < max(3e-3 * cost, EXACT):
-                return Fitted(cost, point, residuals, True, [], jacobian) if cost <= start.cost else None
+                return (
+                    Fitted(cost, point, residuals, True, [], jacobian)
+                    if cost <= start.cost
+                    else None
+                )
             point = point - move
             if np.abs(point - start.point).max() > NEAR or not self._is_inside(point):
                 return None

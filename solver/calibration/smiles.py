@@ -95,7 +95,8 @@ class Smiles:
         self._floors = np.maximum(0.01 * np.array(quoted), 1e-16)
         self._missed = np.zeros(len(x))
         self._plain_panels = [
-            _plain_panels(16.0 / spreads[self._which == k].min()) for k in range(len(self._maturities))
+            _plain_panels(16.0 / spreads[self._which == k].min())
+            for k in range(len(self._maturities))
         ]
         self._rule = self._rule_of(self._plain_panels)
         self._last: tuple[Model, Riccati, Complexes, Complexes, Floats] | None = None

@@ -27,6 +27,7 @@ from solver.stepping.solve import Context, Mesh
 
 CHEAP = 3e9  # Work under which a finer solve is compared with. It is the surer check.
 RATIOS = {SPOT: 1.6, VARIANCE: 1.6, TIME: 2.0}
+FEWEST = {SPOT: 40, VARIANCE: 10, TIME: 8}  # A grid that is compared with needs this many.
 
 
 def fixed_mesh(layout: Layout, grid: Grid) -> Mesh:
@@ -95,7 +96,8 @@ def solve_fixed(layout: Layout, grid: Grid, context: Context) -> tuple[Trial, Fl
         TIME: all(n >= 2 * f + 2 for n, f in zip(mesh.steps, stable_steps(problem), strict=True)),
     }
     errors, base = np.zeros((4, len(trial.nodes))), trial
-    for axis, ratio in RATIOS.items():
+    for axis, count in enumerate(vars(grid).values()):
+        ratio = max(RATIOS[axis], FEWEST[axis] / count)
         gain, coarsen = ratio ** trusted_order(problem, axis), can_coarsen[axis] and not cheap
         other = run_trial(problem, scaled(mesh, axis, 1.0 / ratio if coarsen else ratio), context)
         errors[axis] = difference(trial, other) * (1.0 if coarsen else 1.2 * gain) / (gain - 1.0)

@@ -102,7 +102,8 @@ def _frame(problem: Problem) -> float:
         return contract.carry / contract.maturity
     if law is None:
         return 0.0
-    return law.intensity * law.compensator / (1.0 + (law.intensity * contract.maturity / 3.0) ** 2)
+    drift = law.intensity * law.compensator / (1.0 + (law.intensity * contract.maturity / 3.0) ** 2)
+    return min(drift, 0.1 * FARTHEST / contract.maturity)
 
 
 def _spot_clusters(problem: Problem, frame: float, offset: float) -> tuple[Cluster, ...]:
@@ -138,9 +139,9 @@ def _spot_clusters(problem: Problem, frame: float, offset: float) -> tuple[Clust
 
 def _variance_clusters(problem: Problem) -> tuple[Cluster, ...]:
     model, maturity, law = problem.model, problem.contract.maturity, jump_law(problem.model)
-    core = Cluster(0.0, problem.spread**2 / maturity)
+    core = Cluster(0.0, min(problem.spread**2 / maturity, variance_reach(model, maturity, 0.5)))
     clusters = [core]
-    if problem.contract.american_from is not None and model.sigma:
+    if problem.contract.american_from is not None and model.sigma > 1e-6:
         # Where variance reaches 0 and stays, the exercise boundary turns sharply to the strike.
         sticky = max(1.0 - 2.0 * model.kappa * model.theta / model.sigma**2, 0.0)
         left = model.v0 * math.exp(-model.kappa * maturity)

@@ -22,8 +22,8 @@ def first_resolution(layout: Layout) -> Resolution:
     steps = (16 if problem.contract.is_european else 32) * strictness**0.4
     steps = max(steps * len(segments) ** 0.5, sum(fewest) + 1)
     return Resolution(
-        spot_step=min(max(0.24 * spacing, (high - low) / 400), (high - low) / 16),
-        variance_step=top / whole_tiles(max(top / (0.4 * spacing), 8.0)),
+        spot_step=min(max(0.24 * spacing, (high - low) / 400), max((high - low) / 16, 0.01)),
+        variance_step=top / whole_tiles(min(max(top / (0.4 * spacing), 8.0), 48.0)),
         steps=split_steps([segment.share for segment in segments], round(steps), fewest),
     )
 

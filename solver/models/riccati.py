@@ -39,7 +39,9 @@ def _log(x: complex) -> complex:
 def _sqrt(x: complex) -> complex:
     half = math.sqrt(0.5 * (math.sqrt(x.real**2 + x.imag**2) + abs(x.real)))
     other = 0.5 * x.imag / half if half > 0.0 else 0.0
-    return complex(half, other) if x.real >= 0.0 else complex(abs(other), math.copysign(half, x.imag))
+    return (
+        complex(half, other) if x.real >= 0.0 else complex(abs(other), math.copysign(half, x.imag))
+    )
 
 
 @inlined
@@ -83,7 +85,11 @@ def solve_riccati(
         w, a = sigma * z[k], 0.5 * z[k] * (z[k] - 1.0)
         d = _sqrt(speed**2 + w * (sigma - 2.0 * speed * rho - (1.0 - rho * rho) * w))
         decay, defect = _decay_and_defect(d * maturity[k])
-        elapsed = maturity[k] * (1.0 - defect) if abs(defect.real) < 0.5 else (1.0 - decay) * _reciprocal(d)
+        elapsed = (
+            maturity[k] * (1.0 - defect)
+            if abs(defect.real) < 0.5
+            else (1.0 - decay) * _reciprocal(d)
+        )
         limit = 2.0 * a * _reciprocal(speed - rho * w + d)
         half = 0.5 * sigma * sigma * limit * elapsed
         damping = _reciprocal(1.0 + half)

@@ -12,7 +12,7 @@ from solver.control.problem import Problem
 from solver.control.surfaces import solution_for
 from solver.control.work import work_of
 from solver.lrpi.axis import Axis, Cluster
-from solver.products.curve import forward_rate
+from solver.products.curve import Curve, forward_rate
 from solver.products.option import SAME_TIME
 from solver.results.region import edges_at
 from solver.results.result import BoundaryPoint
@@ -56,7 +56,20 @@ def exercise_boundary(valuation: Valuation, strike: float) -> list[BoundaryPoint
     )
     if contract.exercisable_now and contract.american_from is None:
         observe(0.0, today.values)
-    return [points[time] for time in sorted(points)]
+    ordered = [points[time] for time in sorted(points)]
+    is_steady = not any(isinstance(r, Curve) for r in (contract.rate, contract.dividend_yield))
+    if is_steady and contract.american_from is not None and not contract.dividends:
+        return _only_growing(ordered, contract.sign)
+    return ordered
+
+
+def _only_growing(points: list[BoundaryPoint], sign: float) -> list[BoundaryPoint]:
+    """If only time changes, a spot once exercised stays so. Near expiry the nodes blur that."""
+    for k in range(1, len(points)):
+        before, now = points[k - 1].spot, points[k].spot
+        if before and now and sign * (now - before) > 0.0:
+            points[k] = points[k]._replace(spot=before)
+    return points
 
 
 def _mesh(problem: Problem, solution: Solution) -> Mesh:

@@ -7,7 +7,7 @@ import numpy as np
 
 from solver.compiled import Floats
 from solver.errors import InputError
-from solver.limits import MONEYNESS
+from solver.limits import MONEYNESS, RANGES
 from solver.products.curve import Rate, accrued, accrued_at, simplest
 from solver.products.market import Market
 from solver.products.option import SAME_TIME, Option
@@ -76,6 +76,16 @@ def _distinct(times: list[float], maturity: float) -> Floats:
 def contract_of(market: Market, option: Option) -> Contract:
     """Drop the events that are past or after expiry, and merge those that coincide."""
     maturity = option.maturity
+    for name in ("rate", "dividend_yield"):
+        if (
+            abs(accrued(getattr(market, name), maturity))
+            > RANGES["rate"][1] * RANGES["maturity"][1]
+        ):
+            raise InputError(
+                f"market.{name}_curve",
+                "Its last forward rate, continued to maturity, gives an absurd discount factor.",
+                "Add a point at or after maturity.",
+            )
     start = None
     if option.exercise == "american":
         start = option.earliest_exercise_time or 0.0
