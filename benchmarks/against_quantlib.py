@@ -142,7 +142,7 @@ def calibrations(report: Report, models: int = 10) -> None:
             gain = statistics.geometric_mean(their_time / our_time)
             rows.append(
                 [
-                    model_type.name,
+                    model_type.__name__,
                     noise,
                     *medians,
                     f"{as_good} of {len(runs)}",

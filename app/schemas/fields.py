@@ -1,6 +1,7 @@
 """Numbers, names and dates, read as people write them and refused where they are ambiguous."""
 
 import re
+import unicodedata
 from datetime import date
 from typing import Annotated, Any
 
@@ -10,7 +11,7 @@ from pydantic_core import PydanticKnownError
 from solver.limits import RANGES, SCHEDULE_LENGTH
 
 # Midnight is what spreadsheets and data frames append to a date.
-_ISO_DATE = re.compile(r"(\d{4}-\d\d-\d\d)([T ]00:00(:00(\.0+)?)?(Z|\+00:?00)?)?", re.ASCII)
+_ISO_DATE = re.compile(r"(\d{4}[-/]\d\d[-/]\d\d)([T ]00:00(:00(\.0+)?)?(Z|\+00:?00)?)?", re.ASCII)
 
 
 class Input(BaseModel):
@@ -28,18 +29,18 @@ def _not_boolean(value: Any) -> Any:
 
 
 def lower_case(value: Any) -> Any:
-    return value.strip().lower() if isinstance(value, str) else value
+    return unicodedata.normalize("NFKC", value).strip().lower() if isinstance(value, str) else value
 
 
 def _upper_case(value: Any) -> Any:
-    return value.strip().upper() if isinstance(value, str) else value
+    return lower_case(value).upper() if isinstance(value, str) else value
 
 
 def _iso_date(value: Any) -> Any:
     found = _ISO_DATE.fullmatch(value.strip()) if isinstance(value, str) else None
     if not found:
         raise PydanticKnownError("date_type")
-    return found[1]
+    return found[1].replace("/", "-")
 
 
 NUMBER = BeforeValidator(_not_boolean)

@@ -47,7 +47,7 @@ const GROUPS = {
   ],
   Service: [
     { name: "tolerance", label: "Tolerance, of the strike", hint: "1e-5" },
-    { name: "X-API-Key", label: "API key, if one is needed", type: "password", local: true },
+    { name: "X-API-Key", label: "API key, if needed", type: "password", local: true },
   ],
 };
 const FIELDS = Object.values(GROUPS).flat();

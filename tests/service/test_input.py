@@ -31,7 +31,11 @@ def dated(expiry, **market):
     [
         *(TEXT.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32")),
         json.dumps(EXAMPLE, indent=2).replace("\n", "\r\n").encode(),
-        changed(EXAMPLE, model={"type": "Bates"}, option={"type": " Put", "exercise": "AMERICAN"}),
+        changed(
+            EXAMPLE,
+            model={"type": "\N{FULLWIDTH LATIN CAPITAL LETTER B}ates"},
+            option={"type": " Put", "exercise": "AMERICAN"},
+        ),
         changed(
             EXAMPLE, model={"rho": "\N{MINUS SIGN}0.5"}, market={"spot": "100", "rate": " 3e-2 "}
         ),

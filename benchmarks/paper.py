@@ -1,0 +1,167 @@
+"""`make paper`: the experiments of Rad and Parand, on the method as it is built here.
+
+For each case and kernel: error, ratio and time over a ladder of grids. Then the spectral radius of
+the step matrix against node count, and the error against the radii of the disc and the support.
+"""
+
+import argparse
+import functools
+import itertools
+import math
+from collections.abc import Sequence
+from typing import get_args
+
+import numpy as np
+from matplotlib.figure import Figure
+from tqdm import tqdm
+
+from app import process
+from benchmarks.cases import Json, case_of, paper_requests
+from benchmarks.report import RESULTS, Report
+from benchmarks.timing import seconds_of
+from solver import Grid, Method
+from solver.control.estimate import run_trial
+from solver.control.fixed import fixed_mesh
+from solver.control.layout import Layout
+from solver.control.problem import Problem
+from solver.lrpi.kernels import KernelName
+from solver.lrpi.shapes import Basis
+from solver.models.heston import jump_law
+from solver.products.contract import contract_of
+from solver.results.solution import read, solution_of
+from solver.stepping import schemes
+from solver.stepping.march import march, new_state
+from solver.stepping.operators import Operators
+from solver.stepping.schemes import SchemeName
+from solver.stepping.solve import Context
+from solver.valuation import Valuation
+
+KERNELS: tuple[KernelName, ...] = get_args(KernelName)
+LADDER = [Grid(16 * 2**k, 4 * 2**k, 16 * 2**k) for k in range(5)]
+CASES = paper_requests("european") | paper_requests("american")
+
+
+def _problem(cases: list[Json], basis: Basis, scheme: SchemeName) -> Problem:
+    model, market, option = case_of(cases[0]["request"])
+    problem = Valuation(model, contract_of(market, option), 1e-6, Method(), Context()).problem
+    return problem._replace(basis=basis, scheme=scheme)
+
+
+def error_and_time(
+    cases: list[Json], basis: Basis, scheme: SchemeName, grid: Grid
+) -> tuple[float, float]:
+    """The largest error over the case's spots, over the strike; and one solve's time."""
+    problem = _problem(cases, basis, scheme)
+    run = functools.partial(run_trial, problem, fixed_mesh(Layout(problem), grid))
+    trial, errors = run(Context()), []
+    solution = solution_of(trial.mesh, trial.sheet, trial.rate, np.zeros((4, len(trial.nodes))))
+    for case in cases:
+        model, market, option = case_of(case["request"])
+        found = read(solution, problem.contract, market.spot / option.strike, model.v0).price
+        errors.append(abs(found - case["price"] / option.strike))
+    return max(errors), seconds_of(lambda: run(Context()))
+
+
+def ladders(report: Report, scheme: SchemeName, grids: Sequence[Grid]) -> None:
+    figure, rows, summary = Figure((15, 9), layout="constrained"), [], []
+    plots = figure.subplots(3, 4, sharex=True, sharey=True).flat
+    for (name, cases), plot in zip(tqdm(CASES.items(), scheme, disable=None), plots, strict=False):
+        for kernel in KERNELS:
+            runs = [error_and_time(cases, Basis(kernel), scheme, grid) for grid in grids]
+            ratios = ["", *(a[0] / b[0] for a, b in itertools.pairwise(runs))]
+            for grid, (error, seconds), ratio in zip(grids, runs, ratios, strict=True):
+                rows.append([name, kernel, _label(grid), error, ratio, 1e3 * seconds])
+            summary.append([name, kernel, *(error for error, _ in runs), 1e3 * runs[-1][1]])
+            plot.loglog([g.spot_intervals for g in grids], [e for e, _ in runs], "o-", label=kernel)
+        plot.set_title(name)
+        plot.grid(alpha=0.3)
+    figure.axes[0].legend()
+    figure.supxlabel("spot intervals")
+    figure.supylabel("largest error over the strike")
+    figure.savefig(RESULTS / f"paper-{scheme}.png", dpi=75)
+    report.say(f"## Errors with `{scheme}`")
+    report.table(["case", "kernel", *map(_label, grids), "ms, last"], summary)
+    report.table(["case", "kernel", "grid", "error", "ratio", "ms"], rows)
+
+
+def spectral_radius(cases: list[Json], kernel: KernelName, grid: Grid) -> float:
+    """Of the paper's step, implicit Euler with explicit jumps, with the discount put back."""
+    problem, context = _problem(cases, Basis(kernel), "richardson"), Context()
+    space, law = fixed_mesh(Layout(problem), grid).space, jump_law(problem.model)
+    step, shape = (
+        problem.contract.maturity / grid.time_steps,
+        (space.spot.size, space.variance.size),
+    )
+    operators = Operators(problem.model, space, (step,), context.cache, context.recent).for_step(
+        step
+    )
+    size, columns = math.prod(shape), []
+    for unit in np.eye(size):
+        state, still = new_state(unit.reshape(shape), np.ones(shape[0])), np.zeros((2, shape[1]))
+        march(
+            operators,
+            state,
+            size,
+            schemes.euler(1).plan,
+            step,
+            law.intensity if law else 0.0,
+            still,
+        )
+        columns.append(state.newest[:size])
+    largest = float(np.abs(np.linalg.eigvals(np.array(columns))).max())
+    return float(largest * problem.contract.discount ** (1 / grid.time_steps))
+
+
+def stability(report: Report) -> None:
+    grids, rows = [Grid(n, n // 4, 64) for n in (16, 32, 48, 64)], []
+    names = "heston european put v0=0.0625", "bates european put", "svcj european put"
+    figure, nodes = (
+        Figure((7, 4), layout="constrained"),
+        [(g.spot_intervals + 1) * (g.variance_intervals + 1) for g in grids],
+    )
+    plot = figure.subplots()
+    for name, kernel in tqdm(list(itertools.product(names, KERNELS)), "stability", disable=None):
+        radii = [spectral_radius(CASES[name], kernel, grid) for grid in grids]
+        rows.append([name, kernel, *(f"{radius:.6f}" for radius in radii)])
+        plot.plot(nodes, radii, "o-", label=f"{name.split()[0]}, {kernel}")
+    plot.set(xlabel="nodes", ylabel="spectral radius")
+    plot.legend(ncols=3, fontsize="small")
+    figure.savefig(RESULTS / "paper-stability.png", dpi=90)
+    report.say("## Spectral radius of the step matrix, at 64 steps")
+    report.table(["case", "kernel", *(f"{count} nodes" for count in nodes)], rows)
+
+
+def radii(report: Report) -> None:
+    cases, figure = CASES["heston european put v0=0.0625"], Figure((10, 4), layout="constrained")
+    sweeps = {"radius": (0.1, 0.25, 0.5, 0.75, 1.0, 1.5), "support": (1.5, 3.0, 6.0, 12.0, 24.0)}
+    report.say("## Error against the radii, in node spacings: Heston European put, 64 × 16 × 256")
+    for (field, values), plot in zip(sweeps.items(), figure.subplots(1, 2), strict=True):
+        rows = []
+        for kernel in KERNELS:
+            bases = [Basis(kernel, **{field: value}) for value in values]
+            errors = [error_and_time(cases, basis, "bdf2", Grid(64, 16, 256))[0] for basis in bases]
+            rows.append([kernel, *errors])
+            plot.semilogy(values, errors, "o-", label=kernel)
+        plot.set(xlabel="disc radius" if field == "radius" else "support radius", ylabel="error")
+        plot.legend()
+        report.table([field, *map(str, values)], rows)
+    figure.savefig(RESULTS / "paper-radii.png", dpi=90)
+
+
+def _label(grid: Grid) -> str:
+    return "×".join(map(str, vars(grid).values()))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rungs", type=int, default=len(LADDER), choices=range(2, len(LADDER) + 1))
+    rungs, report = parser.parse_args().rungs, Report("paper")
+    process.prepare()
+    for scheme in ("richardson", "bdf2"):
+        ladders(report, scheme, LADDER[:rungs])
+    stability(report)
+    radii(report)
+
+
+if __name__ == "__main__":
+    main()

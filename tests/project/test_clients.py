@@ -1,0 +1,125 @@
+"""Generated clients, schemathesis, and installs outside the checkout."""
+
+import importlib
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from app.schemas import calibration
+from app.schemas.price import EXAMPLE
+from benchmarks.cases import changed
+from benchmarks.processes import ROOT, Server
+
+pytestmark = pytest.mark.ci
+BIN = Path(sys.executable).parent
+
+
+def run(*command, cwd):
+    environment = os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}", "PYTHONPATH": ""}
+    done = subprocess.run(command, capture_output=True, text=True, cwd=cwd, env=environment)
+    assert done.returncode == 0, done.stdout[-8000:] + done.stderr[-8000:]
+    return done.stdout
+
+
+def test_a_generated_python_client_prices(server, tmp_path, monkeypatch):
+    source = "--url", f"{server.url}/openapi.json"
+    run(
+        "openapi-python-client",
+        "generate",
+        *source,
+        "--meta",
+        "none",
+        "--fail-on-warning",
+        cwd=tmp_path,
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    client = importlib.import_module("jumpmesh_client").Client(server.url)
+    models = importlib.import_module("jumpmesh_client.models")
+
+    def call(name, *arguments, **body):
+        return importlib.import_module(f"jumpmesh_client.api.{name}").sync(
+            *arguments, client=client, **body
+        )
+
+    request = models.PriceRequest.from_dict(changed(EXAMPLE, outputs=["exercise_boundary"]))
+    reply = call("pricing.price", body=request)
+    assert isinstance(request.model, models.BatesModel)
+    assert reply.price == pytest.approx(6.7143, abs=1e-3)
+    assert reply.exercise_boundary[0].spot < 100
+    bad = models.PriceRequest.from_dict(changed(EXAMPLE, market={"spot": -1}))
+    assert call("pricing.price", body=bad).field == "market.spot"
+    book = models.BatchRequest([request, bad])
+    good, failed = call("pricing.price_batch", body=book).results
+    assert (good.result.price, failed.error.status) == (reply.price, 422)
+    assert call("jobs.get_job", call("jobs.submit_job", body=book).id).total == 2
+    fitted = call(
+        "pricing.calibrate", body=models.CalibrationRequest.from_dict(calibration.EXAMPLE)
+    )
+    assert isinstance(fitted.model, models.HestonModel)
+
+
+def test_a_generated_typescript_client_prices(server, tmp_path):
+    shutil.copytree(Path(__file__).parent / "typescript", tmp_path, dirs_exist_ok=True)
+    run("npm", "install", "--no-audit", "--no-fund", cwd=tmp_path)
+    run("npx", "openapi-typescript", f"{server.url}/openapi.json", "-o", "api.ts", cwd=tmp_path)
+    run(
+        "npx",
+        "tsc",
+        "--strict",
+        "--target",
+        "es2022",
+        "--module",
+        "nodenext",
+        "price.ts",
+        cwd=tmp_path,
+    )
+    assert json.loads(run("node", "price.js", server.url, cwd=tmp_path)) == [
+        pytest.approx(6.7143, abs=1e-3),
+        "market.spot",
+    ]
+
+
+def test_schemathesis_finds_no_crash_and_no_reply_off_the_schema(tmp_path):
+    # A short deadline keeps the run short. Its 504 is a reply that the schema declares.
+    (tmp_path / "schemathesis.toml").write_text(
+        '[checks.not_a_server_error]\nexpected-statuses = ["2xx", "4xx", "504"]\n'
+    )
+    parts = "status_code", "content_type", "response_schema", "response_headers"
+    checks = ",".join(["not_a_server_error", *(f"{part}_conformance" for part in parts)])
+    with Server(deadline_seconds=0.5) as server:
+        run(
+            "schemathesis",
+            "run",
+            f"{server.url}/openapi.json",
+            "--checks",
+            checks,
+            "--seed",
+            "1",
+            "--max-examples",
+            "30",
+            "--suppress-health-check",
+            "all",
+            cwd=tmp_path,
+        )
+        assert server.metric('jumpmesh_request_seconds_count{route="/price",status="200"}') > 10
+        assert '"level": "error"' not in server.log
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_it_installs_and_runs_outside_the_checkout(source, tmp_path):
+    target = f"jumpmesh[celery] @ git+{ROOT.as_uri()}"
+    if source == "wheel":
+        run(sys.executable, "-m", "build", "--outdir", tmp_path, ROOT, cwd=tmp_path)
+        (target,) = tmp_path.glob("*.whl")
+    run(sys.executable, "-m", "venv", "venv", cwd=tmp_path)
+    run("venv/bin/pip", "install", "-c", ROOT / "constraints.txt", target, cwd=tmp_path)
+    with Server([str(tmp_path / "venv/bin/jumpmesh")], tmp_path, PYTHONPATH="") as server:
+        assert server.post("/price", EXAMPLE)["price"] == pytest.approx(6.7143, abs=1e-3)
+        assert server.post("/jobs", {"requests": [EXAMPLE]})["total"] == 1
+        for path in ("/", "/docs", "/static/vendor/uPlot.iife.min.js"):
+            assert server.call("GET", path).status == 200

@@ -1,0 +1,129 @@
+"""The page and the API reference, in real Chromium."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from benchmarks.cases import at_the_money, paper_requests
+from benchmarks.processes import Server
+
+CHROMIUM = os.environ.get("CHROMIUM") or next(
+    filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+)
+QUIET = (
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--disable-quic",
+)
+
+pytestmark = pytest.mark.skipif(
+    not (CHROMIUM or os.environ.get("REQUIRE_BROWSER")),
+    reason="no Chromium on PATH or in $CHROMIUM, so the explorer page is not tested",
+)
+expect.set_options(timeout=60_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET)
+
+
+@pytest.fixture
+def page(browser):
+    """Fails its test on a script error, or on a request that would leave the service."""
+    page, faults = browser.new_page(viewport={"width": 1300, "height": 1000}), []
+    page.on("pageerror", faults.append)
+    page.on(
+        "console", lambda message: "Content Security" in message.text and faults.append(message)
+    )
+    page.route(
+        lambda url: not url.startswith("http://127.0.0.1:"),
+        lambda route: (faults.append(route.request.url), route.abort()),
+    )
+    yield page
+    page.close()
+    assert faults == []
+
+
+def settled(page):
+    expect(page.locator('[aria-busy="true"]')).to_have_count(0)
+    return float(page.locator("#price").inner_text())
+
+
+def test_it_opens_on_the_bates_put_with_five_drawn_curves_and_a_curl_line_that_runs(page, server):
+    page.goto(server.url)
+    assert settled(page) == pytest.approx(6.7143, abs=1e-3)
+    expect(page.locator("#error-bar")).to_contain_text("± 0.000")
+    assert float(page.locator("#delta").inner_text()) < 0
+    curves = [canvas.get_attribute("aria-label") for canvas in page.locator("figure canvas").all()]
+    assert len(curves) == 5
+    assert not any("–" in curve for curve in curves)
+    line = page.locator("#curl").inner_text()
+    reply = json.loads(subprocess.run(line, shell=True, capture_output=True, check=True).stdout)
+    assert reply["price"] == pytest.approx(settled(page), abs=1e-4)
+
+
+def test_the_presets_are_the_papers_cases(page, server):
+    page.goto(server.url)
+    papers, shown = [at_the_money(cases) for cases in paper_requests("american").values()], []
+    for name in page.locator("#preset option").all_inner_texts():
+        page.select_option("#preset", name)
+        shown.append(json.loads(page.locator("#curl").inner_text().split("'")[1]))
+    assert len(shown) == len(papers)
+    assert all(case["request"] in shown for case in papers)
+    assert settled(page) == pytest.approx(papers[-1]["price"], abs=1e-3)
+
+
+def test_it_follows_the_keyboard_and_shows_errors_at_their_fields_as_text(page, server):
+    page.goto(server.url)
+    before, spot = settled(page), page.get_by_label("Spot", exact=True)
+    for _ in range(20):
+        if spot.evaluate("field => field === document.activeElement"):
+            break
+        page.keyboard.press("Tab")
+    page.keyboard.type("97")
+    assert settled(page) > before
+    expect(page.locator("#cache")).to_have_text("solution, from memory")
+    spot.fill("<img src=x>")
+    expect(spot).to_have_attribute("aria-invalid", "true")
+    expect(spot).to_have_accessible_description(re.compile("'<img src=x>' is not a number"))
+    expect(page.locator("#price")).to_have_text("–")
+    spot.fill("100")
+    assert settled(page) == before
+    expect(spot).to_have_attribute("aria-invalid", "false")
+
+
+def test_other_contracts_on_a_narrow_screen(page, server):
+    page.goto(server.url)
+    american = settled(page)
+    page.set_viewport_size({"width": 360, "height": 700})
+    page.get_by_label("Tolerance").fill("1e-4")
+    page.get_by_label("Exercise", exact=True).select_option("european")
+    european = settled(page)
+    expect(page.locator("#plot-boundary")).to_contain_text("not allowed")
+    page.get_by_label("Exercise", exact=True).select_option("bermudan")
+    assert european < settled(page) < american
+    page.get_by_label("Dividends").fill("0.25:2")
+    assert settled(page) > american
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+
+def test_it_takes_an_api_key_and_keeps_it_out_of_the_curl_line(page):
+    with Server(api_keys="open-sesame") as server:
+        page.goto(server.url)
+        expect(page.get_by_label("API key")).to_have_attribute("aria-invalid", "true")
+        page.get_by_label("API key").fill("open-sesame")
+        assert settled(page) == pytest.approx(6.7143, abs=1e-3)
+        expect(page.locator("#curl")).to_contain_text("X-API-Key: $JUMPMESH_API_KEY")
+
+
+def test_the_api_reference_loads_from_the_service_alone(page, server):
+    page.goto(f"{server.url}/docs")
+    expect(page.get_by_text("/price/batch").first).to_be_visible()
