@@ -33,9 +33,11 @@ port=$(python3 -c 'import socket; s = socket.socket(); s.bind(("127.0.0.1", 0));
 inside() { buildah run --isolation chroot --env "JUMPMESH_PORT=$port" "$container" -- "$@"; }
 
 echo "== Running as $(setting .Docker.Config.User), with no folder of the root writable"
+writable() { inside find / -xdev -type d -writable -not -path '/dev*' -not -path '/proc*' 2>/dev/null || true; }
+test -n "$(writable)"
 chmod 755 "$root/tmp" "$root/var/tmp" "$root/run/lock"
 test "$(inside id -u)" != 0
-test -z "$(inside find / -xdev -type d -writable -not -path '/dev*' -not -path '/proc*' 2>/dev/null)"
+test -z "$(writable)"
 started=$(date +%s.%N)
 inside entrypoint serve --host 127.0.0.1 --port "$port" 2>"$work/log" &
 for _ in $(seq 1200); do

@@ -1,6 +1,7 @@
 """Jobs on the service's own threads. They end with the process."""
 
 import asyncio
+import functools
 import math
 import time
 
@@ -8,28 +9,28 @@ from app.jobs.protocol import Progress, Ticket, require_same_book, unknown_job
 from app.pricing.books import Item, Share
 from app.schemas.books import Job
 from app.service import Service
-from app.settings import JOB_ITEMS
+from app.settings import JOB_ITEMS, MB
 from app.workers.lane import overloaded
 from app.workers.stop import Stop
 
 HELD_ITEMS, HELD_JOBS, RUNNING_JOBS = JOB_ITEMS, 10_000, 64
+HELD_BYTES = 512 * MB
 
 
 class _Held:
     def __init__(self, ticket: Ticket) -> None:
         self.ticket, self.progress = ticket, Progress()
         self.entries: list[str | None] = [None] * ticket.total
-        self.stop, self.ended = Stop(math.inf), math.inf
+        self.stop, self.ended, self.bytes = Stop(math.inf), math.inf, 0
 
     @property
     def job(self) -> Job:
         return self.progress.job(self.ticket)
 
-    def keep(self, entries: list[Item]) -> None:
-        if not self.stop.is_abandoned:
-            for place, entry in entries:
-                self.entries[place] = entry
-            self.progress = self.progress._replace(done=self.progress.done + len(entries))
+    def halt(self, *, has_failed: bool) -> None:
+        if self.job.status in ("queued", "running"):
+            self.progress = self.progress._replace(is_cancelled=True, has_failed=has_failed)
+            self.stop.abandon()
 
 
 class LocalJobs:
@@ -59,9 +60,7 @@ class LocalJobs:
 
     async def cancel(self, job_id: str, owner: str) -> Job:
         held = self._find(job_id, owner)
-        if held.job.status in ("queued", "running"):
-            held.progress = held.progress._replace(is_cancelled=True)
-            held.stop.abandon()
+        held.halt(has_failed=False)
         return held.job
 
     async def entries(self, job_id: str, owner: str, places: range) -> tuple[Job, list[str | None]]:
@@ -81,9 +80,25 @@ class LocalJobs:
             held.progress = held.progress._replace(is_started=True)
             seconds = self._settings.deadline_seconds
             await self._service.price_shares(
-                shares, lambda: Stop(seconds, held.stop), held.keep, held.stop
+                shares,
+                lambda: Stop(seconds, held.stop),
+                functools.partial(self._keep, held),
+                held.stop,
             )
         held.ended = time.monotonic()
+
+    def _keep(self, held: _Held, entries: list[Item]) -> None:
+        if held.stop.is_abandoned:
+            return
+        for place, entry in entries:
+            held.entries[place] = entry
+            held.bytes += len(entry)
+        held.progress = held.progress._replace(done=held.progress.done + len(entries))
+        while sum(each.bytes for each in self._held.values()) > HELD_BYTES:
+            oldest = min(self._held.values(), key=lambda each: each.ended)
+            if oldest.ended == math.inf:
+                return held.halt(has_failed=True)
+            del self._held[oldest.ticket.id]
 
     def _is_expired(self, held: _Held) -> bool:
         return time.monotonic() - held.ended > self._settings.job_retention_seconds

@@ -32,7 +32,7 @@ class Progress(NamedTuple):
     def job(self, ticket: Ticket) -> Job:
         status: Status = "running" if self.is_started or self.done else "queued"
         if self.is_cancelled:
-            status = "cancelled"
+            status = "failed" if self.has_failed else "cancelled"
         elif self.done >= ticket.total:
             status = "failed" if self.has_failed else "finished"
         return Job(id=ticket.id, status=status, total=ticket.total, done=self.done)
@@ -78,11 +78,13 @@ def unknown_job() -> ProblemError:
 
 def page_of(job: Job, offset: int, entries: list[str | None]) -> tuple[list[Item], int | None]:
     """The entries up to the first that is still to come, and the offset to go on from."""
-    dropped = failure(ProblemError(CANCELLED, None, "It was not reached.", "Submit it again."))
+    dropped = failure(
+        ProblemError(CANCELLED, None, "The job was stopped before it.", "Submit it again.")
+    )
     page: list[Item] = []
     size = 0
     for place, entry in enumerate(entries, offset):
-        if (entry is None and job.status != "cancelled") or size > PAGE_BYTES:
+        if (entry is None and job.status in ("queued", "running")) or size > PAGE_BYTES:
             break
         page.append((place, entry or dropped))
         size += len(entry or dropped)

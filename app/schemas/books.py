@@ -33,7 +33,7 @@ class BatchReply(BaseModel):
 
 
 class Job(BaseModel):
-    """A bad item does not fail its job; `failed` means that some items kept killing workers."""
+    """A bad item does not fail its job; `failed` means that some could not be run or kept."""
 
     id: str
     status: Status

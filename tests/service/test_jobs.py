@@ -8,7 +8,7 @@ import pytest
 from app.jobs.worker import MOST_ATTEMPTS
 from app.schemas.price import EXAMPLE
 from benchmarks.cases import changed
-from benchmarks.processes import RedisServer, Server, Worker, wait_for
+from benchmarks.processes import COMMAND, RedisServer, Server, Worker, wait_for
 from tests.service.common import EUROPEAN, all_results, ended, figures, fresh, refused
 
 STORED = json.loads((Path(__file__).parent / "job_format_1.json").read_text())
@@ -96,6 +96,18 @@ def test_an_ended_job_on_threads_expires():
     with Server(job_retention_seconds=1) as server:
         job = ended(server, server.post("/jobs", {"requests": [EUROPEAN]}))
         assert wait_for(lambda: server.call("GET", f"/jobs/{job['id']}").status == 404)
+
+
+def test_results_on_threads_are_bounded_in_bytes():
+    small = "import app.jobs.local as jobs; jobs.HELD_BYTES = 3000; "
+    with Server([*COMMAND[:2], small + COMMAND[2]], threads=1) as server:
+        first = ended(server, server.post("/jobs", book(1)))
+        second = ended(server, server.post("/jobs", book(10)))
+        assert (first["status"], second["status"]) == ("finished", "failed")
+        assert server.call("GET", f"/jobs/{first['id']}").status == 404
+        assert (
+            0 < sum("result" in item for item in all_results(server, second)) == second["done"] < 30
+        )
 
 
 def test_a_killed_workers_share_is_redone_and_counted_once_and_any_replica_answers(cluster):
