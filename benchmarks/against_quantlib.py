@@ -107,7 +107,7 @@ def _never(ladders: list[list[quantlib.Rung]]) -> str:
     return f"never: {min(rungs[-1].error for rungs in ladders):.1e}" if ladders else "no engine"
 
 
-def calibrations(report: Report, models: int = 10) -> None:
+def calibrations(report: Report, models: int = 20) -> None:
     """Both start from the first guess that we make, and fit the same 30 volatilities."""
     market, rows = Market(100.0, 0.03, 0.01), []
     for kind, model_type in enumerate((Heston, Bates)):

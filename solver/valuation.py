@@ -17,9 +17,6 @@ from solver.results.guards import guarded
 from solver.results.reading import Reading, exercised
 from solver.stepping.solve import Context
 
-# Refinement that stopped short may not have reached the regime in which its orders hold.
-UNCONVERGED_MARGIN = 2.0
-
 
 class Valued(NamedTuple):
     """`answer` is LRPI's, and None where no grid was used."""
@@ -74,9 +71,7 @@ class Valuation(NamedTuple):
         if uses_fourier:
             return Valued(self._european(moneyness), None)
         found = answer(self.problem, moneyness, self.model.v0, self.context)
-        reading, floor = found.reading, 0.0
-        if reading.error > self.tolerance:
-            reading = reading._replace(error=UNCONVERGED_MARGIN * reading.error)
+        reading, floor = found.reading._replace(error=_stated_error(found)), 0.0
         if not (contract.is_european or contract.dividends):
             european = self._european(moneyness)
             floor = european.price if european.error < 0.1 * self.tolerance else 0.0
@@ -94,3 +89,15 @@ class Valuation(NamedTuple):
         """A last instant, if there is one, can add the root of its variance."""
         error = math.sqrt(self.model.v0 * self.contract.maturity) + 1e4 * self.contract.maturity
         return exercised(self.contract.sign, moneyness, error * min(moneyness, 1.0))
+
+
+def _stated_error(found: Answer) -> float:
+    """Refinement's own figure, raised where it errs low, but never across the tolerance."""
+    problem, share = found.problem, found.reading.error / found.problem.tolerance
+    if share > 1.0:  # It stopped short, perhaps before the regime in which its orders hold.
+        return 2.0 * found.reading.error
+    if problem.contract.american_from is None:
+        return found.reading.error
+    # A boundary's error swings with its place between nodes, and refinement stops at the first
+    # small difference. So the further a figure is below the tolerance, the likelier it is luck.
+    return min(found.reading.error * 2.3 / (1.0 + 1.3 * share), problem.tolerance)

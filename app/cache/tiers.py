@@ -26,22 +26,23 @@ class Fetches:
 
     def __init__(self, find: Callable[[str, Build], Found], metrics: Metrics) -> None:
         self._find, self._metrics = find, metrics
-        self._seen: list[tuple[str, Tier | None]] = []
+        self._seen: dict[str, Tier | None] = {}
 
     def fetch(self, key: str, build: Build) -> Arrays:
         arrays, tier = self._find(key, build)
-        self._seen.append((key.partition(":")[0], tier))
+        self._seen.setdefault(key, tier)  # Reading back its own work is no hit.
         return arrays
 
     def summary(self) -> tuple[Hit, Tier | None]:
         """What was spared, and the slowest tier that it took. Call it once: it counts the reads."""
-        for kind, tier in self._seen:
+        seen = [(key.partition(":")[0], tier) for key, tier in self._seen.items()]
+        for kind, tier in seen:
             if kind != "transform":
                 self._metrics.cache_reads.labels(kind, tier or "miss").inc()
-        solutions = {tier for kind, tier in self._seen if kind == "solution"}
+        solutions = {tier for kind, tier in seen if kind == "solution"}
         if solutions and None not in solutions:
             return "solution", "redis" if "redis" in solutions else "memory"
-        if operators := {tier for kind, tier in self._seen if kind == "operators" and tier}:
+        if operators := {tier for kind, tier in seen if kind == "operators" and tier}:
             return "operators", "redis" if "redis" in operators else "memory"
         return "none", None
 

@@ -55,7 +55,7 @@ class Fit:
     ) -> None:
         self._targets, self._space, self._deadline = targets, space, deadline
         self._prior, self._pull = prior[0], prior[1] * math.sqrt(len(targets))
-        self._box = space.box
+        self._box, self._prior_rows = space.box, np.diag(self._pull)
         self._quoted = np.array([target.point.volatility for target in targets])
         self._x = np.array([target.pricer.log_forward for target in targets])
         self._maturities = np.array([target.pricer.contract.maturity for target in targets])
@@ -89,10 +89,9 @@ class Fit:
 
     def jacobian(self, point: Floats) -> Floats:
         """Of the weighted residuals, followed by the prior's."""
-        model = self._space.model
-        bumped = [model(moved) for moved in point + STEP * np.eye(len(point))]
-        slopes = self._smiles.derivatives(model(point), bumped)
-        return np.vstack((self._scales[:, None] * slopes, np.diag(self._pull)))
+        model = self._space.model(point)
+        slopes = self._smiles.derivatives(model, self._space.neighbours(model, point, STEP))
+        return np.concatenate((self._scales[:, None] * slopes, self._prior_rows))
 
     def _weighted(self, residuals: Floats, point: Floats) -> Floats:
         return np.concatenate((self._scales * residuals, self._pull * (point - self._prior)))

@@ -68,6 +68,11 @@ class SearchSpace:
         values = (self._small * np.sinh(point)).tolist()
         return with_values(self._base, **dict(zip(self.names, values, strict=True)))
 
+    def neighbours(self, model: Model, point: Floats, step: float) -> list[Model]:
+        """The model at `point`, moved by `step` along each coordinate in turn."""
+        moved = zip(self.names, (self._small * np.sinh(point + step)).tolist(), strict=True)
+        return [with_values(model, **{name: value}) for name, value in moved]
+
     def finished(self, point: Floats) -> Model:
         """The checked model, with rounding past a bound taken back."""
         values = vars(self.model(point))
