@@ -133,14 +133,15 @@ def stability(report: Report) -> None:
 
 def radii(report: Report) -> None:
     cases, figure = CASES["heston european put v0=0.0625"], Figure((10, 4), layout="constrained")
-    sweeps = {"radius": (0.1, 0.25, 0.5, 0.75, 1.0, 1.5), "support": (1.5, 3.0, 6.0, 12.0, 24.0)}
+    sweeps = {"radius": (0.1, 0.25, 0.5, 0.75, 1.0), "support": (1.5, 3.0, 6.0, 12.0, 24.0)}
     report.say("## Error against the radii, in node spacings: Heston European put, 64 × 16 × 256")
     for (field, values), plot in zip(sweeps.items(), figure.subplots(1, 2), strict=True):
         rows = []
         for kernel in KERNELS:
             bases = [Basis(kernel, **{field: value}) for value in values]
             errors = [error_and_time(cases, basis, "bdf2", Grid(64, 16, 256))[0] for basis in bases]
-            rows.append([kernel, *errors])
+            errors = [error if error < 1.0 else math.nan for error in errors]
+            rows.append([kernel, *("unstable" if math.isnan(e) else e for e in errors)])
             plot.semilogy(values, errors, "o-", label=kernel)
         plot.set(xlabel="disc radius" if field == "radius" else "support radius", ylabel="error")
         plot.legend()
