@@ -112,7 +112,7 @@ def test_schemathesis_finds_no_crash_and_no_reply_off_the_schema(tmp_path):
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_it_installs_and_runs_outside_the_checkout(source, tmp_path):
-    target = f"jumpmesh[celery] @ git+{ROOT.as_uri()}"
+    target = f"git+{ROOT.as_uri()}"
     if source == "wheel":
         run(sys.executable, "-m", "build", "--outdir", tmp_path, ROOT, cwd=tmp_path)
         (target,) = tmp_path.glob("*.whl")
