@@ -28,7 +28,7 @@ class _Held:
         return self.progress.job(self.ticket)
 
     def halt(self, *, has_failed: bool) -> None:
-        if self.job.status in ("queued", "running"):
+        if self.job.is_open:
             self.progress = self.progress._replace(is_cancelled=True, has_failed=has_failed)
             self.stop.abandon()
 

@@ -84,7 +84,7 @@ def page_of(job: Job, offset: int, entries: list[str | None]) -> tuple[list[Item
     page: list[Item] = []
     size = 0
     for place, entry in enumerate(entries, offset):
-        if (entry is None and job.status in ("queued", "running")) or size > PAGE_BYTES:
+        if (entry is None and job.is_open) or size > PAGE_BYTES:
             break
         page.append((place, entry or dropped))
         size += len(entry or dropped)

@@ -107,7 +107,7 @@ class Worker:
         _patiently(lambda: self._records.change(job_id, "started", entries))
 
     def _is_wanted(self, job_id: str) -> bool:
-        return _patiently(lambda: self._records.job(job_id, None)).status in ("queued", "running")
+        return _patiently(lambda: self._records.job(job_id, None)).is_open
 
 
 def _patiently(call: Callable[[], Value]) -> Value:

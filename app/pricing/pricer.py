@@ -1,6 +1,7 @@
 """One request, priced."""
 
 import time
+from functools import cached_property
 from typing import Any
 
 import solver
@@ -31,7 +32,7 @@ class Order:
         self.tolerance = request.tolerance or DEFAULT_TOLERANCE
         self.outputs = request.outputs or []
 
-    @property
+    @cached_property
     def cost(self) -> Cost:
         return price_cost(self.market, self.option, self.tolerance, self.method, self.outputs)
 

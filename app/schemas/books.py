@@ -40,6 +40,10 @@ class Job(BaseModel):
     total: int
     done: int = Field(description="The items that have a result or an error.")
 
+    @property
+    def is_open(self) -> bool:
+        return self.status in ("queued", "running")
+
 
 class JobResults(BatchReply):
     """While a job runs, a page ends at the first item that is not done."""
