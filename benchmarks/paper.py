@@ -25,9 +25,9 @@ from solver.control.estimate import run_trial
 from solver.control.fixed import fixed_mesh
 from solver.control.goal import Goal
 from solver.control.layout import Layout
-from solver.lrpi.assembly import mass_product
 from solver.lrpi.kernels import KernelName
 from solver.lrpi.shapes import Basis
+from solver.lrpi.step_matrix import mass_product
 from solver.stepping import schemes
 from solver.stepping.march import NO_OBSTACLE, Matrices, Rules, march, new_state
 from solver.stepping.operators import Context, Operators

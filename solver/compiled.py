@@ -10,7 +10,7 @@ import numpy as np
 from numba.core.caching import FunctionCache
 from numpy.typing import NDArray
 
-from solver.version import KERNEL_VERSION
+from solver.version import kernel_version
 
 logger = logging.getLogger(__name__)
 
@@ -49,7 +49,7 @@ def compiled(function: Function) -> Function:
     """
     # Numba checks only the function's own file, so it would keep an old copy of what it calls.
     # It names its cache files after the function.
-    function.__qualname__ += f"_{KERNEL_VERSION}"
+    function.__qualname__ += f"_{kernel_version(function.__module__)}"
     kernel = numba.njit(nogil=True, error_model="numpy")(function)
     with contextlib.suppress(RuntimeError):  # No folder can be written to.
         kernel._cache = _ForgivingCache(function)

@@ -8,6 +8,8 @@ from solver.compiled import Floats
 from solver.lrpi.kernels import KERNELS, KernelName
 
 WIDTH = 5
+ENTRIES = WIDTH * WIDTH
+EDGE = 2  # Spot nodes on each side that have no full stencil.
 
 # (25, 2), about the stencil's centre. The second coordinate, variance, changes fastest.
 STENCIL = np.array([(a - 2.0, b - 2.0) for a in range(WIDTH) for b in range(WIDTH)])

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from solver.compiled import Floats, compiled, inlined
-from solver.lrpi.assembly import EDGE
+from solver.lrpi.shapes import EDGE
 
 
 @compiled

@@ -11,8 +11,8 @@ from solver.compiled import Floats, Indices, compiled, inlined
 from solver.linalg.band import BandFactors, solve, workspace_size
 from solver.linalg.multiply import RightProduct, right_multiply
 from solver.linalg.simd import LANES, aligned_zeros, fma, load, maximum, padded, splat, store
-from solver.lrpi.assembly import EDGE
 from solver.lrpi.jumps import JumpOperator, apply_jumps, jump_workspace
+from solver.lrpi.shapes import EDGE
 from solver.stepping.multiplier import predict, row_weights
 from solver.stepping.schemes import Weights
 from solver.stepping.walls import NO_SOURCE, Pins, add_kink_areas, continue_past_walls

@@ -7,10 +7,11 @@ from functools import cached_property
 from solver.compiled import Floats
 from solver.linalg.band import BandFactors
 from solver.linalg.multiply import RightProduct, Rows
-from solver.lrpi.assembly import factorize_step, stiffness_matrix
-from solver.lrpi.equation import Equation, transport
+from solver.lrpi.assembly import stiffness_of
+from solver.lrpi.equation import transport
 from solver.lrpi.jumps import NO_JUMPS, JumpOperator, jump_operator
 from solver.lrpi.recent import Recent
+from solver.lrpi.step_matrix import factorize_step
 from solver.models.heston import dynamics, jump_law
 from solver.pde.problem import Period
 from solver.protocols import Arrays, Cache, Deadline, NoDeadline, cache_key, take
@@ -71,9 +72,7 @@ class Operators:
     @cached_property
     def _stiffness(self) -> Floats:
         _, model, frame = self._period
-        drift = frame - (self._law.intensity * self._law.compensator if self._law else 0.0)
-        equation = Equation(model.kappa, model.theta, model.sigma, model.rho, drift)
-        return stiffness_matrix(equation, frame, *self._space)
+        return stiffness_of(model, frame, *self._space)
 
     def _jumps(self) -> JumpOperator:
         if self._law is None:

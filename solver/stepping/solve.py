@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.compiled import Floats
-from solver.lrpi.assembly import mass_product
+from solver.lrpi.step_matrix import mass_product
 from solver.pde.conditions import sampled
 from solver.pde.lines import Line
 from solver.pde.problem import Instant, Problem

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.compiled import Floats, Indices, inlined
-from solver.lrpi.assembly import EDGE, PAST_A_WALL
 from solver.lrpi.axis import Axis
+from solver.lrpi.shapes import EDGE
+from solver.lrpi.step_matrix import PAST_A_WALL
 from solver.pde.problem import Column, Wall
 
 NO_SOURCE = -1
