@@ -7,8 +7,9 @@ from pydantic import BeforeValidator, Field, create_model
 import solver
 from app.schemas.fields import NUMBER, Input, lower_case, within
 from app.schemas.products import Event
-from solver.limits import PERIODS
+from solver.limits import PERIODS, RANGES
 from solver.models.parameter import parameters_of
+from solver.models.slices import KNOTS, SLICES, VALUES
 
 MODELS: dict[str, type[solver.Model]] = {
     model.name: model for model in (solver.Heston, solver.Bates, solver.SVCJ, solver.Kou)
@@ -35,6 +36,18 @@ ModelPeriod: Any = create_model(
 )
 
 
+class LeverageSlice(Event):
+    """L from the slice before up to this time. log L is the cubic spline in the log of the spot
+    that has zero slope at both ends, and is flat beyond them."""
+
+    spots: list[Annotated[float, within(RANGES["spot"]), NUMBER]] | None = Field(
+        None, max_length=KNOTS, description="In currency. Leave them out for a constant."
+    )
+    values: list[Annotated[float, within(VALUES), NUMBER]] = Field(
+        min_length=1, max_length=KNOTS, description="L at each of `spots`, or one value."
+    )
+
+
 class _Diffusion(Input):
     v0: Annotated[float, _LIMITS["v0"], NUMBER] = Field(
         description="Today's variance a year: 0.04 is a volatility of 20%."
@@ -55,6 +68,12 @@ class _Diffusion(Input):
         None,
         max_length=PERIODS,
         description="The model's own values fill these, and hold after the last.",
+    )
+    leverage: list[LeverageSlice] | None = Field(
+        None,
+        max_length=SLICES,
+        description="L(spot, time), which multiplies the spot's diffusion and not its jumps. The "
+        "last slice holds on, and L stays put when the spot moves.",
     )
 
 

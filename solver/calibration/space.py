@@ -7,8 +7,9 @@ import numpy as np
 from solver.arguments import as_tuple
 from solver.compiled import Floats
 from solver.errors import InputError, checked, one_of
-from solver.models.heston import Model, Period, periods_of, with_values
+from solver.models.heston import Model, periods_of, with_values
 from solver.models.parameter import parameters_of
+from solver.models.records import PeriodValues
 
 Values = Mapping[str, float]
 Bounds = Mapping[str, tuple[float, float]]
@@ -156,7 +157,7 @@ class PeriodSpace:
                     model,
                     periods=(
                         *periods[:k],
-                        Period({**periods[k], name: moved[k][name]}),
+                        PeriodValues({**periods[k], name: moved[k][name]}),
                         *periods[k + 1 :],
                     ),
                 )
@@ -170,12 +171,16 @@ class PeriodSpace:
         base = self._constant.finished(point[: self._constant.size])
         return type(base)(**vars(base), periods=self._periods(point, self._constant.finished))
 
-    def _periods(self, point: Floats, model_at: Callable[[Floats], Model]) -> tuple[Period, ...]:
+    def _periods(
+        self, point: Floats, model_at: Callable[[Floats], Model]
+    ) -> tuple[PeriodValues, ...]:
         base, periods = point[: self._constant.size].copy(), []
         for time, own in zip(
             self._times, point[len(base) :].reshape(len(self._times), -1), strict=True
         ):
             base[self._own] = own
             values = vars(model_at(base))
-            periods.append(Period({"time": time} | {name: values[name] for name in self._varying}))
+            periods.append(
+                PeriodValues({"time": time} | {name: values[name] for name in self._varying})
+            )
         return tuple(periods)

@@ -4,6 +4,7 @@ Unknowns are numbered with variance changing fastest. In the two outer columns o
 the price is linear in the spot, so those rows say just that and need no boundary data.
 """
 
+import functools
 import math
 
 import numpy as np
@@ -12,10 +13,11 @@ from solver.compiled import Floats, Indices, compiled
 from solver.linalg.simd import LANES, aligned_zeros, broadcast, fma, load, splat, store
 from solver.lrpi.axis import Axis
 from solver.lrpi.discs import SAMPLES, disc_tables, places
-from solver.lrpi.equation import Equation, flux_terms, transport
+from solver.lrpi.equation import flux_terms, transport
 from solver.lrpi.interpolation import WIDEST_EXACT_CELL
 from solver.lrpi.shapes import EDGE, ENTRIES, WIDTH, Basis
-from solver.models.heston import Model, jump_law
+from solver.models.coefficients import Diffusion, diffusion_of
+from solver.models.heston import Model
 
 # The sawtooth along variance is damped by this share of the drift, and by half as much where the
 # square of the cell's Péclet number is the second figure.
@@ -120,26 +122,29 @@ def _lean_upwind(stiffness: Floats, transport: Floats, strength: float, fading: 
                 stiffness[i, j, 2 * WIDTH + b] -= damping * weight
 
 
+@functools.lru_cache(maxsize=4)
+def _across_discs(axis: Axis, basis: Basis, is_variance: bool) -> Floats:
+    """`Axis.sample` across each node's disc. It is kept for the model's next period or slice."""
+    samples = disc_tables(basis).samples[places(axis.size) if is_variance else WIDTH // 2]
+    return axis.sample(np.arange(axis.size)[:, None] + samples)
+
+
 def stiffness_matrix(
-    equation: Equation, frame: float, spot: Axis, variance: Axis, basis: Basis
+    diffusion: Diffusion, frame: float, spot: Axis, variance: Axis, basis: Basis
 ) -> Floats:
     """(columns, rows, 25). `frame` is the drift of the frame alone, with no compensator."""
     discs, place = disc_tables(basis), places(variance.size)
-    terms = flux_terms(
-        equation,
-        spot.sample(np.arange(spot.size)[:, None] + discs.samples[2]),
-        variance.sample(np.arange(variance.size)[:, None] + discs.samples[place]),
-    )
-    stiffness = _contract(*terms[:2], np.array(terms.uses), discs.integrals, place)
-    _carry_the_spot(stiffness, discs.mass, place, spot.nodes, equation.drift, frame)
-    _lean_upwind(stiffness, transport(*equation[:3], variance), DAMPING, DAMPING_FADES)
-    _carry_the_variance(stiffness, discs.mass, place, variance.nodes, *equation[:2])
+    samples = _across_discs(spot, basis, False), _across_discs(variance, basis, True)
+    spot_factors, variance_factors, uses = flux_terms(diffusion, *samples, basis.radius)
+    stiffness = _contract(spot_factors, variance_factors, np.array(uses), discs.integrals, place)
+    kappa, theta = diffusion.kappa, diffusion.theta
+    _carry_the_spot(stiffness, discs.mass, place, spot.nodes, diffusion.drift, frame)
+    along_variance = transport(kappa, theta, diffusion.sigma, variance)
+    _lean_upwind(stiffness, along_variance, DAMPING, DAMPING_FADES)
+    _carry_the_variance(stiffness, discs.mass, place, variance.nodes, kappa, theta)
     return stiffness
 
 
 def stiffness_of(model: Model, frame: float, spot: Axis, variance: Axis, basis: Basis) -> Floats:
     """The stiffness matrix of a constant model, in a frame that drifts by `frame` a year."""
-    law = jump_law(model)
-    drift = frame - (law.intensity * law.compensator if law else 0.0)
-    equation = Equation(model.kappa, model.theta, model.sigma, model.rho, drift)
-    return stiffness_matrix(equation, frame, spot, variance, basis)
+    return stiffness_matrix(diffusion_of(model, frame), frame, spot, variance, basis)

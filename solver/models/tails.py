@@ -7,10 +7,21 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.compiled import Floats
-from solver.models.heston import Model, diffusive_variance, jump_law, memory, total_variance
+from solver.models.heston import (
+    Model,
+    diffusive_variance,
+    jump_law,
+    live_slices,
+    memory,
+    total_variance,
+)
+from solver.models.periods import with_constant_leverage
 from solver.models.transform import log_moments
 
 _LADDER = 1.6 ** np.arange(-12.0, 7.0)  # The powers that are tried, in inverse deviations.
+# L counts towards a tail as far from the strike as a window of spots and these deviations reach.
+WINDOW, DEVIATIONS = 0.75, 6.0
+_ALONG_A_TAIL = np.linspace(0.0, 1.0, 33) ** 2
 
 
 class Moments(NamedTuple):
@@ -44,13 +55,28 @@ class Moments(NamedTuple):
         return np.asarray(np.exp(np.minimum(logs, 0.0)))
 
 
-@functools.lru_cache(maxsize=64)
+@functools.lru_cache(maxsize=256)
 def moments_of(model: Model, maturity: float) -> Moments:
-    """The moments of a constant model, on a ladder of powers that suits its deviation."""
+    """The moments of a constant model, on a ladder of powers that suits its deviation.
+
+    Where L varies, each tail is that of the largest L on its side of a spot of 1, within reach. If
+    L depends on the spot they size a box, and are no longer bounds.
+    """
     variance = max(diffusive_variance(model, maturity), 0.01 * total_variance(model, maturity))
     powers = _LADDER / math.sqrt(max(variance, 1e-16))
-    logs = log_moments(model, np.concatenate((-powers, 1.0 + powers)), maturity)
-    return Moments(powers, logs[: len(powers)], logs[len(powers) :])
+    slices = live_slices(model)
+    if len(slices) > 1:  # The formula is for constant models, so nothing is known.
+        return Moments(powers, np.full(len(powers), np.inf), np.full(len(powers), np.inf))
+    if not slices or slices[0].is_flat:
+        logs = log_moments(model, np.concatenate((-powers, 1.0 + powers)), maturity)
+        return Moments(powers, logs[: len(powers)], logs[len(powers) :])
+    tail = (WINDOW + DEVIATIONS * math.sqrt(total_variance(model, maturity))) * _ALONG_A_TAIL
+    below, above = slices[0].at(np.array([-tail, tail])).max(axis=1).tolist()
+    return Moments(
+        powers,
+        log_moments(with_constant_leverage(model, below), -powers, maturity),
+        log_moments(with_constant_leverage(model, above), 1.0 + powers, maturity),
+    )
 
 
 def variance_reach(model: Model, maturity: float, chance: float) -> float:

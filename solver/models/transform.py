@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.compiled import Complexes, Floats
-from solver.models.heston import Model, jump_law
+from solver.models.heston import Model, jump_law, typical_leverage
+from solver.models.leverage import is_affine
 from solver.models.periods import pieces_of
 from solver.models.riccati import Riccati, explodes, solve_riccati
 
@@ -21,13 +22,26 @@ class Transform(NamedTuple):
 def variance_path(
     model: Model, z: Complexes, maturity: Floats | float, start: Complexes | None = None
 ) -> Riccati:
-    """The part of a constant model's transform that depends on `kappa`, `sigma` and `rho` alone.
+    """The part of a constant model's transform that depends on `kappa`, `sigma`, `rho` and L.
 
     `start` is the Riccati solution at the end of the period, from the periods after it.
     """
     maturities = np.full(len(z), maturity) if isinstance(maturity, float) else maturity
     start = np.zeros(len(z), np.complex128) if start is None else start
-    return solve_riccati(z, maturities, start, model.kappa, model.sigma, model.rho)
+    if not is_affine(model):
+        raise ValueError("A model whose leverage depends on the spot has no transform.")
+    if (level := typical_leverage(model)) == 1.0:
+        return solve_riccati(z, maturities, start, model.kappa, model.sigma, model.rho)
+    # L²v is the variance of a model with no leverage and L times the `sigma`.
+    square = level * level
+    path = solve_riccati(z, maturities, start / square, model.kappa, level * model.sigma, model.rho)
+    return path._replace(
+        start=start,
+        value=square * path.value,
+        slope=square * path.slope,
+        integral=square * path.integral,
+        limit=square * path.limit,
+    )
 
 
 def period_exponent(model: Model, z: Complexes, path: Riccati) -> Complexes:
@@ -71,7 +85,8 @@ def log_moments(model: Model, powers: Floats, maturity: float) -> Floats:
     path = variance_path(model, z, maturity)
     with np.errstate(all="ignore"):
         moments = exponent(model, z, path).real
-        finite = explodes(powers, maturity, model.kappa, model.sigma, model.rho) == 0.0
+        sigma = typical_leverage(model) * model.sigma
+        finite = explodes(powers, maturity, model.kappa, sigma, model.rho) == 0.0
         if law:
             finite &= np.isfinite(law.transform(z, path.value))
     return np.where(finite & (moments >= -1e-9), moments, np.inf)
