@@ -28,7 +28,7 @@ from solver.control.layout import Layout
 from solver.lrpi.kernels import KernelName
 from solver.lrpi.shapes import Basis
 from solver.lrpi.step_matrix import mass_product
-from solver.stepping import schemes
+from solver.stepping import patterns
 from solver.stepping.march import NO_OBSTACLE, Matrices, Rules, march, new_state
 from solver.stepping.operators import Context, Operators
 from solver.stepping.schemes import SchemeName
@@ -97,7 +97,7 @@ def spectral_radius(cases: list[Json], kernel: KernelName, grid: Grid) -> float:
     matrices, units, columns = Matrices(factors, factors, 1, mass, *jumps), np.ones((1, 3)), []
     for unit in np.eye(size):
         state = new_state(unit.reshape(1, -1, rows), np.ones(space.spot.size), rules, units[0])
-        march(matrices, state, rules, schemes.euler(1).weights, units, 0, 1)
+        march(matrices, state, rules, patterns.euler(1).weights, units, 0, 1)
         columns.append(state.newest[0, :size])
     largest = float(np.abs(np.linalg.eigvals(np.array(columns))).max())
     return largest * math.exp(-problem.scale.interest[0] / grid.time_steps)

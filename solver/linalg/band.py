@@ -20,6 +20,7 @@ from solver.linalg.simd import (
     aligned_zeros,
     broadcast,
     fma,
+    lane_sum,
     load,
     maximum,
     splat,
@@ -202,13 +203,13 @@ def _rotate(ring: Indices) -> None:
 
 @compiled
 def workspace_size(factors: BandFactors) -> int:
-    """How long the array that `solve` works in must be."""
+    """How long the array that `solve_in_place` works in must be."""
     panels = len(factors.upper_start) - 1
     return (panels + len(factors.lower) // (panels * TILE)) * LANES
 
 
 @compiled
-def solve(factors: BandFactors, x: Floats, begin: int, end: int, stride: int) -> None:
+def solve_in_place(factors: BandFactors, x: Floats, begin: int, end: int, stride: int) -> None:
     """Overwrite right-hand sides with their solutions.
 
     They start in `x` at `begin`, and then every `stride` before `end`. Each is `workspace_size`
@@ -239,6 +240,54 @@ def solve(factors: BandFactors, x: Floats, begin: int, end: int, stride: int) ->
                 total = _multiply_add(upper, (first + t - 1) * TILE, x, here + t * LANES, total)
             store(x, here, total)
             here += stride
+
+
+@compiled
+def solve(factors: BandFactors, sides: Floats) -> Floats:
+    """The x with K x = b, for each b in `sides`. Both are (right-hand sides, size)."""
+    (count, size), stride = sides.shape, workspace_size(factors)
+    x, out = aligned_zeros(count * stride), np.empty((count, size))
+    for c in range(count):
+        for k in range(size):
+            x[c * stride + k] = sides[c, k]
+    solve_in_place(factors, x, 0, len(x), stride)
+    for c in range(count):
+        for k in range(size):
+            out[c, k] = x[c * stride + k]
+    return out
+
+
+@compiled
+def solve_transposed(factors: BandFactors, sides: Floats) -> Floats:
+    """As `solve`, with the transpose of K."""
+    lower, upper, upper_start, swaps = factors
+    (count, size), panels = sides.shape, len(upper_start) - 1
+    tall, out = len(lower) // (panels * TILE), np.empty((count, size))
+    x, total = aligned(workspace_size(factors)), aligned(LANES)
+    for c in range(count):
+        for k in range(len(x)):
+            x[k] = sides[c, k] if k < size else 0.0
+        for p in range(panels):
+            here = load(x, p * LANES)
+            for k in range((upper_start[p + 1] - upper_start[p]) * LANES):
+                x[(p + 1) * LANES + k] += lane_sum(
+                    load(upper, upper_start[p] * TILE + k * LANES) * here
+                )
+        swap = len(swaps) - 1
+        for p in range(panels - 1, -1, -1):
+            for k in range(LANES):
+                products = splat(0.0)
+                for s in range(tall):
+                    at = (p * tall + s) * TILE + k * LANES
+                    products = fma(load(lower, at), load(x, (p + s) * LANES), products)
+                total[k] = lane_sum(products)
+            store(x, p * LANES, load(total, 0))
+            while swap >= 0 and swaps[swap, 0] >= p * LANES:
+                a, b = swaps[swap, 0], swaps[swap, 1]
+                x[a], x[b], swap = x[b], x[a], swap - 1
+        for k in range(size):
+            out[c, k] = x[k]
+    return out
 
 
 def factor_bytes(size: int, bandwidth: int) -> int:

@@ -97,6 +97,19 @@ def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
     return _vector(_vector, _vector, _vector), generate
 
 
+@intrinsic
+def lane_sum(_: Any, vector: Any) -> Any:
+    """The sum of the lanes, added in pairs."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        terms = [builder.extract_element(args[0], ir.IntType(32)(k)) for k in range(LANES)]
+        while half := len(terms) // 2:
+            terms = [builder.fadd(terms[k], terms[k + half]) for k in range(half)]
+        return terms[0]
+
+    return types.float64(_vector), generate
+
+
 def _lanewise(instruction: Callable[[Any, Any, Any], Any]) -> Any:
     @intrinsic
     def apply(_: Any, a: Any, b: Any) -> Any:

@@ -8,13 +8,13 @@ multiplier.
 from typing import NamedTuple
 
 from solver.compiled import Floats, Indices, compiled, inlined
-from solver.linalg.band import BandFactors, solve, workspace_size
+from solver.linalg.band import BandFactors, solve_in_place, workspace_size
 from solver.linalg.multiply import RightProduct, right_multiply
 from solver.linalg.simd import LANES, aligned_zeros, fma, load, maximum, padded, splat, store
 from solver.lrpi.jumps import JumpOperator, apply_jumps, jump_workspace
 from solver.lrpi.shapes import EDGE
 from solver.stepping.multiplier import predict, row_weights
-from solver.stepping.schemes import Weights
+from solver.stepping.patterns import Weights
 from solver.stepping.walls import NO_SOURCE, Pins, add_kink_areas, continue_past_walls
 
 NO_OBSTACLE = -1e250  # As an obstacle's cash.
@@ -201,7 +201,7 @@ def march(
                 _pin(state, rules, c, units[n], rows, sides[c])
             if first < last:
                 factors = matrices.second if first else matrices.first
-                solve(factors, flat, first * stride, last * stride, stride)
+                solve_in_place(factors, flat, first * stride, last * stride, stride)
             for c in range(first, last):
                 is_advanced = weights.pace[n] * rules.obstacles[c, 1] != 0.0
                 multiplier = multipliers[c] if is_advanced else state.multiplier[c]

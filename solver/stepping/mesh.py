@@ -5,14 +5,12 @@ from typing import NamedTuple
 from solver.linalg.band import factor_bytes
 from solver.lrpi.axis import Axis
 from solver.lrpi.shapes import WIDTH, Basis
-from solver.stepping import schemes
+from solver.stepping.patterns import Pattern
 from solver.stepping.schedule import Segment
-from solver.stepping.schemes import Pattern, SchemeName
+from solver.stepping.schemes import SchemeName, TimeScheme, scheme_of
 
-# A segment takes the factors of one that is up to this much longer: 89 days those of 92.
-NEARLY_AS_LONG = 0.96
 AN_INSTANT = 1e-7  # Years. A shorter segment takes one step.
-FEWEST_TO_SHRINK = 4  # The first two steps cannot shrink, so there must be others that can.
+SAME_LENGTH = 1e-10  # Segments whose lengths differ by a smaller share take the same steps.
 
 
 class Space(NamedTuple):
@@ -33,12 +31,15 @@ class Mesh(NamedTuple):
     """`steps` has a count for each segment.
 
     A mesh that checks one with `graded_as` times its steps takes that one's levels of step size.
+    `rounding` is how far rounding may move a value, in the units of the unknown. A solve takes
+    single precision where that keeps within it, so with 0 it always takes double.
     """
 
     space: Space
-    scheme: SchemeName
+    scheme: TimeScheme | SchemeName
     steps: tuple[int, ...]
     graded_as: int = 1
+    rounding: float = 0.0
 
 
 class Crossing(NamedTuple):
@@ -49,22 +50,21 @@ class Crossing(NamedTuple):
 
 
 def crossings_of(segments: tuple[Segment, ...], mesh: Mesh, refinement: int = 1) -> list[Crossing]:
-    """The steps of each segment. `refinement` multiplies those of `richardson`."""
-    found: dict[int, Crossing] = {}
+    """The steps of each segment, in a pass that takes `refinement` times those of the mesh."""
+    scheme, found = scheme_of(mesh.scheme), dict[int, Crossing]()
     longest: dict[tuple[int, int], tuple[float, Crossing]] = {}
     for k in sorted(range(len(segments)), key=lambda k: -segments[k].length):
         count, length = refinement * mesh.steps[k], segments[k].length
-        kind = count, schemes.level_count(count * mesh.graded_as, segments[k].is_graded)
+        kind = count, scheme.levels(count * mesh.graded_as, segments[k].is_graded)
         if kind in longest:
             longer, crossing = longest[kind]
-            if length > (1.0 - 1e-10) * longer:
+            if length > (1.0 - SAME_LENGTH) * longer:
                 found[k] = crossing
                 continue
-            can_shrink = mesh.scheme == "bdf2" and count >= FEWEST_TO_SHRINK
-            if can_shrink and length > NEARLY_AS_LONG * longer:
-                found[k] = crossing._replace(pattern=schemes.bdf2(*kind, length / longer))
+            if shortened := scheme.shortened(*kind, length / longer):
+                found[k] = crossing._replace(pattern=shortened)
                 continue
-        pattern = schemes.bdf2(*kind) if mesh.scheme == "bdf2" else schemes.euler(count)
+        pattern = scheme.pattern(*kind)
         found[k] = Crossing(pattern, tuple(length * gamma for gamma, _, _ in pattern.runs))
         longest[kind] = length, found[k]
     return [found[k] for k in range(len(segments))]

@@ -8,7 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.limits import SAME_TIME
+from solver.models.heston import Model, jump_law
 from solver.pde.problem import Condition, Period, Problem
+from solver.stepping.walls import wall_times
 
 # A kink that is not the nearest to today is smoothed by later ones, and needs fewer steps. One
 # weight for all of them lets segments of one length share their factors.
@@ -36,12 +38,21 @@ class Segment(NamedTuple):
         return self.late - self.early
 
 
+def _wall_changes(problem: Problem) -> set[float]:
+    """The times within the problem's life at which a wall begins or ends."""
+    return {t for t in wall_times(problem.columns) if SAME_TIME < t < problem.horizon - SAME_TIME}
+
+
+def _parameters(model: Model) -> tuple[object, ...]:
+    """All that sets a period's model apart, but for its slice of leverage."""
+    return model.kappa, model.theta, model.sigma, model.rho, jump_law(model)
+
+
 def _cuts(problem: Problem, events: set[float]) -> list[float]:
     """Latest first. A change of period or obstacle that nearly meets an event is moved to it."""
     cuts = {0.0, problem.horizon, *events}
-    changes = {period.end for period in problem.periods}
+    changes = {period.end for period in problem.periods} | _wall_changes(problem)
     for column in problem.columns:
-        changes.update(wall.since for wall in column.walls)
         changes.update(itertools.chain(*column.obstacle.spans) if column.obstacle else ())
     for time in sorted(changes - cuts):
         if min(abs(time - cut) for cut in cuts) > SAME_TIME:
@@ -67,16 +78,20 @@ def _rates_from_mean(problem: Problem, early: float, late: float) -> float:
 def segments_of(problem: Problem) -> tuple[Segment, ...]:
     """Latest first. Steps are shared out by the square root of the time since the last kink.
 
-    A change of model or a sudden rate claims steps too. Else a short segment would keep its fewest
-    steps however fine the mesh, and hold the whole solve's error up.
+    A dated condition leaves a kink, and so does a wall that begins or ends. A change of model or a
+    sudden rate claims steps too. Else a short segment would keep its fewest steps however fine the
+    mesh, and hold the whole solve's error up. Slices of leverage are too many to claim any.
     """
     conditions, kink, segments = dict(problem.conditions), problem.horizon, []
-    nearest, periods = min(conditions, default=kink), list(problem.periods)
+    cuts, periods = _cuts(problem, set(conditions)), list(problem.periods)
+    at_walls = {min(cuts, key=lambda cut: abs(cut - time)) for time in _wall_changes(problem)}
+    kinks = at_walls.union(conditions)
+    nearest = min(kinks, default=kink)
     new_model, has_curves = None, len(problem.scale.times) > 2
-    for late, early in itertools.pairwise(_cuts(problem, set(conditions))):
-        kink, middle = late if late in conditions else kink, 0.5 * (late + early)
+    for late, early in itertools.pairwise(cuts):
+        kink, middle = late if late in kinks else kink, 0.5 * (late + early)
         while len(periods) > 1 and periods[-2].end > middle:
-            if periods.pop().model != periods[-1].model:
+            if _parameters(periods.pop().model) != _parameters(periods[-1].model):
                 new_model = late
         has_obstacle = tuple(
             any(start < middle < end for start, end in column.obstacle.spans)
@@ -84,7 +99,8 @@ def segments_of(problem: Problem) -> tuple[Segment, ...]:
             else False
             for column in problem.columns
         )
-        is_graded = middle > problem.known.sharp_since and kink - late < FRESH * (late - early)
+        is_sharp = middle > problem.known.sharp_since or kink in at_walls
+        is_graded = is_sharp and kink - late < FRESH * (late - early)
         share = _share_after(kink, early, late) * (1.0 if kink == nearest else DISTANT_KINK)
         if new_model is not None:
             share = max(share, _share_after(new_model, early, late))

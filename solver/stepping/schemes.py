@@ -1,112 +1,122 @@
-"""The steps of each time scheme over a unit interval.
+"""The time schemes. Each declares its order and its cost, and lays out its own steps."""
 
-Both have the form u - γ u' = history, so steps with the same γ share a factorization.
-
-`bdf2` takes as history P - γP' at the new time, where P is the parabola through the last three
-values. That is second order for any γ. With γ = 2h/3 it is the classical BDF2, and with 6h/11
-BDF3. Blends of the two are A-stable down to 0.6h (Vatsa, Carpenter and Lockard, 2010). At 0.57h the
-error is a fifth of BDF2's, and only undamped waves of about six steps a period grow, by 1% a step.
-After a kink the steps start small and grow, in a few levels.
-
-`richardson` is the paper's: implicit Euler with projection, at two step sizes, extrapolated.
-"""
-
-import bisect
-import functools
 import math
+from abc import ABC, abstractmethod
 from typing import Literal, NamedTuple
 
-import numpy as np
-
-from solver.compiled import Floats
+from solver.stepping import patterns
+from solver.stepping.patterns import Pattern
 
 SchemeName = Literal["bdf2", "richardson"]
 
-GAMMA_PER_STEP = 0.57
-GROWTH = 3.0  # Of the step, from one level to the next.
-LEVEL_SHARE = 0.3  # Of the steps, at all levels below the last. They follow the root of the time.
-LEVELS_FROM = (8, 60, 300, 1500)  # The step counts at which another level is added.
-# The explicit jump term is stable with this many steps for each expected jump.
-STEPS_PER_JUMP, GRADED_STEPS_PER_JUMP = 3.0, 4.2
+
+class Pass(NamedTuple):
+    """One march from the horizon to today, and its weight in the scheme's result."""
+
+    refinement: int  # It takes this many times the mesh's steps.
+    weight: float
 
 
-class Weights(NamedTuple):
-    """For each step. The first two are (steps, 3), and weight the newest three values."""
+class TimeScheme(ABC):
+    """A way to step through time. The controller knows a scheme only by what is declared here."""
 
-    history: Floats
-    predictor: Floats  # For the jump term.
-    pace: Floats  # How far a free boundary moves in this step, against the step before.
-    keeps_multiplier: bool  # Whether an obstacle is met by splitting, and not by projection.
+    name: SchemeName
+    order: float  # Of convergence, on a smooth solution.
+    order_with_obstacle: float  # What can be relied on at a free boundary.
+    check_ratio: int  # With this many times fewer steps, the error is about four times as large.
+    steps_factor: float  # The steps that it needs for an error, over those that `bdf2` needs.
+    passes: tuple[Pass, ...]  # The finest is last.
+
+    def __repr__(self) -> str:
+        return self.name
+
+    def __reduce__(self) -> str:
+        return self.name.upper()
+
+    def band_solves(self, steps: int) -> int:
+        """How many band solves a column takes for so many steps of a mesh."""
+        return steps * sum(each.refinement for each in self.passes)
+
+    def factorizations(self, steps: int, is_graded: bool) -> int:
+        """How many factorizations a segment of so many steps takes."""
+        return sum(self.levels(each.refinement * steps, is_graded) for each in self.passes)
+
+    @abstractmethod
+    def levels(self, steps: int, is_graded: bool) -> int:
+        """How many step sizes one pass uses in a segment."""
+
+    @abstractmethod
+    def fewest_steps(self, jumps: float, is_graded: bool) -> int:
+        """The fewest steps that are stable over a segment in which `jumps` are expected."""
+
+    @abstractmethod
+    def pattern(self, steps: int, levels: int) -> Pattern:
+        """The steps of one pass through a segment."""
+
+    def shortened(self, steps: int, levels: int, share: float) -> Pattern | None:
+        """Steps that cover only `share` of a segment with the same factors, if there are such."""
+        return None
 
 
-class Pattern(NamedTuple):
-    """Steps that cover [0, 1]."""
+class _Bdf2(TimeScheme):
+    """A blend of BDF2 and BDF3 whose steps start small after a kink, with operator splitting."""
 
-    ends: Floats
-    weights: Weights
-    runs: tuple[tuple[float, int, int], ...]  # γ, and the steps from and to which it holds
+    name = "bdf2"
+    order, order_with_obstacle = 2.0, 1.7
+    check_ratio, steps_factor = 2, 1.0
+    passes = (Pass(1, 1.0),)
+
+    # The explicit jump term is stable with this many steps for each expected jump.
+    STEPS_PER_JUMP, GRADED_STEPS_PER_JUMP = 3.0, 4.2
+    # A segment takes the factors of one that is up to this much longer: 89 days those of 92.
+    NEARLY_AS_LONG = 0.96
+    FEWEST_TO_SHRINK = 4  # The first two steps cannot shrink, so there must be others that can.
+
+    def levels(self, steps: int, is_graded: bool) -> int:
+        return patterns.level_count(steps, is_graded)
+
+    def fewest_steps(self, jumps: float, is_graded: bool) -> int:
+        per_jump = self.GRADED_STEPS_PER_JUMP if is_graded else self.STEPS_PER_JUMP
+        return math.ceil(jumps * per_jump + 0.9)
+
+    def pattern(self, steps: int, levels: int) -> Pattern:
+        return patterns.bdf2(steps, levels)
+
+    def shortened(self, steps: int, levels: int, share: float) -> Pattern | None:
+        can_shrink = steps >= self.FEWEST_TO_SHRINK and share > self.NEARLY_AS_LONG
+        return patterns.bdf2(steps, levels, share) if can_shrink else None
+
+
+class _Richardson(TimeScheme):
+    """The paper's scheme: implicit Euler with projection, at two step sizes, extrapolated."""
+
+    name = "richardson"
+    order, order_with_obstacle = 2.0, 1.0
+    check_ratio, steps_factor = 3, 4.0
+    passes = (Pass(1, -1.0), Pass(2, 2.0))
+
+    def levels(self, steps: int, is_graded: bool) -> int:
+        return 1
+
+    def fewest_steps(self, jumps: float, is_graded: bool) -> int:
+        return max(math.ceil(jumps), 1)
+
+    def pattern(self, steps: int, levels: int) -> Pattern:
+        return patterns.euler(steps)
+
+
+BDF2, RICHARDSON = _Bdf2(), _Richardson()
+SCHEMES: dict[SchemeName, TimeScheme] = {scheme.name: scheme for scheme in (BDF2, RICHARDSON)}
+
+
+def scheme_of(scheme: TimeScheme | SchemeName) -> TimeScheme:
+    """A scheme, given itself or its name."""
+    return SCHEMES[scheme] if isinstance(scheme, str) else scheme
+
+
+level_count = patterns.level_count
 
 
 def fewest_steps(scheme: SchemeName, jumps: float, is_graded: bool) -> int:
-    """The fewest steps that are stable over a span in which `jumps` are expected."""
-    if scheme == "richardson":
-        return max(math.ceil(jumps), 1)
-    return math.ceil(jumps * (GRADED_STEPS_PER_JUMP if is_graded else STEPS_PER_JUMP) + 0.9)
-
-
-def _newest_alone(count: int) -> Floats:
-    weights = np.zeros((count, 3))
-    weights[:, 0] = 1.0
-    return weights
-
-
-def euler(count: int) -> Pattern:
-    """Equal implicit Euler steps."""
-    weights = Weights(_newest_alone(count), _newest_alone(count), np.zeros(count), False)
-    return Pattern(np.arange(1, count + 1) / count, weights, ((1.0 / count, 0, count),))
-
-
-def level_count(count: int, is_graded: bool) -> int:
-    """How many step sizes, and so factorizations, `bdf2` uses for `count` steps."""
-    return 1 + bisect.bisect(LEVELS_FROM, count) if is_graded else 1
-
-
-def _level_counts(count: int, levels: int) -> list[int]:
-    """Steps at each level, smallest first."""
-    counts = []
-    for below in range(min(levels - 1, (count - 1) // 2), 0, -1):
-        counts.append(count - max(round(count * LEVEL_SHARE), below + 1))
-        count -= counts[-1]
-    return [count, *reversed(counts)]
-
-
-@functools.lru_cache(maxsize=512)
-def bdf2(count: int, levels: int, length: float = 1.0) -> Pattern:
-    """`count` steps from a fresh start. The first is Euler's, and the second BDF2's.
-
-    With a `length` just under 1, the later steps shrink to cover only that, and each γ stays. So
-    segments of nearly one length can share their factors. The result is scaled to [0, 1] again.
-    """
-    counts = _level_counts(count, levels)
-    gammas = np.repeat(GROWTH ** np.arange(len(counts)), counts)
-    steps = gammas / GAMMA_PER_STEP
-    steps[:2] = [1.0, 0.5 + 0.5 * math.sqrt(5.0)][:count]  # These fit the level's γ.
-    if length < 1.0:
-        steps[2:] *= 1.0 - (1.0 - length) * steps.sum() / steps[2:].sum()
-    gammas, steps = gammas / steps.sum(), steps / steps.sum()
-    history, predictor, ratio = _newest_alone(count), _newest_alone(count), steps[1:] / steps[:-1]
-    predictor[1:, 0], predictor[1:, 1] = 1.0 + ratio, -ratio
-    history[1:, 0] = 1.0 + ratio - gammas[1:] / steps[:-1]
-    history[1:, 1] = 1.0 - history[1:, 0]
-    back = np.cumsum([steps[2:], steps[1:-1], steps[:-2]], axis=0)
-    for k in range(3):
-        a, b = back[k - 1], back[k - 2]
-        scale = (a - back[k]) * (b - back[k])
-        history[2:, k], predictor[2:, k] = (a * b - gammas[2:] * (a + b)) / scale, a * b / scale
-    stops = np.cumsum(counts).tolist()
-    runs = tuple((float(gammas[b - 1]), b - n, b) for n, b in zip(counts, stops, strict=True))
-    ends = np.cumsum(steps)
-    ends[-1] = 1.0
-    moves = np.diff(np.sqrt(ends) if levels > 1 else ends)  # A new boundary moves like a root.
-    pace = np.concatenate((np.zeros(min(count, 2)), moves[1:] / moves[:-1]))
-    return Pattern(ends, Weights(history, predictor, pace, True), runs)
+    """`TimeScheme.fewest_steps`, by the scheme's name."""
+    return scheme_of(scheme).fewest_steps(jumps, is_graded)

@@ -15,7 +15,8 @@ from solver.stepping.march import NO_OBSTACLE, Matrices, Rules, march, new_state
 from solver.stepping.mesh import AN_INSTANT, Crossing, Mesh, crossings_of
 from solver.stepping.operators import Context, Matrix, Operators
 from solver.stepping.schedule import Segment, segments_of
-from solver.stepping.walls import Pins, active_walls, pins_of
+from solver.stepping.schemes import scheme_of
+from solver.stepping.walls import Pins, active_walls, pins_of, release_walls, wall_times
 
 BYTES_BETWEEN_CHECKS = 2e8  # Of the deadline: about 5 ms of band solves.
 OBSERVATIONS = 48  # In each segment with an obstacle.
@@ -40,15 +41,19 @@ def solve(
     problem: Problem, mesh: Mesh, context: Context, observe: Observer | None = None
 ) -> Solved:
     """March from the horizon back to today."""
-    if mesh.scheme == "bdf2":
-        return _Sweep(problem, mesh, context, observe).run(1)
-    coarse = _Sweep(problem, mesh, context, None).run(1)
-    fine = _Sweep(problem, mesh, context, observe).run(2)
-    values, exp_y = 2.0 * fine.values - coarse.values, np.exp(mesh.space.spot.nodes)
+    *coarser, finest = scheme_of(mesh.scheme).passes
+    fine = _Sweep(problem, mesh, context, observe).run(finest.refinement)
+    if not coarser:
+        return fine
+    values, rate = finest.weight * fine.values, finest.weight * fine.rate
+    for refinement, weight in coarser:
+        coarse = _Sweep(problem, mesh, context, None).run(refinement)
+        values, rate = values + weight * coarse.values, rate + weight * coarse.rate
+    exp_y = np.exp(mesh.space.spot.nodes)
     for c, column in enumerate(problem.columns):
         cash, asset = problem.today.unknown(Line(*fine.rules.obstacles[c]), column.baseline)
         values[c] = np.maximum(values[c], (cash + asset * exp_y)[:, None])
-    return Solved(values, 2.0 * fine.rate - coarse.rate, fine.rules)
+    return Solved(values, rate, fine.rules)
 
 
 def _wall_nodes(pins: Pins) -> tuple[tuple[int, int], tuple[int, int], int]:
@@ -66,8 +71,9 @@ class _Sweep:
         self._problem, self._mesh, self._context, self._observe = problem, mesh, context, observe
         self._baselines = tuple(column.baseline for column in problem.columns)
         self._exp_y = np.exp(mesh.space.spot.nodes)
-        self._starts = {wall.since for column in problem.columns for wall in column.walls}
+        self._starts = wall_times(problem.columns)
         self._pins: dict[int, Pins] = {}
+        self._last_pins: Pins | None = None
         self._multiplier: Floats | None = None  # At the end of the last segment.
 
     def run(self, refinement: int) -> Solved:
@@ -127,6 +133,11 @@ class _Sweep:
         self, segment: Segment, crossing: Crossing, values: Floats, operators: Operators
     ) -> Solved:
         space, (ends, weights, runs) = self._mesh.space, crossing.pattern
+        pins = self._pins_in(segment)
+        if self._last_pins is not None and self._last_pins is not pins:
+            release_walls(values, self._last_pins, pins)
+            self._multiplier = None
+        self._last_pins = pins
         if segment.conditions:
             at = Instant(values, space.spot, self._problem.units_at(segment.late), self._baselines)
             for condition in segment.conditions:

@@ -24,12 +24,19 @@ class Pins(NamedTuple):
     payments: Floats  # (columns, spot nodes, 2): else the `Line` that is paid at each node
 
 
+def _until(wall: Wall) -> float:
+    return getattr(wall, "until", math.inf)
+
+
+def wall_times(columns: tuple[Column, ...]) -> set[float]:
+    """The times at which a wall begins or ends. They may lie outside the problem's life."""
+    return {t for column in columns for wall in column.walls for t in (wall.since, _until(wall))}
+
+
 def active_walls(column: Column, time: float) -> tuple[Wall | None, Wall | None]:
     """The innermost lower and upper wall at a time."""
-    below, above = (
-        [wall for wall in column.walls if wall.side == side and wall.since <= time]
-        for side in (-1, 1)
-    )
+    holding = [wall for wall in column.walls if wall.since <= time <= _until(wall)]
+    below, above = ([wall for wall in holding if wall.side == side] for side in (-1, 1))
     return (
         max(below, key=lambda wall: wall.level, default=None),
         min(above, key=lambda wall: wall.level, default=None),
@@ -55,6 +62,15 @@ def pins_of(columns: tuple[Column, ...], spot: Axis, time: float) -> Pins:
             pieces = np.searchsorted(beyond.breaks, np.exp(spot.nodes[nodes]))
             pins.payments[c, nodes] = np.array(beyond.lines)[pieces]
     return pins
+
+
+def release_walls(values: Floats, ended: Pins, following: Pins) -> None:
+    """Put back the area of the kink that a wall leaves on its node when it stops holding."""
+    for field, before, after in zip(values, ended.walls, following.walls, strict=True):
+        for node in set(before.tolist()) - set(after.tolist()):
+            if 0 <= node < len(field):
+                near, far = field[node - 1] + field[node + 1], field[node - 2] + field[node + 2]
+                field[node] += AREA * (2.0 * near - 0.5 * far - 3.0 * field[node])
 
 
 @inlined

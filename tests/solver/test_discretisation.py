@@ -3,16 +3,18 @@ import math
 import numpy as np
 import pytest
 
-from solver import Grid, Heston, Market, Method, Option, price
+from solver import Grid, Heston, Kou, Market, Method, Option, price
 from solver.linalg import band
 from solver.linalg.simd import LANES, aligned_zeros
-from solver.lrpi.assembly import stiffness_matrix
+from solver.lrpi.assembly import stiffness_matrix, stiffness_of
 from solver.lrpi.axis import Axis, Cluster, Stretch
 from solver.lrpi.discs import disc_tables, places
 from solver.lrpi.equation import Equation
 from solver.lrpi.jumps import apply_jumps, jump_operator, jump_workspace
 from solver.lrpi.recent import Recent
 from solver.lrpi.shapes import POWERS, STENCIL, Basis, shape_functions
+from solver.lrpi.step_matrix import factorize_step
+from solver.lrpi.transposed import jumps_transposed, mass_entries, stencil_transposed
 from solver.models.heston import jump_law, with_values
 from solver.models.transform import exponent, variance_path
 from tests.solver.common import BATES, EUROPEAN, HESTON, JUMPY, LRPI, MARKET, PUT
@@ -157,14 +159,36 @@ def test_the_band_lu_pivots_and_matches_a_dense_solve(size, width):
     inside = (columns >= 0) & (columns < size)
     entries = rng.standard_normal(columns.shape) * inside
     entries[::3, width] = 0.0
-    dense, right = np.zeros((size, size)), rng.standard_normal(size)
+    dense, right = np.zeros((size, size)), rng.standard_normal((7, size))
     dense[np.nonzero(inside)[0], columns[inside]] = entries[inside]
     factors = band.factorize(entries, offsets[None].copy(), width)
-    x = aligned_zeros(band.workspace_size(factors))
-    x[:size] = right
-    band.solve(factors, x, 0, len(x), len(x))
     assert len(factors.swaps)
-    assert x[:size] == pytest.approx(np.linalg.solve(dense, right), rel=1e-7, abs=1e-8)
+    for solve, matrix in (band.solve, dense), (band.solve_transposed, dense.T):
+        exact = np.linalg.solve(matrix, right.T).T
+        assert solve(factors, right) == pytest.approx(exact, rel=1e-7, abs=1e-8)
+
+
+@pytest.mark.parametrize("model", [*LAWS, Kou(0.04, 2.0, 0.04, 0.3, -0.5, 0.2, 0.3, 0.1, 0.1)])
+def test_the_transposed_jump_operator_is_the_adjoint(model):
+    spot, variance = axes(12)
+    jumps, shape = jump_operator(jump_law(model), spot, variance, Recent()), (25, 13)
+    value, density = np.random.default_rng(1).standard_normal((2, *shape))
+    field, out = (aligned_zeros(value.size + 2 * LANES) for _ in range(2))
+    field[: value.size] = value.ravel()
+    apply_jumps(jumps, field, 13, jump_workspace(jumps, 13), out)
+    jumped = np.vstack([value[:2], out[: value.size].reshape(shape)[2:-2], value[-2:]])
+    spread = jumps_transposed(jumps, np.array([value, density]))[1]
+    assert np.vdot(spread, value) == pytest.approx(np.vdot(density, jumped), rel=1e-11)
+
+
+def test_the_transposed_products_undo_the_transposed_solve():
+    (spot, variance), gamma = axes(12), 0.01
+    stiffness = stiffness_of(HESTON, 0.03, spot, variance, Basis())
+    factors = factorize_step(stiffness, Basis(), gamma, (-1, spot.size))
+    sides = np.random.default_rng(2).standard_normal((3, spot.size, variance.size))
+    solved = band.solve_transposed(factors, sides.reshape(3, -1)).reshape(sides.shape)
+    matrix = mass_entries(Basis(), spot.size, variance.size) - gamma * stiffness
+    assert stencil_transposed(matrix, solved) == pytest.approx(sides, abs=1e-10)
 
 
 @KERNELS
