@@ -1,29 +1,39 @@
 """From a request's fields to the solver's objects, and the solver's messages back again."""
 
+import copy
 import re
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from contextlib import contextmanager
-from datetime import date, time
-from functools import cached_property
-from typing import Any
+from datetime import date, datetime
+from typing import Any, Self
 
 import solver
+from app.pricing.dating import Dating
 from app.problems import INVALID, ProblemError
 from app.schemas.models import MODELS
 from app.schemas.products import CurvePoint, Dividend, Event, Market, Option
 from solver import InputError
 from solver.market.market import overnight_before
-from solver.market.timeline import Timeline
 
 
 class Translator:
     """Turns dates into times, and remembers what the request called each field."""
 
     def __init__(self, market: Market) -> None:
-        self._market = market
+        self._market, self._dating, self._is_for_item = market, Dating(market), False
         self._names: dict[str, str] = {}
-        self._warnings: list[str] = []
-        self._has_dates = False
+        self._remarks: dict[str, tuple[str, int]] = {}  # By each, its first field and their count.
+
+    def for_item(self) -> Self:
+        """A translator for one option of many, whose warnings leave out the market's."""
+        item = copy.copy(self)
+        item._names, item._remarks, item._is_for_item = {}, {}, True
+        return item
+
+    @property
+    def wording(self) -> Hashable:
+        """Equal for two items whose errors and warnings would be worded alike."""
+        return *self._names.items(), *self._remarks.items()
 
     @contextmanager
     def refusing(self) -> Iterator[None]:
@@ -37,23 +47,15 @@ class Translator:
         """A refusal of the solver's, with its field as the request named it."""
         return ProblemError(INVALID, self._renamed(error.field), error.cause, error.remedy)
 
-    def warnings(self, solvers: tuple[str, ...]) -> list[str]:
-        """The solver's, and those about dates."""
-        unused = () if self._has_dates else ("valuation_date", "day_count", "closing_time")
-        uncounted = () if self._market.day_count == "BUS/252" else ("holidays", "calendar")
+    def warnings(self, solvers: Iterable[str]) -> list[str]:
+        """The solver's, and those about dates. One that fits many fields is given once."""
         return [
             *map(self._renamed, solvers),
-            *self._warnings,
             *(
-                f"market.{name}: ignored, since no other date is given."
-                for name in unused
-                if getattr(self._market, name)
+                f"{field}: {remark}" + (f" The same holds for {count - 1} more." * (count > 1))
+                for remark, (field, count) in self._remarks.items()
             ),
-            *(
-                f"market.{name}: ignored, since market.day_count is not BUS/252."
-                for name in uncounted
-                if getattr(self._market, name)
-            ),
+            *(() if self._is_for_item else self._dating.warnings()),
         ]
 
     def model(self, fields: Any) -> solver.Model:
@@ -63,6 +65,15 @@ class Translator:
             | {"time": self._when(f"model.periods[{k}]", period)}
             for k, period in enumerate(fields.periods or ())
         ]
+        if slices := values.pop("leverage", None):
+            values["leverage"] = [
+                {
+                    "time": self._when(f"model.leverage[{k}]", each),
+                    "spots": each.spots,
+                    "values": each.values,
+                }
+                for k, each in enumerate(slices)
+            ]
         return MODELS[fields.type](**values, periods=periods)
 
     def market(self) -> solver.Market:
@@ -78,6 +89,7 @@ class Translator:
                 self._dividend(f"market.dividends[{k}]", d)
                 for k, d in enumerate(market.dividends or ())
             ],
+            timeline=self._dating.timeline,
         )
 
     def option(self, option: Option, path: str = "option") -> solver.Option:
@@ -87,6 +99,8 @@ class Translator:
             raise InputError(f"{path}.maturity", "It is missing.", "Give maturity or expiry.")
         if option.expiry and maturity < 0.0:
             raise InputError(f"{path}.expiry", "It is before the valuation date.", "Check both.")
+        for remark in self._dating.about_expiry(option.expiry) if option.expiry else ():
+            self._remark(f"{path}.expiry", remark)
         times = self.either(path, option, "exercise_times", "exercise_dates")
         start = self.either(path, option, "earliest_exercise_time", "earliest_exercise_date")
         given, barrier, watches = option.barrier, None, None
@@ -113,12 +127,11 @@ class Translator:
             cause = "It is missing." if dividend.amount is None else "It comes with a fraction."
             raise InputError(f"{path}.amount", cause, "Give one of amount and fraction.")
         years = self._when(path, dividend)
-        if self._market.ex_dividend == "overnight":
-            years = (
-                self._timeline.overnight_before(dividend.date)
-                if dividend.date
-                else overnight_before(years)
-            )
+        if dividend.date:
+            timeline = self._dating.timeline_for(dividend.date, f"{path}.date")
+            years = timeline.ex_time_of(dividend.date, self._market.ex_dividend or "same_day")
+        elif self._market.ex_dividend == "overnight":
+            years = overnight_before(years)
         return solver.Dividend(years, dividend.amount or 0.0, dividend.fraction or 0.0)
 
     def _rate(
@@ -129,17 +142,25 @@ class Translator:
             return flat
         if flat is not None:
             raise InputError(path, f"It comes with market.{name}.", "Give only one of the two.")
-        times = [self._when(f"{path}[{k}]", point) for k, point in enumerate(points)]
+        times = [self._curve_time(f"{path}[{k}]", point) for k, point in enumerate(points)]
+        last = max(times, default=0.0)
         for k, years in enumerate(times):
             if years < 0.0:
                 raise InputError(f"{path}[{k}].time", "It is in the past.", "Remove the point.")
-            if years == 0.0 and max(times) > 0.0:
-                self._warnings.append(f"{path}[{k}]: ignored; a zero rate over no time is no data.")
+            if years == 0.0 and last > 0.0:
+                self._remark(f"{path}[{k}]", "ignored; a zero rate over no time is no data.")
         try:
             return solver.Curve(times, [point.rate for point in points])
         except InputError as error:
             field = path + error.field.removeprefix("curve")
             raise InputError(field, error.cause, error.remedy) from None
+
+    def _curve_time(self, path: str, point: CurvePoint) -> float:
+        """A point that is dated today is not in the past, even after the close."""
+        years, timeline = self._when(path, point), self._dating.timeline
+        if years < 0.0 and timeline and point.date and not isinstance(point.date, datetime):
+            return 0.0 if point.date == timeline.day_of(timeline.today) else years
+        return years
 
     def _when(self, path: str, event: Event) -> float:
         years: float | None = self.either(path, event, "time", "date")
@@ -163,19 +184,11 @@ class Translator:
         return [self._years(day, field) for day in dates]
 
     def _years(self, day: date, field: str) -> float:
-        if self._market.valuation_date is None:
-            cause = f"It is missing, and {field} needs it."
-            raise InputError("market.valuation_date", cause, "Add it.")
-        self._has_dates = True
-        return self._timeline.time_of(day)
+        return self._dating.timeline_for(day, field).time_of(day)
 
-    @cached_property
-    def _timeline(self) -> Timeline:
-        market = self._market
-        assert market.valuation_date is not None
-        closing_time = time.fromisoformat(re.sub(r"^(?=\d:)", "0", market.closing_time or "16:00"))
-        day_count, holidays = market.day_count or "ACT/365F", market.holidays or ()
-        return Timeline(market.valuation_date, day_count, closing_time, holidays, market.calendar)
+    def _remark(self, field: str, remark: str) -> None:
+        first, count = self._remarks.get(remark, (field, 0))
+        self._remarks[remark] = first, count + 1
 
     def _renamed(self, text: str) -> str:
         """`text` starts with the path of a field."""

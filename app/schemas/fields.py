@@ -15,6 +15,7 @@ from pydantic import (
 )
 from pydantic_core import PydanticCustomError, PydanticKnownError
 
+from app.checkpoint import CHECKPOINT
 from solver.limits import RANGES, SCHEDULE_LENGTH
 from solver.market.dates import DateError, When, read_date
 
@@ -45,6 +46,7 @@ def _upper_case(value: Any) -> Any:
 
 
 def _when(value: Any) -> When:
+    CHECKPOINT.check()  # A date that is not ISO's takes long to read.
     try:
         if not isinstance(value, str):
             raise DateError("is not a date.")

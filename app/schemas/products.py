@@ -8,7 +8,7 @@ from app.schemas.fields import LOWER, NUMBER, UPPER, Date, Input, Rate, Time, sc
 from solver.contracts.option import Payoff
 from solver.limits import RANGES
 from solver.market.day_count import DayCount
-from solver.market.market import ExDividend
+from solver.market.timeline import ExDividend
 
 Money = Annotated[float, within(RANGES["amount"]), NUMBER]
 Level = Annotated[float, within(RANGES["spot"]), NUMBER]
@@ -55,9 +55,16 @@ class Market(Input):
     closing_time: (
         Annotated[str, Field(pattern=r"^([01]?[0-9]|2[0-3])(:[0-5][0-9]){1,2}$")] | None
     ) = Field(None, description="When a plain date stands, beside a timestamp. Default `16:00`.")
+    time_zone: Annotated[str, Field(max_length=64)] | None = Field(
+        None,
+        description="An IANA name, such as `America/New_York`. Plain dates stand at `closing_time` "
+        "there, and business days are counted there. Default: that of `calendar`.",
+    )
     holidays: list[Date] | None = schedule("Weekdays that `BUS/252` does not count.")
     calendar: Annotated[str, Field(max_length=40), UPPER] | None = Field(
-        None, description="An exchange whose holidays `BUS/252` does not count, such as `NYSE`."
+        None,
+        description="An exchange, such as `CBOE`, whose weekends and holidays `BUS/252` does not "
+        "count.",
     )
 
 

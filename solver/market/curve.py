@@ -1,9 +1,10 @@
 """A curve of interest rates or dividend yields."""
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from operator import itemgetter
 
 import numpy as np
 
@@ -68,6 +69,18 @@ class Curve:
         forwards.append([self.rates[-1], *lasting][-1])
         return starts, integrals, forwards
 
+    @cached_property
+    def _arrays(self) -> tuple[Floats, ...]:
+        """`_pieces`, as arrays."""
+        return tuple(np.array(part) for part in self._pieces)
+
+    @cached_property
+    def _knots(self) -> list[tuple[float, float]]:
+        """Each time at which the forward rate changes, and by how much."""
+        starts, _, forwards = self._pieces
+        changes = zip(starts[1:], forwards, forwards[1:], strict=False)
+        return [(time, abs(b - a)) for time, a, b in changes if abs(b - a) > 1e-12]
+
 
 Rate = float | Curve
 
@@ -85,7 +98,7 @@ def accrued_at(rate: Rate, times: Floats) -> Floats:
     """`accrued`, at many times."""
     if not isinstance(rate, Curve):
         return rate * times
-    starts, integrals, forwards = (np.array(part) for part in rate._pieces)
+    starts, integrals, forwards = rate._arrays
     k = np.maximum(np.searchsorted(starts, times, side="right") - 1, 0)
     return np.asarray(integrals[k] + forwards[k] * (times - starts[k]))
 
@@ -102,14 +115,14 @@ def knots(rate: Rate, maturity: float) -> list[tuple[float, float]]:
     """Each time before `maturity` at which the forward rate changes, and by how much."""
     if not isinstance(rate, Curve):
         return []
-    starts, _, forwards = rate._pieces
-    changes = zip(starts[1:], forwards, forwards[1:], strict=False)
-    return [(t, abs(b - a)) for t, a, b in changes if t < maturity and abs(b - a) > 1e-12]
+    return rate._knots[: bisect_left(rate._knots, maturity, key=itemgetter(0))]
 
 
 def simplest(rate: Rate, maturity: float) -> Rate:
     """A number in place of a curve that is flat until `maturity`, so that both share a solve."""
-    return rate if knots(rate, maturity) else forward_rate(rate, 0.0)
+    if isinstance(rate, Curve) and rate._knots and rate._knots[0][0] < maturity:
+        return rate
+    return forward_rate(rate, 0.0)
 
 
 def shifted(rate: Rate, by: float) -> Rate:

@@ -1,25 +1,24 @@
 """Dates and timestamps from text, if the text has only one reading."""
 
+import contextlib
 import functools
 import re
 import unicodedata
-import warnings
-from datetime import date, datetime, time, timedelta
+from datetime import date, datetime, time, timedelta, timezone, tzinfo
 from typing import Any, Literal
 
 import numpy as np
 from dateutil import parser
 
 from solver.errors import InputError
+from solver.market.zones import ZoneError, split_zone
 
 When = date | datetime
 DateOrder = Literal["dmy", "mdy", "ymd"]
 
-LONGEST = 64  # Characters. No date is longer, and the parser is slow on long text.
+LONGEST = 80  # Characters. No date is longer, and the parser is slow on long text.
 REMEDY = "Write it as YYYY-MM-DD, or with a time as 2026-04-15T16:00:00-04:00."
-# The abbreviations that exchanges print and that mean one offset, in hours. CST and IST do not.
-_ZONES = {"EST": -5, "EDT": -4, "CDT": -5, "PST": -8, "PDT": -7, "CET": 1, "CEST": 2, "JST": 9}
-_OFFSETS = {name: 3600 * hours for name, hours in _ZONES.items()}
+_ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:[0-5]\d)?)?", re.ASCII)
 _YEAR_FIRST = re.compile(r"\d{4}(?!\d)|\d{8}(?!\d)")
 _DAY_MONTH_NAME = re.compile(r"\d{1,2}[-/ ]?[A-Za-z]{3,9}[-/ ]?\d\d$")
 
@@ -32,20 +31,58 @@ class AmbiguousDateError(DateError):
     """The text has more than one reading."""
 
 
+def _no_zone(name: str | None, offset: int | None) -> None:
+    """For the parser, which must find no zone once `split_zone` has taken it out."""
+    if name is not None or offset is not None:
+        raise ValueError
+
+
 def _reading(text: str, day_first: bool, year_first: bool) -> datetime | None:
     """None unless the text states a day, a month and a year: other defaults would then show."""
     try:
-        with warnings.catch_warnings(action="error", category=parser.UnknownTimezoneWarning):
-            first, second = (
-                parser.parse(
-                    text, default=at, dayfirst=day_first, yearfirst=year_first, tzinfos=_OFFSETS
-                )
-                for at in (datetime(2000, 1, 1), datetime(2004, 3, 2))
+        first, second = (
+            parser.parse(
+                text, default=at, dayfirst=day_first, yearfirst=year_first, tzinfos=_no_zone
             )
-        first.utcoffset()  # Raises if the offset is a day or more.
-    except (ValueError, ArithmeticError, parser.UnknownTimezoneWarning):
+            for at in (datetime(2000, 1, 1), datetime(2004, 3, 2))
+        )
+    except (ValueError, ArithmeticError):
         return None
     return first if first == second else None
+
+
+def _only_reading(text: str, order: DateOrder | None) -> datetime:
+    """Of text that has no zone."""
+    orders = [(False, False), (True, False), (False, True)]
+    if _YEAR_FIRST.match(text):
+        orders = [(False, True)]
+    elif _DAY_MONTH_NAME.match(text):  # As spreadsheets and exchanges write it: 15-Apr-26.
+        orders = [(True, False)]
+    elif order:
+        orders = [(order == "dmy", order == "ymd")]
+    readings = sorted(filter(None, {_reading(text, *each) for each in orders}))
+    if not readings:
+        raise DateError("is not a date.")
+    if len(readings) > 1:
+        first, second = (f"{each.day} {each:%B %Y}" for each in readings[:2])
+        raise AmbiguousDateError(f"is ambiguous: it could be {first} or {second}.")
+    return readings[0]
+
+
+def _moment(text: str, order: DateOrder | None) -> datetime:
+    if _ISO.fullmatch(text):  # A hundred times as quick as the parser.
+        with contextlib.suppress(ValueError):
+            return datetime.fromisoformat(text)
+    if len(text) > LONGEST:
+        raise DateError("is not a date.")
+    try:
+        text, zone = split_zone(text)
+    except ZoneError as error:
+        raise DateError(str(error)) from None
+    moment = _only_reading(text, order).replace(tzinfo=zone)
+    if moment.utcoffset() != moment.replace(fold=1).utcoffset():
+        raise DateError("falls in the hour in which the clocks change.")
+    return at_fixed_offset(moment)
 
 
 @functools.lru_cache(maxsize=4096)
@@ -54,23 +91,15 @@ def read_date(text: str, order: DateOrder | None = None) -> When:
 
     `order` settles a date that is all numbers and does not start with its year. Raises `DateError`.
     """
-    text = unicodedata.normalize("NFKC", text).strip()
-    orders = [(False, False), (True, False), (False, True)]
-    if _YEAR_FIRST.match(text):
-        orders = [(False, True)]
-    elif _DAY_MONTH_NAME.match(text):  # As spreadsheets and exchanges write it: 15-Apr-26.
-        orders = [(True, False)]
-    elif order:
-        orders = [(order == "dmy", order == "ymd")]
-    found = {_reading(text, *each) for each in orders} if len(text) <= LONGEST else set()
-    readings = sorted(filter(None, found))
-    if not readings:
-        raise DateError("is not a date.")
-    if len(readings) > 1:
-        first, second = (f"{each.day} {each:%B %Y}" for each in readings[:2])
-        raise AmbiguousDateError(f"is ambiguous: it could be {first} or {second}.")
-    (moment,) = readings
+    text = unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-").strip()
+    moment = _moment(text, order)
     return moment.date() if moment.tzinfo is None and moment.time() == time() else moment
+
+
+def at_fixed_offset(moment: datetime) -> datetime:
+    """The same, but in no zone whose offset may change: Python subtracts those by the clock."""
+    offset = moment.utcoffset()
+    return moment if offset is None else moment.replace(tzinfo=timezone(offset))
 
 
 def as_when(field: str, value: Any) -> When:
@@ -93,6 +122,8 @@ def is_utc_midnight(when: When) -> bool:
     return isinstance(when, datetime) and when.time() == time() and when.utcoffset() == timedelta()
 
 
-def day_of(when: When) -> date:
-    """The date, in the timestamp's own offset."""
-    return when.date() if isinstance(when, datetime) else when
+def day_of(when: When, zone: tzinfo | None = None) -> date:
+    """The date in `zone`, or else in the timestamp's own offset."""
+    if not isinstance(when, datetime):
+        return when
+    return (when.astimezone(zone) if zone and when.tzinfo else when).date()

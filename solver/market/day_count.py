@@ -1,21 +1,24 @@
 """From dates and timestamps to years."""
 
 import calendar as gregorian
-import functools
 from collections.abc import Iterable
-from datetime import date, datetime, time, timedelta, timezone
+from datetime import date, datetime, time, timedelta, tzinfo
 from typing import Literal, get_args
+from zoneinfo import ZoneInfo
 
-import numpy as np
-
-from solver.arguments import as_tuple
+from solver.arguments import as_tuple, of_type
 from solver.errors import InputError, one_of
-from solver.market.dates import When, as_when, day_of
+from solver.market.calendars import BusinessDays, exchange_named
+from solver.market.dates import When, as_when, at_fixed_offset, day_of, is_utc_midnight
+from solver.market.zones import zone_named
+from solver.protocols import Deadline, deadline_of
 
 DayCount = Literal["ACT/365F", "ACT/360", "30/360", "ACT/ACT", "BUS/252"]
 
 CLOSING_TIME = time(16)
 ONE_DAY = timedelta(days=1)
+# Under these some days have no length, so it matters where a day begins.
+UNEVEN_DAY_COUNTS = "30/360", "BUS/252"
 
 
 def year_fraction(
@@ -26,6 +29,7 @@ def year_fraction(
     closing_time: time = CLOSING_TIME,
     holidays: Iterable[date] = (),
     calendar: str | None = None,
+    time_zone: str | tzinfo | None = None,
 ) -> float:
     """The years from `start` to `end`; negative if `end` comes first.
 
@@ -34,51 +38,85 @@ def year_fraction(
     the exchange that `calendar` names, such as "NYSE".
 
     A datetime's time of day counts, as a share of its day. Beside one, a plain date stands at
-    `closing_time` in the same offset.
+    `closing_time` in `time_zone`, an IANA name, and days are counted there. The default is the
+    calendar's zone, and with no calendar the datetime's own.
     """
-    counter = DayCounter(day_count, holidays, calendar)
-    return counter.years(*aligned(as_when("start", start), as_when("end", end), closing_time))
-
-
-def aligned(start: When, end: When, closing_time: time) -> tuple[When, When]:
-    """Two dates, or two datetimes in one offset."""
-    if not isinstance(start, datetime):
-        if not isinstance(end, datetime):
-            return start, end
-        return datetime.combine(start, closing_time, end.tzinfo), end
-    if (offset := start.utcoffset()) is not None:  # A fixed offset: a zone's may change.
-        start = start.replace(tzinfo=timezone(offset))
-    if not isinstance(end, datetime):
-        return start, datetime.combine(end, closing_time, start.tzinfo)
-    if (offset is None) != (end.utcoffset() is None):
-        cause = "Only one of the two timestamps has an offset from UTC."
-        raise InputError("end", cause, "Give an offset on both, or on neither.")
-    return start, end if offset is None else end.astimezone(start.tzinfo)
+    counter = DayCounter(day_count, closing_time, holidays, calendar, time_zone)
+    return counter.years(*counter.aligned(as_when("start", start), as_when("end", end)))
 
 
 class DayCounter:
-    """A day count, with the holidays that BUS/252 needs."""
+    """A day count, with the market's close, holidays and `zone`, which is None if not known."""
 
-    def __init__(self, day_count: DayCount, holidays: Iterable[date], calendar: str | None) -> None:
+    def __init__(
+        self,
+        day_count: DayCount,
+        closing_time: time,
+        holidays: Iterable[date],
+        calendar: str | None,
+        time_zone: str | tzinfo | None,
+        deadline: Deadline | None = None,
+    ) -> None:
         one_of("market.day_count", day_count, get_args(DayCount))
-        self._day_count, self._calendar = day_count, calendar
-        listed = as_tuple("market.holidays", holidays)
-        self._holidays = {day_of(as_when("market.holidays", day)) for day in listed}
-        if calendar is not None:
-            _closures(calendar, 2000)  # Refuses a name that is not known.
+        self._day_count = day_count
+        self._closing_time = of_type("market.closing_time", closing_time, time, "time(16, 0)")
+        exchange = None if calendar is None else exchange_named(calendar)
+        named = exchange.zone if exchange and time_zone is None else time_zone
+        self.zone = None if named is None else zone_named("market.time_zone", named)
+        listed = [as_when("market.holidays", day) for day in as_tuple("market.holidays", holidays)]
+        if day_count == "BUS/252":
+            self._business = BusinessDays(map(day_of, listed), exchange, deadline_of(deadline))
+
+    def day_of(self, when: When) -> date:
+        """The market's date. Midnight in UTC is what a data frame makes of a plain date."""
+        return day_of(when, None if is_utc_midnight(when) else self.zone)
+
+    def aligned(self, start: When, end: When) -> tuple[When, When]:
+        """Two dates, or two datetimes, each at the offset that the market has at that moment."""
+        stamps = [when for when in (start, end) if isinstance(when, datetime)]
+        if not stamps:
+            return start, end
+        if self.zone is None and len({stamp.tzinfo is None for stamp in stamps}) > 1:
+            cause = "Only one of the two timestamps has an offset from UTC."
+            raise InputError("end", cause, "Give an offset on both or on neither, or a time_zone.")
+        # With no zone, the later one is likelier to be written in the market's: it is an expiry.
+        zone = self.zone or max(stamps).tzinfo
+        try:
+            return self._moment(start, zone), self._moment(end, zone)
+        except OverflowError:
+            raise InputError("end", "It is out of range.", "Check its year.") from None
+
+    def _moment(self, when: When, zone: tzinfo | None) -> datetime:
+        if not isinstance(when, datetime):
+            when = datetime.combine(when, self._closing_time)
+        if when.tzinfo is not None:
+            return at_fixed_offset(when.astimezone(zone))
+        if localize := getattr(zone, "localize", None):  # pytz's zones, which pandas may hold.
+            return at_fixed_offset(localize(when))
+        return at_fixed_offset(when.replace(tzinfo=zone))
 
     def years(self, start: When, end: When) -> float:
-        """Between two dates, or two datetimes in one offset."""
+        """Between two that are `aligned`."""
         if end < start:
             return -self.years(end, start)
         first, last = day_of(start), day_of(end)
-        total = self._between(first, last)
+        if not (isinstance(start, datetime) and isinstance(end, datetime)):
+            return self._between(first, last)
+        if self._day_count not in UNEVEN_DAY_COUNTS and start.tzinfo:
+            end = end.astimezone(start.tzinfo)  # The hour that the clocks gain or lose counts.
+        total = self._between(first, end.date())
         for when, sign in ((start, -1.0), (end, 1.0)):
-            if isinstance(when, datetime) and (day := when.date()) < date.max:
-                gone = (when - datetime.combine(day, time(), when.tzinfo)) / ONE_DAY
+            if (day := when.date()) < date.max:
                 length = self._between(first, day + ONE_DAY) - self._between(first, day)
-                total += sign * gone * length
+                total += sign * self._share_of_day(when) * length
         return total
+
+    def _share_of_day(self, when: datetime) -> float:
+        """How much of its day is gone. A day on which the clocks change has 23 or 25 hours."""
+        is_local = self._day_count in UNEVEN_DAY_COUNTS and isinstance(self.zone, ZoneInfo)
+        midnight = datetime.combine(when.date(), time(), self.zone if is_local else when.tzinfo)
+        start, end = at_fixed_offset(midnight), at_fixed_offset(midnight + ONE_DAY)
+        return (when - start) / (end - start)
 
     def _between(self, start: date, end: date) -> float:
         if self._day_count == "30/360":
@@ -91,21 +129,8 @@ class DayCounter:
                 return (end - start).days / _days_in(start.year)
             return end.year - start.year - _share_gone(start) + _share_gone(end)
         if self._day_count == "BUS/252":
-            years = range(start.year, min(end.year, start.year + 200) + 1) if self._calendar else ()
-            closed = self._holidays.union(*(_closures(self._calendar, year) for year in years))
-            lost = sum(start <= day < end and day.weekday() < 5 for day in closed)
-            return (int(np.busday_count(start, end)) - lost) / 252
+            return self._business.between(start, end) / 252
         return (end - start).days / (360 if self._day_count == "ACT/360" else 365)
-
-
-@functools.lru_cache(maxsize=1024)
-def _closures(calendar: str, year: int) -> frozenset[date]:
-    import holidays  # It is slow to import, and few requests need it.
-
-    if calendar.upper() not in holidays.list_supported_financial():
-        remedy = "Use an exchange's code, such as NYSE, ECB, B3 or NSE; or list holidays."
-        raise InputError("market.calendar", f"{calendar!r:.40} is not known.", remedy)
-    return frozenset(holidays.financial_holidays(calendar.upper(), years=year))
 
 
 def _days_in(year: int) -> int:

@@ -1,15 +1,25 @@
 """The times of dated events, in the order of their dates under every day count."""
 
+import math
+from bisect import bisect_left
 from collections.abc import Iterable
-from datetime import date, datetime, time
+from datetime import date, datetime, time, tzinfo
+from typing import Literal
 
+from solver.errors import InputError
 from solver.limits import INSTANT
-from solver.market.dates import When, day_of, is_utc_midnight
-from solver.market.day_count import CLOSING_TIME, ONE_DAY, DayCount, DayCounter, aligned
+from solver.market.dates import When, as_when, day_of, is_utc_midnight
+from solver.market.day_count import CLOSING_TIME, ONE_DAY, DayCount, DayCounter
+from solver.protocols import Deadline
+
+ExDividend = Literal["same_day", "overnight"]
+
+# After a close, yet before the next day, which under some day counts is only an `INSTANT` later.
+JUST_AFTER = 0.75 * INSTANT
 
 
 class Timeline:
-    """Years from a valuation date.
+    """Years from the valuation date, `today`. The other arguments are those of `year_fraction`.
 
     30/360 and BUS/252 give some days no length, so that two dates have one year fraction. Here
     each such day lasts an `INSTANT`, which moves no price and keeps the later date later.
@@ -22,42 +32,84 @@ class Timeline:
         closing_time: time = CLOSING_TIME,
         holidays: Iterable[date] = (),
         calendar: str | None = None,
+        time_zone: str | tzinfo | None = None,
+        *,
+        deadline: Deadline | None = None,
     ) -> None:
-        self._today, self._closing_time = today, closing_time
-        self._counter = DayCounter(day_count, holidays, calendar)
+        self.today, self.day_count = as_when("market.valuation_date", today), day_count
+        self._counter = DayCounter(day_count, closing_time, holidays, calendar, time_zone, deadline)
+        self.zone = self._counter.zone
         self._times: dict[When, float] = {}
 
-    def time_of(self, when: When) -> float:
+    def __repr__(self) -> str:
+        return f"Timeline({self.today.isoformat()!r}, {self.day_count!r})"
+
+    def time_of(self, when: When | str) -> float:
         """Negative if it is before the valuation date, and 0 only if it is that very moment."""
+        when = as_when("date", when)
+        if isinstance(when, datetime):  # Equal ones may differ here, by their offsets.
+            return self._time_of(when)
         if when not in self._times:
-            start, end = self._beside_today(when)
-            sign, (start, end) = (1.0 if start <= end else -1.0), sorted((start, end))
-            years, days = self._counter.years(start, end), (end - start) / ONE_DAY
-            lost = 0
-            while lost < days and self._counter.years(start, self._back(start, end, lost)) == years:
-                lost += 1
-            self._times[when] = sign * (years + lost * INSTANT)
+            self._times[when] = self._time_of(when)
         return self._times[when]
 
-    def overnight_before(self, when: When) -> float:
-        """Just after the close before this date, or just after now if that close has passed.
+    def ex_time_of(self, when: When, ex_dividend: ExDividend = "same_day") -> float:
+        """When the spot drops by a dividend of this date; 0 or less if it has dropped already.
 
-        It is 0 or less once the date has come.
+        A stock goes ex at the open, so one that is dated today is past at any time of today.
+        `overnight` puts the drop just after the close before, or just after now if that has passed.
         """
-        day = day_of(when)
-        if day <= day_of(self._today):
+        if ex_dividend == "same_day" and isinstance(when, datetime):
+            return self.time_of(when)
+        day = self.day_of(when)
+        if day <= self.day_of(self.today):
             return min(self.time_of(day), 0.0)
-        return max(self.time_of(day - ONE_DAY), 0.0) + 0.75 * INSTANT
+        if ex_dividend == "same_day":
+            return max(self.time_of(day), JUST_AFTER)
+        return max(self.time_of(day - ONE_DAY), 0.0) + JUST_AFTER
+
+    def after_days(self, days: int) -> float:
+        """The time that is so many calendar days on, at the same time of day in the market."""
+        today = self.today
+        try:
+            if isinstance(today, datetime) and today.tzinfo and not is_utc_midnight(today):
+                today = today.astimezone(self.zone or today.tzinfo)
+            return self.time_of(today + days * ONE_DAY)
+        except OverflowError:
+            raise InputError("scenarios.days", "It is out of range.", "Give fewer.") from None
+
+    def day_of(self, when: When) -> date:
+        """The date that it is in the market then."""
+        if isinstance(self.today, datetime) and not is_utc_midnight(when):
+            return day_of(when, self.zone or self.today.tzinfo)
+        return self._counter.day_of(when)
+
+    def counts_no_time_to(self, when: When) -> bool:
+        """Whether it is still to come, and yet the day count gives the wait no length."""
+        start, end = self._beside_today(when)
+        return start < end and self._counter.years(start, end) <= 0.0
+
+    def _time_of(self, when: When) -> float:
+        start, end = self._beside_today(when)
+        sign, (start, end) = (1.0 if start <= end else -1.0), sorted((start, end))
+        span = end - start
+        years, days = self._counter.years(start, end), math.ceil(span / ONE_DAY)
+
+        def has_length(last: int) -> bool:
+            """Whether the day count gives any to the last days before `end`."""
+            earlier = end - last * ONE_DAY if last < days else start
+            return self._counter.years(start, earlier) != years
+
+        lost = (
+            0
+            if not days or has_length(1)
+            else bisect_left(range(1, days + 1), True, key=has_length)
+        )
+        return sign * (years + lost * INSTANT)
 
     def _beside_today(self, when: When) -> tuple[When, When]:
         """Data frames write plain dates as midnight in UTC, which is a time only beside another."""
-        both = self._today, when
+        both = self.today, when
         if all(is_utc_midnight(each) or not isinstance(each, datetime) for each in both):
-            return day_of(self._today), day_of(when)
-        return aligned(*both, self._closing_time)
-
-    @staticmethod
-    def _back(start: When, end: When, days: int) -> When:
-        """One day more than `days` before `end`, but not before `start`."""
-        span = end - start  # type: ignore[operator]  # Both are dates, or both timestamps.
-        return end - min((days + 1) * ONE_DAY, span)
+            return day_of(self.today), day_of(when)
+        return self._counter.aligned(*both)

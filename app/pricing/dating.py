@@ -1,0 +1,128 @@
+"""The times of a request's dates, and the warnings that its conventions call for."""
+
+import re
+from collections.abc import Iterator
+from datetime import date, datetime, time, timedelta
+from functools import cached_property
+
+from app.checkpoint import CHECKPOINT
+from app.schemas.products import Market
+from solver import InputError
+from solver.market.dates import When, is_utc_midnight
+from solver.market.day_count import UNEVEN_DAY_COUNTS
+from solver.market.timeline import Timeline
+from solver.market.zones import zone_named
+
+UNUSED = ": ignored, since "  # Marks a warning about a setting that no option of the request used.
+_NAME_THE_ZONE = "Name the market's, such as America/New_York."
+
+
+class Dating:
+    """Turns dates into times by a market's conventions, and notes which of them played a part."""
+
+    def __init__(self, market: Market) -> None:
+        self._market = market
+        self._has_plain_dates = False
+        self._offsets: set[timedelta | None] = set()  # Of the timestamps that were turned.
+
+    @cached_property
+    def timeline(self) -> Timeline | None:
+        """None with no valuation date."""
+        market = self._market
+        if market.valuation_date is None:
+            if market.time_zone is not None:
+                zone_named("market.time_zone", market.time_zone)
+            return None
+        return Timeline(
+            market.valuation_date,
+            market.day_count or "ACT/365F",
+            time.fromisoformat(re.sub(r"^(?=\d:)", "0", market.closing_time or "16:00")),
+            market.holidays or (),
+            market.calendar,
+            market.time_zone,
+            deadline=CHECKPOINT,
+        )
+
+    def timeline_for(self, when: When, field: str) -> Timeline:
+        """The timeline, in order to turn the date in this field."""
+        CHECKPOINT.check()
+        if self.timeline is None:
+            cause = f"It is missing, and {field} needs it."
+            raise InputError("market.valuation_date", cause, "Add it.")
+        if isinstance(when, datetime):
+            self._offsets.add(when.utcoffset())
+        else:
+            self._has_plain_dates = True
+        return self.timeline
+
+    def about_expiry(self, expiry: When) -> Iterator[str]:
+        """What is surprising about the time that an expiry gets."""
+        timeline = self.timeline
+        assert timeline is not None
+        if is_utc_midnight(expiry):
+            yield (
+                "it is stamped at midnight UTC, as data frames write plain dates, and is taken as "
+                + ("that instant" if self._is_timed else "a plain date")
+                + ". If the option expires at the market's close, give the date alone."
+            )
+        if timeline.day_count in UNEVEN_DAY_COUNTS and timeline.counts_no_time_to(expiry):
+            yield (
+                f"the option is live, but {timeline.day_count} counts no time until it expires, so "
+                "it has no time value. Check market.time_zone, or use ACT/365F."
+            )
+        if self._misses_dividend(expiry, timeline):
+            yield (
+                "it comes before the close on a dividend's date, so that dividend is left out. If "
+                "the stock is ex by then, set market.ex_dividend to overnight."
+            )
+
+    def warnings(self) -> Iterator[str]:
+        """Settings that played no part, and a missing zone that did."""
+        market, has_dates = self._market, self._has_plain_dates or bool(self._offsets)
+        for name in (
+            () if has_dates else ("valuation_date", "day_count", "closing_time", "time_zone")
+        ):
+            if getattr(market, name):
+                yield f"market.{name}{UNUSED}no other date is given."
+        has_stamps = has_dates and (self._is_timed or bool(self._offsets))
+        gives_zone = has_stamps and not market.time_zone
+        for name in ("holidays",) if gives_zone else ("holidays", "calendar"):
+            if getattr(market, name) and market.day_count != "BUS/252":
+                yield f"market.{name}{UNUSED}market.day_count is not BUS/252."
+        if has_stamps and self.timeline and self.timeline.zone is None:
+            yield from self._about_zone()
+
+    def _about_zone(self) -> Iterator[str]:
+        market, today = self._market, self._market.valuation_date
+        offsets = self._offsets | ({today.utcoffset()} if isinstance(today, datetime) else set())
+        if market.day_count in UNEVEN_DAY_COUNTS and len(offsets) > 1:
+            yield (
+                "market.time_zone: it is missing and the timestamps' offsets differ, so days are "
+                f"counted at the offset of each later one. {_NAME_THE_ZONE}"
+            )
+        elif self._is_timed and self._has_plain_dates and not market.closing_time:
+            assert isinstance(today, datetime)
+            if not today.utcoffset():
+                yield (
+                    "market.time_zone: it is missing, so plain dates stand at 16:00 UTC. "
+                    f"{_NAME_THE_ZONE}"
+                )
+
+    @cached_property
+    def _is_timed(self) -> bool:
+        """Whether the valuation date has a time of day."""
+        today = self._market.valuation_date
+        return isinstance(today, datetime) and not is_utc_midnight(today)
+
+    @cached_property
+    def _plain_dividend_dates(self) -> frozenset[date]:
+        dates = (each.date for each in self._market.dividends or ())
+        return frozenset(day for day in dates if day and not isinstance(day, datetime))
+
+    def _misses_dividend(self, expiry: When, timeline: Timeline) -> bool:
+        """A plain date stands at the close, which is after a morning's settlement."""
+        if self._market.ex_dividend == "overnight" or not isinstance(expiry, datetime):
+            return False
+        day = timeline.day_of(expiry)
+        is_paid_then = day in self._plain_dividend_dates and not is_utc_midnight(expiry)
+        return is_paid_then and timeline.ex_time_of(day) > timeline.time_of(expiry) >= 0.0
