@@ -14,16 +14,20 @@ from solver.implied.volatility import implied_volatility
 from solver.market.curve import Curve
 from solver.market.day_count import year_fraction
 from solver.market.market import Dividend, Market
+from solver.market.timeline import Timeline
 from solver.method import Grid, Method
 from solver.models.bates import Bates
 from solver.models.heston import Heston, Model
 from solver.models.kou import Kou
 from solver.models.svcj import SVCJ
 from solver.outputs.result import Result
+from solver.portfolio.book import risk
+from solver.portfolio.positions import Position
+from solver.portfolio.results import Risk
 from solver.pricing import price
 from solver.protocols import Cache, Deadline
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "SVCJ",
@@ -43,13 +47,17 @@ __all__ = [
     "Method",
     "Model",
     "Option",
+    "Position",
     "Quote",
     "QuoteFile",
     "Result",
+    "Risk",
+    "Timeline",
     "calibrate",
     "implied_volatility",
     "price",
     "price_chain",
     "read_quotes",
+    "risk",
     "year_fraction",
 ]

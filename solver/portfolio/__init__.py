@@ -1,0 +1,1 @@
+"""A book's risk: its value, Greeks, vega by expiry and ladder of scenarios."""

@@ -1,0 +1,196 @@
+"""The risk of positions whose options differ only in strike, from solves that they share."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.compiled import Floats
+from solver.contracts.option import Option, unit_of
+from solver.contracts.outlook import exercise_value, held_until, option_after
+from solver.errors import InputError
+from solver.limits import MONEYNESS, RANGES
+from solver.market.market import Market
+from solver.models.heston import Model
+from solver.models.periods import aged
+from solver.outputs import notices
+from solver.portfolio.ageing import after_dividends, aged_market
+from solver.portfolio.positions import Position
+from solver.portfolio.results import PositionResult
+from solver.portfolio.revaluation import Case, Pricer, Revaluation
+from solver.portfolio.scenarios import Scenarios, one_day, years_in
+from solver.portfolio.volatility import VolatilityScaling
+
+MOVE = 0.01  # Of the spot, for cash gamma.
+ROUNDING = 1e-10  # Of the strike. Exercise must gain more than this to be advised.
+
+
+class Setting(NamedTuple):
+    """What all the positions of one call share."""
+
+    market: Market
+    scenarios: Scenarios
+    scaling: VolatilityScaling
+    shifted: tuple[Model, ...]  # For each volatility shift.
+    pricer: Pricer
+
+    @property
+    def spots(self) -> Floats:
+        """The shifted spots, before any dividend."""
+        return np.array([self.market.spot * (1.0 + shift) for shift in self.scenarios.spot_shifts])
+
+
+class Contribution(NamedTuple):
+    """What some positions add to a book's vega by pillar, and to its ladder."""
+
+    vegas: Floats
+    value_change: Floats
+    error_estimate: Floats
+    converged: bool = True
+
+    @classmethod
+    def none(cls, setting: Setting) -> "Contribution":
+        shape = setting.scenarios.shape
+        return cls(np.zeros(len(setting.scaling.pillars)), np.zeros(shape), np.zeros(shape))
+
+    def plus(self, other: "Contribution") -> "Contribution":
+        return Contribution(
+            self.vegas + other.vegas,
+            self.value_change + other.value_change,
+            self.error_estimate + other.error_estimate,
+            self.converged and other.converged,
+        )
+
+
+def stock_risk(setting: Setting, position: Position) -> tuple[PositionResult, Contribution]:
+    """Shares receive the dividends by which the spot falls, so only the spot's shift counts."""
+    spot, units, added = setting.market.spot, position.units, Contribution.none(setting)
+    added.value_change[:] = units * (setting.spots - spot)
+    result = PositionResult(
+        value=units * spot,
+        error_estimate=0.0,
+        converged=True,
+        delta=units,
+        cash_gamma=0.0,
+        theta_per_day=0.0,
+        vega_per_point=0.0,
+        vega_per_root_v0=0.0,
+        price=spot,
+    )
+    return result, added
+
+
+class Family:
+    """Positions in options that differ only in strike. Two in the same option are priced once."""
+
+    def __init__(self, setting: Setting, positions: Sequence[Position]) -> None:
+        self._setting, self._positions, market = setting, positions, setting.market
+        numbers: dict[Option, int] = {}
+        self._numbers = [numbers.setdefault(p.option, len(numbers)) for p in positions if p.option]
+        self._options = list(numbers)
+        self._units = np.bincount(self._numbers, [position.units for position in positions])
+        self._now = [(option, market.spot) for option in self._options]
+        # Today's solves reach every spot of the ladder, and lend their meshes to all the others.
+        self._today = self._cases(0.0, np.setdiff1d(setting.spots, market.spot))
+        cases = self._now + list(self._today.values())
+        self._wide = setting.pricer.revalued(setting.scaling.unshifted, market, cases)
+        self._base = self._wide.first(len(self._now))
+
+    def risk(self) -> tuple[list[PositionResult], Contribution]:
+        """Each position's result, and what they add to the book."""
+        vegas = self._setting.scaling.vegas(self._base, self._options[0].maturity)
+        holds = self._hold_values()
+        added = self._ladder()._replace(vegas=self._units @ vegas)
+        if not all(np.isfinite(part).all() for part in (*added, vegas)):
+            raise InputError("option", "Its risk is not a finite number.", "Check its terms.")
+        results = [
+            self._result(k, position.units, float(vegas[k].sum()), holds[k])
+            for k, position in zip(self._numbers, self._positions, strict=True)
+        ]
+        return results, added
+
+    def _cases(self, years: float, spots: Floats) -> dict[tuple[int, float], Case]:
+        """By an option's number and a spot: what is priced after `years`, if anything is left."""
+        cases, spot_today = {}, self._setting.market.spot
+        for number, option in enumerate(self._options):
+            # A dividend may take the whole spot, and the least that can be priced stands for 0.
+            least = max(2.0 * MONEYNESS[0] * option.strike, RANGES["spot"][0])
+            for spot in spots.tolist():
+                if later := option_after(option, years, spot_today, spot):
+                    cases[number, spot] = later, max(spot, least)
+        return cases
+
+    def _ladder(self) -> Contribution:
+        setting, added, converged = self._setting, Contribution.none(self._setting), True
+        for day, days in enumerate(setting.scenarios.days):
+            years = years_in(setting.market, days)
+            market = aged_market(setting.market, years)
+            spots = after_dividends(setting.market, setting.spots, years)
+            cases = self._cases(years, np.unique(spots)) if years else None
+            for volatility, model in enumerate(setting.shifted):
+                if not years and model is setting.scaling.unshifted:
+                    keys, priced = list(self._today), self._wide
+                else:
+                    cases = self._cases(years, np.unique(spots)) if cases is None else cases
+                    keys, later = list(cases), aged(model, years)
+                    priced = setting.pricer.revalued(later, market, [*cases.values()], self._wide)
+                at = day, volatility
+                added.value_change[at], added.error_estimate[at] = self._change(keys, priced, spots)
+                converged &= bool(priced.converged.all())
+        return added._replace(converged=converged and bool(self._base.converged.all()))
+
+    def _change(
+        self, keys: list[tuple[int, float]], priced: Revaluation, spots: Floats
+    ) -> tuple[Floats, Floats]:
+        """The family's change in value at each spot, and a bound on its error.
+
+        `keys` are those of the last cases that were `priced`. Much of the two errors cancels, but
+        the bound does not count on that.
+        """
+        numbers, last = [number for number, _ in keys], slice(len(priced.price) - len(keys), None)
+        units, distinct = self._units[numbers], np.unique(np.append(spots, [s for _, s in keys]))
+        places, wanted = distinct.searchsorted([s for _, s in keys]), distinct.searchsorted(spots)
+        changes = units * (priced.price[last] - self._base.price[numbers])
+        errors = np.abs(units) * (priced.error[last] + self._base.error[numbers])
+        return (
+            np.bincount(places, changes, len(distinct))[wanted].astype(float),
+            np.bincount(places, errors, len(distinct))[wanted].astype(float),
+        )
+
+    def _hold_values(self) -> Sequence[float | None]:
+        """The price of each American, if it may not be exercised before tomorrow."""
+        setting, market = self._setting, self._setting.market
+        if self._options[0].exercise != "american":
+            return [None] * len(self._options)
+        cases = [(held_until(option, years_in(market, 1)), spot) for option, spot in self._now]
+        if cases == self._now:
+            return self._base.price.tolist()  # type: ignore[no-any-return]
+        held = setting.pricer.revalued(setting.scaling.unshifted, market, cases, self._wide)
+        return np.minimum(held.price, self._base.price).tolist()  # type: ignore[no-any-return]
+
+    def _result(self, k: int, units: float, vega: float, hold: float | None) -> PositionResult:
+        base, option, market = self._base, self._options[k], self._setting.market
+        warnings = [*notices.about_option(option), *notices.about_expiry(market, option)]
+        if not base.converged[k]:
+            share, tolerance = base.error[k] / unit_of(option), self._setting.pricer.tolerance
+            missed = f"the error may be {share:.2g} of the strike, not {tolerance:g}"
+            warnings.append(f"tolerance: not met; {missed}.")
+        exercise_now = None
+        if hold is not None:
+            paid = exercise_value(option, market.spot)
+            is_last_chance = option.maturity == 0.0 and paid > 0.0
+            exercise_now = is_last_chance or paid > hold + ROUNDING * unit_of(option)
+        return PositionResult(
+            value=units * float(base.price[k]) + 0.0,
+            error_estimate=abs(units) * float(base.error[k]),
+            converged=bool(base.converged[k]),
+            delta=units * float(base.delta[k]) + 0.0,
+            cash_gamma=units * float(base.gamma[k]) * MOVE * market.spot**2 + 0.0,
+            theta_per_day=units * float(base.theta[k]) * one_day(market) + 0.0,
+            vega_per_point=units * vega + 0.0,
+            vega_per_root_v0=units * float(base.vega[k]) + 0.0,
+            price=float(base.price[k]),
+            hold_value=hold,
+            exercise_now=exercise_now,
+            warnings=tuple(warnings),
+        )

@@ -1,0 +1,70 @@
+"""The maturities at which vega is bucketed, and at which a volatility shift is exact."""
+
+import itertools
+from collections.abc import Sequence
+from datetime import date
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from solver.arguments import as_tuple
+from solver.errors import InputError, checked
+from solver.limits import RANGES
+from solver.market.dates import as_when
+from solver.market.market import Market
+from solver.portfolio.limits import PILLARS
+from solver.portfolio.positions import Holding, Position
+
+DEFAULT_COUNT = 8
+EARLIEST = 1e-6  # Years, or half a minute. An earlier expiry has no volatility to speak of.
+# Moving one of two pillars that are closer than this share of their maturity would take a forward
+# volatility far outside the range in which a slope means anything.
+CLOSEST = 0.005
+
+
+def pillars_of(positions: Sequence[Holding]) -> tuple[float, ...]:
+    """The default pillars: a book's expiries, or eight of them with the first and the last."""
+    held = (each.option for each in positions if isinstance(each, Position))
+    pillars: list[float] = []
+    for maturity in sorted({option.maturity for option in held if option}, reverse=True):
+        if maturity >= EARLIEST and not (pillars and _are_close(maturity, pillars[0])):
+            pillars.insert(0, maturity)
+    if len(pillars) <= DEFAULT_COUNT:
+        return tuple(pillars)
+    # Vega grows with the root of the maturity. Each next pillar is the farthest from those so far.
+    roots, chosen = np.sqrt(pillars), [0, len(pillars) - 1]
+    while len(chosen) < DEFAULT_COUNT:
+        chosen.append(int(np.abs(roots[:, None] - roots[chosen]).min(axis=1).argmax()))
+    return tuple(pillars[k] for k in sorted(chosen))
+
+
+def checked_pillars(given: Any, market: Market) -> tuple[float, ...]:
+    """A caller's pillars, which are years or dates, as distinct years in order."""
+    listed = [given] if isinstance(given, Real | str | date) else given
+    times = [
+        _time_of(f"vega_pillars[{k}]", each, market)
+        for k, each in enumerate(as_tuple("vega_pillars", listed, PILLARS))
+    ]
+    pillars = sorted(set(times))
+    for early, late in itertools.pairwise(pillars):
+        if _are_close(early, late):
+            cause = f"It is within {CLOSEST:.1%} of the maturity of another."
+            raise InputError(f"vega_pillars[{times.index(early)}]", cause, "Remove one of the two.")
+    return tuple(pillars)
+
+
+def _are_close(early: float, late: float) -> bool:
+    return late - early < CLOSEST * late
+
+
+def _time_of(field: str, given: Any, market: Market) -> float:
+    if not isinstance(given, Real):
+        when = as_when(field, given)
+        if market.timeline is None:
+            remedy = "Give years, or a market with a timeline, as that of load_fit has."
+            raise InputError(field, "It is a date, and the market has no valuation date.", remedy)
+        given = market.timeline.time_of(when)
+    if given < EARLIEST:
+        raise InputError(field, "It is not in the future.", "Remove it.")
+    return checked(field, given, RANGES["maturity"])
