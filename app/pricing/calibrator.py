@@ -1,6 +1,7 @@
 """One calibration request, fitted."""
 
 import time
+from collections.abc import Callable
 from typing import Any
 
 import solver
@@ -10,7 +11,8 @@ from app.schemas.models import MODELS
 from app.schemas.products import Option
 from app.workers.cost import calibration_cost
 from solver import InputError
-from solver.models.heston import periods_of
+from solver.calibration.clock import compile_seconds
+from solver.models.heston import periods_of, slices_of
 from solver.models.parameter import parameters_of
 
 
@@ -36,8 +38,15 @@ class CalibrationOrder:
                 self._settings[name] = value
         self.cost = calibration_cost(self._model_type, self._market, self._quotes)
 
-    def run(self, deadline: solver.Deadline, seconds: float | None, threads: int = 1) -> str:
+    def run(
+        self,
+        deadline: solver.Deadline,
+        seconds: float | None,
+        threads: int = 1,
+        progress: Callable[[int, int], object] | None = None,
+    ) -> str:
         """The reply, as JSON. After `seconds` it is the best fit so far."""
+        compiled_before = compile_seconds()
         with self._translator.refusing():
             found = solver.calibrate(
                 self._model_type,
@@ -46,18 +55,22 @@ class CalibrationOrder:
                 threads=threads,
                 time_limit=seconds,
                 deadline=deadline,
+                progress=progress,
                 **self._settings,
             )
         warnings = self._translator.warnings(found.warnings)
         if "prior_weight" in self._settings and not self._settings["prior"]:
             warnings.append("prior_weight: ignored, since there is no prior.")
-        periods = {"periods": list(map(dict, each))} if (each := periods_of(found.model)) else {}
+        lists = {"periods": periods_of(found.model), "leverage": slices_of(found.model)}
+        listed = {name: list(map(dict, each)) for name, each in lists.items() if each}
+        elapsed = time.perf_counter() - self._started - (compile_seconds() - compiled_before)
         reply = vars(found) | {
-            "model": {"type": found.model.name, **vars(found.model), **periods},
+            "model": {"type": found.model.name, **vars(found.model), **listed},
             "market": self._market_fields(found.market or self._market),
             "excluded": [each._asdict() for each in found.excluded],
+            "expiries": [each._asdict() for each in found.expiries],
             "warnings": warnings,
-            "elapsed_ms": round(1e3 * (time.perf_counter() - self._started), 3),
+            "elapsed_ms": round(1e3 * elapsed, 3),
         }
         return CalibrationReply.model_validate(reply).model_dump_json(exclude_unset=True)
 
@@ -89,7 +102,8 @@ class CalibrationOrder:
 
     def _values(self, name: str) -> dict[str, float]:
         values = _given(getattr(self._request, name))
-        values.pop("periods", None)
+        for unused in ("periods", "leverage"):
+            values.pop(unused, None)
         if values.pop("type", self._model_type.name) != self._model_type.name:
             raise InputError(f"{name}.type", "It differs from model_type.", "Remove it.")
         return values

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, create_model
 
 from app.schemas.fields import LOWER, NUMBER, Date, Input, Number, Time, within
-from app.schemas.models import MODELS, AnyModel, ModelName, ModelPeriod
+from app.schemas.models import MODELS, AnyModel, LeverageSlice, ModelName, ModelPeriod
 from app.schemas.price import Tolerance
 from app.schemas.products import Market, Option
 from solver.limits import FITTED_PERIODS, QUOTES, RANGES
@@ -62,6 +62,7 @@ Parameters = _by_parameter(
     Number,
     type=(Annotated[ModelName, LOWER] | None, None),
     periods=(list[ModelPeriod] | None, Field(None, description="Not used.")),
+    leverage=(list[LeverageSlice] | None, Field(None, description="Not used.")),
 )
 Bounds = _by_parameter("Bounds", "Bounds on any of the model's parameters.", Interval)
 
@@ -117,6 +118,16 @@ class ExcludedQuote(BaseModel):
     reason: str
 
 
+class FittedExpiry(BaseModel):
+    """How well the quotes of one maturity were fitted."""
+
+    maturity: float
+    quotes: int = Field(description="How many were used.")
+    rmse_implied_volatility: float
+    inside_spread: float | None = Field(description="Null with no bid or ask.")
+    missed: bool = Field(description="Whether the fit is bad at this expiry.")
+
+
 class CalibrationReply(BaseModel):
     """`model` and `market` go straight into `POST /price` and `POST /price/chain`."""
 
@@ -134,7 +145,10 @@ class CalibrationReply(BaseModel):
     inside_spread: float | None = Field(
         description="The share of fitted prices between bid and ask; null with no bid or ask."
     )
-    tolerance: float | None = Field(description="That of `fitted_prices`; null if stopped early.")
+    expiries: list[FittedExpiry] = Field(description="Earliest first.")
+    bad_fit: bool = Field(description="If so, the first `warnings` give its likely causes.")
+    mixing: float | None = Field(description="That of a fitted leverage; else null.")
+    tolerance: float | None = Field(description="That of `fitted_prices`; null for estimates.")
     converged: bool
     stopped_early: bool = Field(description="The deadline came, and this is the best fit so far.")
     at_bounds: list[str]

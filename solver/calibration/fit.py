@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import OptimizeResult, least_squares
 
+from solver.calibration.clock import Clock
 from solver.calibration.measure import Measured, measure
 from solver.calibration.smiles import STEP, Smiles
 from solver.calibration.space import PeriodSpace, SearchSpace, Values
@@ -20,9 +21,9 @@ from solver.compiled import Floats
 from solver.limits import DEFAULT_TOLERANCE
 from solver.models.heston import Model
 from solver.models.parameter import parameters_of
-from solver.protocols import Deadline
 
 ROUNDS = 8
+SEARCHED = 0.4  # The share of the progress that the search for a minimum stands for.
 EXACT = 1e-9  # A root mean square that needs no improving.
 GOOD = 2e-5  # One that is not worth another start.
 CLOSE = 3e-4  # Below this, three starts must agree and not two.
@@ -64,11 +65,11 @@ class Fit:
     """`latest` is the best point so far, for a caller whose time runs out."""
 
     def __init__(
-        self, targets: Targets, tolerance: float | None, threads: int, deadline: Deadline
+        self, targets: Targets, tolerance: float | None, threads: int, clock: Clock
     ) -> None:
-        self._targets, self._threads, self._deadline = targets, threads, deadline
+        self._targets, self._threads, self._clock = targets, threads, clock
         self._given_tolerance, self._tolerance = tolerance, tolerance or DEFAULT_TOLERANCE
-        self._smiles = Smiles(targets.log_forward, targets.maturity, targets.volatility)
+        self._smiles = Smiles(targets.log_forward, targets.maturity, targets.volatility, clock)
         self._fine = targets.scale / np.hypot(1.0, targets.resolution / FAINT)
         self._scales = self._fine / np.hypot(1.0, ROUGH_ERROR / (FAINT * targets.vega))
         self._offsets = np.zeros(len(targets.numbers))
@@ -96,6 +97,7 @@ class Fit:
             ends.append(
                 self.descend(start, 1e-3 if has_jumps else 2e-2, 8 * space.size, 0.5 * GOOD)
             )
+            self._clock.report(SEARCHED * (1.0 - 0.7 ** len(ends)))
             ends.sort(key=lambda end: end[0])
             agreeing = sum(cost < 1.02 * ends[0][0] for cost, _ in ends)
             # Without jumps, a second minimum is seen only at the edge of the bounds.
@@ -124,7 +126,7 @@ class Fit:
         """The cost and the point, after at most `most` steps or once the cost is under `goal`."""
 
         def residuals(move: Floats) -> Floats:
-            self._deadline.check()
+            self._clock.check()
             differences = self._differences(point := start + move)
             weighted = self._weighted(differences, point)
             if self.latest is None or self._size(weighted) < self.latest.cost:
@@ -169,7 +171,8 @@ class Fit:
         best, goal = None if is_rough else now, 0.1 * GOOD if self._is_solved else EXACT
         if not len(point):
             return now._replace(is_settled=True)
-        for _ in range(ROUNDS):
+        for done in range(1, ROUNDS + 1):
+            self._clock.report(1.0 - (1.0 - SEARCHED) * 0.5**done)
             anchored = point
             cost, point = self.descend(point, precision, 25 * min(len(point), 10), goal)
             expected = self._differences(point)
@@ -188,6 +191,16 @@ class Fit:
         assert best is not None
         return best
 
+    def priced(self, fitted: Fitted) -> Fitted:
+        """The same with the true prices of its quotes."""
+        if fitted.measured is not None:
+            return fitted
+        model, tolerance = fitted.space.finished(fitted.point), self._given_tolerance
+        measured = measure(
+            model, self._targets, tolerance or DEFAULT_TOLERANCE, self._threads, self._clock
+        )
+        return fitted._replace(measured=measured)
+
     def _weighted(self, differences: Floats, point: Floats) -> Floats:
         penalty = self._penalty.matrix @ point - self._penalty.centre
         return np.concatenate((self._scales * self._targets.misses(differences), penalty))
@@ -205,10 +218,10 @@ class Fit:
     def _measure(self, point: Floats, tolerance: float) -> Fitted:
         """Find the true residuals, and make the quick ones agree with them at this point."""
         model, targets, measured = self._space.finished(point), self._targets, None
-        self._smiles.anchor(model, self._deadline)
+        self._smiles.anchor(model)
         differences = self._smiles.volatilities(model) - targets.volatility
         if self._is_solved:
-            measured = measure(model, targets, tolerance, self._threads, self._deadline)
+            measured = measure(model, targets, tolerance, self._threads, self._clock)
             self._offsets = np.where(targets.is_solved, measured.differences - differences, 0.0)
             differences += self._offsets
         cost = self._size(self._weighted(differences, point))

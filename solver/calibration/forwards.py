@@ -78,7 +78,7 @@ def _width(quote: Quote) -> float:
     return ask - bid if ask < math.inf else 0.0
 
 
-def _pairs_of(quotes: Sequence[Quote], spot: float) -> list[_Pairs]:
+def _pairs_of(quotes: Sequence[Quote], spot: float, deadline: Deadline) -> list[_Pairs]:
     """Of several quotes of one option, the tightest counts."""
     sides: dict[float, dict[float, dict[str, Quote]]] = {}
     for quote in sorted(quotes, key=_width, reverse=True):
@@ -96,6 +96,7 @@ def _pairs_of(quotes: Sequence[Quote], spot: float) -> list[_Pairs]:
             sides.setdefault(option.maturity, {}).setdefault(option.strike, {})[option.type] = quote
     found = []
     for maturity, by_strike in sorted(sides.items()):
+        deadline.check()
         if strikes := sorted(strike for strike, both in by_strike.items() if len(both) == 2):
             calls, puts = (
                 [by_strike[strike][kind] for strike in strikes] for kind in ("call", "put")
@@ -162,6 +163,7 @@ def _early_exercise(quotes: list[Quote], market: Market, deadline: Deadline) -> 
 
 def _log_forward_gap(pairs: _Pairs, market: Market, deadline: Deadline) -> float:
     """How far the log of the spot would have to rise, for the market to give parity's forward."""
+    deadline.check()
     contract = contract_of(market, dataclasses.replace(pairs.calls[0].option, strike=1.0))
     calls, puts = (_early_exercise(side, market, deadline) for side in (pairs.calls, pairs.puts))
     forwards = pairs.strikes + (pairs.gaps - calls + puts) / contract.discount
@@ -176,13 +178,14 @@ def _log_forward_gap(pairs: _Pairs, market: Market, deadline: Deadline) -> float
     return math.log(max(spot / market.spot, 1e-3))
 
 
-def _without_noise(market: Market, expiries: list[_Pairs]) -> Market:
+def _without_noise(market: Market, expiries: list[_Pairs], deadline: Deadline) -> Market:
     """The market with only those points of its yield curve that the quotes call for."""
     times = np.array([0.0, *(pairs.maturity for pairs in expiries)])
     paid = np.array([accrued(market.dividend_yield, time) for time in times])
     noise = NOISE / market.spot * np.array([1.0, *(np.median(each.spreads) for each in expiries)])
     kept = [0, len(times) - 1]
     while (misses := np.abs(np.interp(times, times[kept], paid[kept]) - paid) / noise).max() > 1.0:
+        deadline.check()
         kept = sorted([*kept, int(misses.argmax())])
     times, paid = times[kept[1:]], paid[kept[1:]]
     curve = Curve(times.tolist(), (paid / times).tolist())
@@ -193,15 +196,16 @@ def implied_market(
     quotes: Sequence[Quote], market: Market, deadline: Deadline
 ) -> tuple[Market, list[str]]:
     """The market whose curves give parity's forwards and discount factors, and warnings."""
-    if not (expiries := _pairs_of(quotes, market.spot)):
+    if not (expiries := _pairs_of(quotes, market.spot, deadline)):
         return market, [
             "imply_forwards: ignored, since no strike has prices of both a call and a put."
         ]
-    warnings, rates = [], {p.maturity: r for p in expiries if (r := _zero_rate(p)) is not None}
-    expiries, times = (
-        [pairs.nearest(market.spot) for pairs in expiries],
-        np.array([p.maturity for p in expiries]),
-    )
+    warnings, rates, times = [], {}, np.array([pairs.maturity for pairs in expiries])
+    for k, pairs in enumerate(expiries):
+        deadline.check()
+        if (rate := _zero_rate(pairs)) is not None:
+            rates[pairs.maturity] = rate
+        expiries[k] = pairs.nearest(market.spot)
     try:
         if rates:
             market = dataclasses.replace(market, rate=Curve(list(rates), list(rates.values())))
@@ -226,4 +230,4 @@ def implied_market(
             "Parity gives forwards that no sensible curve has.",
             "Check that the quotes are of one underlying and one moment, or turn it off.",
         ) from None
-    return _without_noise(market, expiries), warnings
+    return _without_noise(market, expiries, deadline), warnings

@@ -9,31 +9,36 @@ from solver.chains.groups import Group
 from solver.implied.black import implied_deviation
 from solver.implied.volatility import black_scholes_of
 from solver.market.market import Market
-from solver.protocols import NoDeadline
+from solver.protocols import Deadline
 
-SHORTEST = 7.0 / 365 - 1e-6  # Years. In their last week, options trade on events that no model has.
+# In their last week, options trade on events that only a leverage can follow.
+A_WEEK, A_DAY = 7, 1
 WIDEST_SPREAD = 0.25  # Of the middle price. A wider quote is a few ticks, or has gone stale.
 # In deviations at its own volatility, from the forward: a delta of about 5%. Further out a price
 # is a few ticks, and its volatility would outweigh all the rest in a root mean square.
 FARTHEST = 1.65
 
 
-def illiquid(quotes: Sequence[Quote], market: Market, left_out: dict[int, str]) -> dict[int, str]:
+def illiquid(
+    quotes: Sequence[Quote], market: Market, left_out: dict[int, str], days: int, deadline: Deadline
+) -> dict[int, str]:
     """By place, the reason against each further quote that is not liquid.
 
-    A liquid quote has a week left, or else is of the chain's last expiry. It is out of the money
+    A liquid quote has `days` left, or else is of the chain's last expiry. It is out of the money
     against its forward, by at most `FARTHEST`. If it has a bid or an ask it has both, at most
     a quarter of its price apart.
     """
-    groups, reasons = grouped(quotes, market, left_out), {}
-    shortest = min(SHORTEST, max((group.contract.maturity for group in groups), default=0.0))
+    groups, reasons = grouped(quotes, market, left_out, deadline), {}
+    last = max((group.contract.maturity for group in groups), default=0.0)
+    shortest, span = min(days / 365 - 1e-6, last), "a week" if days == A_WEEK else "a day"
     for group in groups:
-        log_forwards = black_scholes_of(group, NoDeadline()).log_forward.tolist()
+        deadline.check()
+        log_forwards = black_scholes_of(group, deadline).log_forward.tolist()
         for k, log_forward in zip(group.places.tolist(), log_forwards, strict=True):
             (bid, ask), quote = sides_of(quotes[k]), quotes[k]
             has_sides = quote.bid is not None or quote.ask is not None
             if group.contract.maturity < shortest:
-                reasons[k] = "it is not liquid: it has less than a week left"
+                reasons[k] = f"it is not liquid: it has less than {span} left"
             elif group.contract.sign * log_forward > 0.0:
                 reasons[k] = "it is not liquid: it is in the money"
             elif has_sides and not (bid > 0.0 and ask < math.inf):

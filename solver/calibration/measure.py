@@ -38,6 +38,7 @@ def measure(
     found = Measured(np.empty(count), np.full(count, np.nan), np.ones(count, bool), tolerance)
 
     def work(group: Group) -> None:
+        deadline.check()
         places = group.places
         prices = price_group(valuation_of(model, group, tolerance, cache, deadline), group)
         found.prices[places] = in_currency(group, prices, model)[0]

@@ -2,21 +2,47 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from solver.calibration.measure import Measured
 from solver.calibration.quotes import Excluded
 from solver.calibration.space import PeriodSpace, SearchSpace
 from solver.compiled import Floats
 from solver.market.market import Market
-from solver.models.heston import Model
+from solver.models.heston import Model, periods_of, slices_of
+from solver.models.parameter import parameters_of
 
 LEAST_NOISE = 1e-4  # No quote is taken to be surer than a hundredth of a volatility point.
 NAMED_QUOTES = 3  # A warning about more quotes than this gives their count.
 LOOSE = 0.5  # A standard error, in coordinates: about half of the parameter's own size.
 
 
-@dataclass(frozen=True, kw_only=True)
+class Found(NamedTuple):
+    """What a fit ends with. With nothing `measured`, its `differences` are estimates."""
+
+    model: Model
+    differences: Floats  # For each target, the model's volatility less the quote's.
+    measured: Measured | None
+    is_settled: bool
+    stopped_early: bool
+    at_bounds: tuple[str, ...]
+    poorly_determined: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+class Expiry(NamedTuple):
+    """How well the `quotes` of one maturity were fitted. `missed` says that they were not."""
+
+    maturity: float
+    quotes: int
+    rmse_implied_volatility: float
+    inside_spread: float | None
+    missed: bool
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Calibration:
     """A fitted `model`, and the `market` that it was fitted in. Both are ready for `price`.
 
@@ -24,6 +50,7 @@ class Calibration:
     A residual is the model's implied volatility less the quote's, and 0 for a bound that holds.
     `inside_spread` is the share of the quotes with a bid or an ask whose fitted price is between
     them. `converged` says that the search settled, and `stopped_early` that its time ran out.
+    `expiries` has the figures of each maturity. With `bad_fit`, the first `warnings` say why.
     """
 
     model: Model
@@ -40,6 +67,28 @@ class Calibration:
     inside_spread: float | None = None
     stopped_early: bool = False
     tolerance: float | None = None  # That of `fitted_prices`.
+    expiries: tuple[Expiry, ...] = ()
+    bad_fit: bool = False
+    mixing: float | None = None  # What `sigma` was multiplied by before a leverage was fitted.
+
+    def __repr__(self) -> str:
+        model, used = self.model, sum(miss is not None for miss in self.residuals)
+        values = [f"{name}={getattr(model, name):.4g}" for name in parameters_of(type(model))]
+        counts = {"periods": len(periods_of(model)), "slices of leverage": len(slices_of(model))}
+        values += [f"{count} {name}" for name, count in counts.items() if count]
+        facts = [
+            f"{used} of {len(self.residuals)} quotes",
+            f"error {100 * self.rmse_implied_volatility:.3g} volatility points",
+            *(
+                []
+                if self.inside_spread is None
+                else [f"{self.inside_spread:.0%} inside the spread"]
+            ),
+            *["a bad fit"] * self.bad_fit,
+            *["stopped early"] * self.stopped_early,
+            f"{len(self.warnings)} warnings",
+        ]
+        return f"<Calibration of {type(model).__name__}({', '.join(values)}): {', '.join(facts)}>"
 
 
 def at_bounds(space: SearchSpace | PeriodSpace, point: Floats) -> tuple[str, ...]:
@@ -85,9 +134,9 @@ def remarks(found: Calibration) -> Iterator[str]:
             "Add maturities or strikes, fix some parameters, or give a prior."
         )
     if found.stopped_early:
-        yield (
-            "model: time ran out, and this is the best fit so far. Its residuals and fitted_prices "
-            "are estimates, and not to the tolerance."
+        estimates = " Its residuals and fitted_prices are estimates, and not to the tolerance."
+        yield "model: time ran out, and this is the best fit so far." + (
+            estimates if found.tolerance is None else ""
         )
     elif not found.converged:
         yield "model: the fit had not settled at the limit on rounds; this is the best one found."

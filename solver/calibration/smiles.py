@@ -70,7 +70,10 @@ def _volatilities(
 class Smiles:
     """`x` is the log of each quote's forward over its strike."""
 
-    def __init__(self, x: Floats, maturities: Floats, volatilities: Floats) -> None:
+    def __init__(
+        self, x: Floats, maturities: Floats, volatilities: Floats, deadline: Deadline
+    ) -> None:
+        self._deadline = deadline
         self._x, self._roots = x, np.sqrt(maturities)
         self._maturities, which = np.unique(maturities, return_inverse=True)
         self._members = np.split(
@@ -79,19 +82,20 @@ class Smiles:
         self._cap, deviations = np.exp(np.minimum(x, 0.0)), volatilities * self._roots
         self._floors = np.maximum(0.01 * time_values(x, deviations)[0], 1e-16)
         self._missed = np.zeros(len(x))
-        self._plain_panels = [
-            _plain_panels(REACH / deviations[each].min()) for each in self._members
-        ]
+        self._plain_panels = []
+        for members in self._members:
+            deadline.check()
+            self._plain_panels.append(_plain_panels(REACH / deviations[members].min()))
         self._rule = self._rule_of(self._plain_panels)
         self._last: tuple[Model, Exponents, Complexes, Floats] | None = None
 
-    def anchor(self, model: Model, deadline: Deadline) -> None:
+    def anchor(self, model: Model) -> None:
         """Make the rule exact at this model."""
         panels, exact = [], np.empty(len(self._x))
         for maturity, members, plain in zip(
             self._maturities.tolist(), self._members, self._plain_panels, strict=True
         ):
-            table = tabulate(model, maturity, deadline)
+            table = tabulate(model, maturity, self._deadline)
             panels.append(table.panels if len(table.panels) <= MOST_PANELS else plain)
             exact[members] = integrate(table.panels, table.coefficients, self._x[members])[0]
         self._missed, self._last = exact - self._capped(self._transform(model)[1][None])[:, 0], None
@@ -113,11 +117,11 @@ class Smiles:
             self.volatilities(model)
         assert self._last is not None
         _, exponents, transform, slopes = self._last
-        columns = np.array([exponents.change_to(other) for other in bumped], np.complex128)
-        return (
-            self._capped(columns.reshape(-1, len(transform)) * transform)
-            * (slopes / -STEP)[:, None]
-        )
+        columns = np.empty((len(bumped), len(transform)), np.complex128)
+        for column, other in zip(columns, bumped, strict=True):
+            self._deadline.check()
+            column[:] = exponents.change_to(other) * transform
+        return self._capped(columns) * (slopes / -STEP)[:, None]
 
     def _transform(self, model: Model) -> tuple[Exponents, Complexes]:
         exponents = Exponents(model, self._rule.z, self._rule.maturities)
@@ -133,15 +137,13 @@ class Smiles:
     def _rule_of(self, panels: list[Floats]) -> _Rule:
         counts, joined = DEGREES * np.array([len(part) for part in panels]), np.concatenate(panels)
         ends = (2 * np.cumsum(counts)).tolist()
-        blocks = [
-            (
-                slice(end - 2 * count, end),
-                _weights(part, self._x[members], _POINTS, _ANALYSIS).view(np.float64),
-            )
-            for part, members, count, end in zip(
-                panels, self._members, counts.tolist(), ends, strict=True
-            )
-        ]
+        blocks = []
+        for part, members, count, end in zip(
+            panels, self._members, counts.tolist(), ends, strict=True
+        ):
+            self._deadline.check()
+            weights = _weights(part, self._x[members], _POINTS, _ANALYSIS)
+            blocks.append((slice(end - 2 * count, end), weights.view(np.float64)))
         z = 0.5 + 1j * (joined[:, :1] + joined[:, 1:2] * _POINTS).ravel()
         return _Rule(z, np.repeat(self._maturities, counts), blocks)
 

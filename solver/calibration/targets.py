@@ -1,7 +1,7 @@
 """The volatilities and weights that are fitted in place of the quotes."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +36,8 @@ class Targets(NamedTuple):
     price: Floats
     vega: Floats
     side: Floats  # 1 where the volatility is only a ceiling, -1 a floor, and else 0.
+    spread: Floats  # From the bid to the ask, in volatility; NaN where there is none.
+    weight: Floats
     scale: Floats  # Multiplies the residual. The squares average 1.
     resolution: Floats  # The least change in volatility that the pricer can tell.
     is_solved: Flags  # Whether the model's price needs LRPI.
@@ -44,9 +46,18 @@ class Targets(NamedTuple):
         """The residuals: the model's volatilities less the quotes'. A bound that holds has 0."""
         return np.where(self.side * differences >= 0.0, differences, 0.0)
 
+    def by_expiry(self) -> Iterator[tuple[float, Indices]]:
+        """Each maturity, earliest first, with the places of its targets."""
+        order = np.argsort(self.maturity, kind="stable")
+        maturities, firsts = np.unique(self.maturity[order], return_index=True)
+        return zip(maturities.tolist(), np.split(order, firsts[1:]), strict=True)
 
-def grouped(quotes: Sequence[Quote], market: Market, left_out: dict[int, str]) -> list[Group]:
+
+def grouped(
+    quotes: Sequence[Quote], market: Market, left_out: dict[int, str], deadline: Deadline
+) -> list[Group]:
     """The groups of the quotes that are not `left_out`. Raises for an invalid option."""
+    deadline.check()
     groups, errors = groups_of(
         market, [None if k in left_out else q.option for k, q in enumerate(quotes)]
     )
@@ -61,6 +72,7 @@ def _points(
     group: Group, quotes: Sequence[Quote], deadline: Deadline
 ) -> tuple[Floats, list[str | None]]:
     """(5, quotes): log forward, volatility, price, vega and has-a-formula; and reasons."""
+    deadline.check()
     listed, pricer = [quotes[k] for k in group.places], black_scholes_of(group, deadline)
     values = np.array([value_of(quote)[0] for quote in listed])
     is_volatility = np.array([quote.implied_volatility is not None for quote in listed])
@@ -100,7 +112,7 @@ def targets_of(
     deadline: Deadline,
 ) -> Targets:
     """Adds to `left_out` the quotes that fix no volatility. One with no spread gets the median."""
-    table, groups = np.full((5, len(quotes)), np.nan), grouped(quotes, market, left_out)
+    table, groups = np.full((5, len(quotes)), np.nan), grouped(quotes, market, left_out, deadline)
     results = side_by_side(lambda group: _points(group, quotes, deadline), groups, threads)
     for group, (found, reasons) in zip(groups, results, strict=True):
         table[:, group.places] = found
@@ -115,8 +127,8 @@ def targets_of(
         [_spread(quote, slope) for quote, slope in zip(used, vega.tolist(), strict=True)]
     )
     known = spreads[np.isfinite(spreads)]
-    spreads[np.isnan(spreads)] = np.median(known) if len(known) else 1.0
-    scale = np.sqrt([quote.weight for quote in used]) / spreads
+    weights = np.array([quote.weight for quote in used])
+    scale = np.sqrt(weights) / np.nan_to_num(spreads, nan=np.median(known) if len(known) else 1.0)
     return Targets(
         numbers=numbers,
         groups=groups_of(market, [quote.option for quote in used])[0],
@@ -127,6 +139,8 @@ def targets_of(
         price=price,
         vega=vega,
         side=np.array([value_of(quote)[1] for quote in used], float),
+        spread=spreads,
+        weight=weights,
         scale=scale / math.sqrt(np.mean(scale**2)) if used else scale,
         resolution=resolution[numbers],
         is_solved=has_formula == 0.0,
