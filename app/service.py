@@ -26,7 +26,7 @@ from app.workers.budget import Budget
 from app.workers.cost import SOLVE_SECONDS, Cost
 from app.workers.lane import Lane, overloaded
 from app.workers.stop import FOR_A_BOOK, FOR_A_FIT, FOR_A_PRICE, FOR_QUOTES, Stop
-from solver.chains.groups import Group
+from solver.contracts.groups import Group
 
 logger = logging.getLogger(__name__)
 

@@ -14,9 +14,9 @@ from benchmarks.report import Report
 from benchmarks.requests import REPORTING
 from benchmarks.timing import seconds_of
 from solver import Barrier, Bates, Grid, InputError, Kou, Market, Method, Option, price
-from solver.control.estimate import run_trial
 from solver.control.fixed import fixed_mesh
 from solver.control.layout import Layout
+from solver.control.trials import run_trial
 from solver.stepping.operators import Context
 
 DIFFUSIONS = (

@@ -13,18 +13,18 @@ from benchmarks.service import chain
 from benchmarks.timing import posted, seconds_of, unseen
 from solver import Grid, Method
 from solver.compiled import Floats, compiled
-from solver.contracts.contract import contract_of
-from solver.control.estimate import Trial, solution_of
+from solver.contracts.kinds import contract_of
 from solver.control.fixed import fixed_mesh
 from solver.control.goal import Goal
 from solver.control.layout import Layout
+from solver.control.trials import Trial, solution_of
 from solver.linalg.simd import aligned_zeros, load, splat, store
 from solver.pde.problem import Problem
 from solver.reading.solution import read_one
 from solver.stepping.mesh import Mesh
 from solver.stepping.operators import Context
 from solver.stepping.solve import solve
-from solver.valuation import Valuation
+from solver.valuation.valuation import Valuation
 
 CASES = "heston american put v0=0.0625", "bates american put", "svcj american put"
 

@@ -21,10 +21,10 @@ from benchmarks.kernels import goal_of, price_on
 from benchmarks.report import RESULTS, Report
 from benchmarks.timing import seconds_of
 from solver import Grid, Method
-from solver.control.estimate import run_trial
 from solver.control.fixed import fixed_mesh
 from solver.control.goal import Goal
 from solver.control.layout import Layout
+from solver.control.trials import run_trial
 from solver.lrpi.kernels import KernelName
 from solver.lrpi.shapes import Basis
 from solver.lrpi.step_matrix import mass_product

@@ -20,8 +20,7 @@ from benchmarks.references import references_for
 from benchmarks.report import Report
 from benchmarks.requests import REPORTING, STRIKE, draw_request
 from solver import Method, price, price_chain
-from solver.contracts.contract import contract_of
-from solver.contracts.option import unit_of
+from solver.contracts.kinds import contract_of, unit_of
 
 DRAWS = {"vanilla": 3000, "barrier": 1000, "kou": 500, "periods": 500, "chain": 1000}
 LEAST_CONVERGED = {"barrier": 0.97}  # Otherwise 99%.

@@ -6,11 +6,9 @@ The names here are the public interface. Everything in the modules below may cha
 from solver.calibration.calibrate import calibrate
 from solver.calibration.outcome import Calibration
 from solver.calibration.quotes import Quote
-from solver.chains.chain import Chain, price_chain
 from solver.contracts.option import Barrier, Option
 from solver.errors import InputError
 from solver.files.quote_file import QuoteFile, read_quotes
-from solver.implied.volatility import implied_volatility
 from solver.market.curve import Curve
 from solver.market.day_count import year_fraction
 from solver.market.market import Dividend, Market
@@ -24,7 +22,9 @@ from solver.outputs.result import Result
 from solver.portfolio.book import risk
 from solver.portfolio.positions import Position
 from solver.portfolio.results import Risk
-from solver.pricing import price
+from solver.pricing.chain import Chain, price_chain
+from solver.pricing.single import price
+from solver.pricing.volatility import implied_volatility
 from solver.protocols import Cache, Deadline
 
 __version__ = "0.3.0"

@@ -25,7 +25,7 @@ from app.schemas.price import PriceRequest
 from app.settings import CHAIN_BYTES, JOB_BYTES, JOB_ITEMS, MB, REQUEST_BYTES
 from app.workers.cost import SOLVE_SECONDS
 from app.workers.stop import Stop
-from solver.chains.groups import Group
+from solver.contracts.groups import Group
 
 Part = TypeVar("Part")
 

@@ -10,7 +10,7 @@ from app.schemas.chains import ChainRequest
 from app.schemas.faults import validated
 from app.schemas.products import Option
 from app.workers.cost import Cost, group_cost
-from solver.chains.groups import Group, groups_of
+from solver.contracts.groups import Group, groups_of
 from solver.limits import DEFAULT_TOLERANCE
 
 

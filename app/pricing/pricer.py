@@ -16,10 +16,11 @@ from app.schemas.price import Method, PriceReply, PriceRequest
 from app.workers.budget import Budget
 from app.workers.cost import Cost, price_cost
 from solver.cache import for_one_call
-from solver.chains.chain import valuation_of
-from solver.chains.groups import Group
-from solver.chains.results import results_of
+from solver.contracts.groups import Group
 from solver.limits import DEFAULT_TOLERANCE
+from solver.outputs import notices
+from solver.pricing.results import results_of
+from solver.valuation.groups import valuation_of
 
 _AUTO = solver.Method()
 
@@ -76,7 +77,11 @@ class Pricer:
                 valuation = valuation_of(
                     order.model, group, order.tolerance, for_one_call(fetches), deadline
                 )
-                results = results_of(valuation, order.market, group, order.outputs)
+                common = (
+                    *notices.about_model(order.model),
+                    *notices.about_market(order.market, group.option.maturity),
+                )
+                results = list(results_of(valuation, group, order.outputs, common))
         except ProblemError as error:
             return [(place, failure(error)) for place in places]
         self._recent.add(order.model, group.option)

@@ -8,8 +8,8 @@ from app.problems import ProblemError
 from app.schemas.chains import PriceQuote, VolatilityReply, VolatilityRequest
 from app.schemas.faults import validated
 from app.workers.cost import volatility_cost
-from solver.chains.groups import groups_of
-from solver.implied.volatility import implied_in
+from solver.contracts.groups import groups_of
+from solver.implied.black_scholes import implied_in
 from solver.outputs import notices
 
 
@@ -37,7 +37,7 @@ class VolatilityOrder:
             {"implied_volatility": None if self._reasons[k] else value, "reason": self._reasons[k]}
             for k, value in enumerate(volatilities.tolist())
         ]
-        horizon = max((group.contract.maturity for group in self._groups), default=0.0)
+        horizon = max((group.option.maturity for group in self._groups), default=0.0)
         warnings = self._translator.warnings(tuple(notices.about_market(self._market, horizon)))
         return VolatilityReply.model_validate(
             {"results": results, "warnings": warnings}

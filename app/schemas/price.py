@@ -7,11 +7,11 @@ from pydantic import BaseModel, ConfigDict, Field
 from app.schemas.fields import LOWER, NUMBER, UPPER, Input, within
 from app.schemas.models import AnyModel
 from app.schemas.products import Market, Option
+from solver.contracts.contract import Shortcut
 from solver.limits import RANGES
 from solver.lrpi.kernels import KernelName
 from solver.outputs.result import Output
 from solver.stepping.schemes import SchemeName
-from solver.valuation import Shortcut
 
 EXAMPLE: dict[str, Any] = {
     "model": {

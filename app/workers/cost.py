@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import solver
-from solver.chains.groups import Group
+from solver.contracts.groups import Group
 from solver.limits import FACTOR_BYTES, GRID_FACTOR_BYTES, GRID_WORK, WORK
 from solver.linalg.band import factor_bytes
 

@@ -10,8 +10,8 @@ from unittest import mock
 from benchmarks.cases import case_of
 from benchmarks.requests import TUNING, draw_request
 from solver import price
-from solver.contracts.option import unit_of
-from solver.control import estimate
+from solver.contracts.kinds import unit_of
+from solver.control import trials
 from solver.control.work import work_of
 from solver.stepping.schedule import segments_of
 from solver.stepping.solve import solve
@@ -39,7 +39,7 @@ def _log_work(family: str, constant: str, factor: float, number: int) -> float:
     segments_of.cache_clear()
     with (
         mock.patch.object(module, name, getattr(module, name) * factor),
-        mock.patch.object(estimate, "solve", wraps=solve) as solves,
+        mock.patch.object(trials, "solve", wraps=solve) as solves,
     ):
         found = price(*case, tolerance=TOLERANCE, cache=False)
     work = OVERHEAD + sum(work_of(*call.args[:2]) for call in solves.call_args_list)

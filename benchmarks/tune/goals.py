@@ -6,12 +6,12 @@ from benchmarks.cases import case_of
 from benchmarks.requests import TUNING, draw_request
 from solver import Method
 from solver.compiled import Floats
-from solver.contracts.contract import contract_of
+from solver.contracts.kinds import contract_of
 from solver.control.goal import Goal
 from solver.control.layout import AXES, BOX, Layout, Resolution
 from solver.control.sizing import by_axis
 from solver.stepping.operators import Context
-from solver.valuation import Valuation
+from solver.valuation.valuation import Valuation
 
 # Of every 16 draws. Plain Americans are what is asked for most.
 FAMILY_CYCLE = ("vanilla",) * 12 + ("barrier", "barrier", "kou", "periods")

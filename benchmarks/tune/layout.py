@@ -10,16 +10,16 @@ from benchmarks.cases import case_of
 from benchmarks.references import references_for
 from benchmarks.requests import TUNING, draw_request
 from solver import Method
-from solver.contracts.contract import contract_of
-from solver.contracts.option import unit_of
+from solver.contracts.kinds import contract_of, unit_of
 from solver.control import box, clusters
-from solver.control.estimate import checked_solve, run_trial
+from solver.control.estimate import checked_solve
 from solver.control.goal import Goal
 from solver.control.layout import Layout, Resolution
 from solver.control.shared import first_layout
+from solver.control.trials import run_trial
 from solver.reading.solution import KnownValues, read
 from solver.stepping.operators import Context
-from solver.valuation import Valuation
+from solver.valuation.valuation import Valuation
 
 TOLERANCE, MOST_WORK = 2e-5, 1.5e8
 FACTORS = 0.6, 1.6

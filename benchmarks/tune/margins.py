@@ -12,10 +12,11 @@ from scipy.optimize import minimize
 from benchmarks.tune.goals import goal_of
 from solver.compiled import Floats
 from solver.control import margins
-from solver.control.estimate import Trial, boundary_parts, difference_parts, run_trial
+from solver.control.estimate import boundary_parts, difference_parts
 from solver.control.goal import Goal
 from solver.control.shared import first_layout
 from solver.control.sizing import rounded, scaled
+from solver.control.trials import Trial, run_trial
 from solver.control.work import work_of
 from solver.reading.sheet import CONTACT, VALUE, read_sheet
 from solver.stepping.operators import Context

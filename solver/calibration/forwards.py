@@ -12,12 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.calibration.quotes import Quote, sides_of, value_of
-from solver.chains.groups import group_of
 from solver.compiled import Floats
-from solver.contracts.bounds import dividend_losses
-from solver.contracts.contract import contract_of
+from solver.contracts.groups import group_of
+from solver.contracts.kinds import contract_of
 from solver.errors import InputError
-from solver.implied.volatility import QUOTE_ERROR, black_scholes_of
+from solver.implied.black_scholes import QUOTE_ERROR, black_scholes_of
 from solver.limits import RANGES
 from solver.market.curve import Curve, accrued
 from solver.market.market import Market
@@ -151,9 +150,7 @@ def _early_exercise(quotes: list[Quote], market: Market, deadline: Deadline) -> 
             .implied(prices, QUOTE_ERROR)
             .volatility
         )
-        european = black_scholes_of(
-            group._replace(contract=group.contract.european()), deadline, PREMIUM_TOLERANCE
-        )
+        european = black_scholes_of(group.european(), deadline, PREMIUM_TOLERANCE)
         # A price that no volatility gives is all but its payoff, as it is at a low volatility.
         premiums[chosen] = group.strikes * (
             prices - european.at(np.nan_to_num(volatilities, nan=0.01)).price
@@ -166,13 +163,13 @@ def _log_forward_gap(pairs: _Pairs, market: Market, deadline: Deadline) -> float
     deadline.check()
     contract = contract_of(market, dataclasses.replace(pairs.calls[0].option, strike=1.0))
     calls, puts = (_early_exercise(side, market, deadline) for side in (pairs.calls, pairs.puts))
-    forwards = pairs.strikes + (pairs.gaps - calls + puts) / contract.discount
+    forwards = pairs.strikes + (pairs.gaps - calls + puts) / contract.life.discount
     spreads = np.hypot(pairs.spreads, PREMIUM_DOUBT * np.hypot(calls, puts))
     apart = np.abs(forwards - np.median(forwards))
     weights = (apart <= OUTLIER * np.median(apart) + spreads) / spreads**2
-    kept, cash = dividend_losses(contract)
+    kept, cash = contract.life.dividend_losses()
     spot = (
-        float(np.average(forwards, weights=weights)) * math.exp(-contract.carry)
+        float(np.average(forwards, weights=weights)) * math.exp(-contract.life.carry)
         + cash[-1] / kept[-1]
     )
     return math.log(max(spot / market.spot, 1e-3))

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 from solver.calibration.quotes import Quote, sides_of, value_of
 from solver.calibration.targets import grouped
-from solver.chains.groups import Group
+from solver.contracts.groups import Group
 from solver.implied.black import implied_deviation
-from solver.implied.volatility import black_scholes_of
+from solver.implied.black_scholes import black_scholes_of
 from solver.market.market import Market
 from solver.protocols import Deadline
 
@@ -29,7 +29,7 @@ def illiquid(
     a quarter of its price apart.
     """
     groups, reasons = grouped(quotes, market, left_out, deadline), {}
-    last = max((group.contract.maturity for group in groups), default=0.0)
+    last = max((group.option.maturity for group in groups), default=0.0)
     shortest, span = min(days / 365 - 1e-6, last), "a week" if days == A_WEEK else "a day"
     for group in groups:
         deadline.check()
@@ -37,7 +37,7 @@ def illiquid(
         for k, log_forward in zip(group.places.tolist(), log_forwards, strict=True):
             (bid, ask), quote = sides_of(quotes[k]), quotes[k]
             has_sides = quote.bid is not None or quote.ask is not None
-            if group.contract.maturity < shortest:
+            if group.option.maturity < shortest:
                 reasons[k] = f"it is not liquid: it has less than {span} left"
             elif group.contract.sign * log_forward > 0.0:
                 reasons[k] = "it is not liquid: it is in the money"
@@ -53,6 +53,6 @@ def illiquid(
 def _deviation(quote: Quote, group: Group, log_forward: float) -> float:
     """An out-of-the-money quote's volatility times the root of its maturity, were it a European."""
     if quote.implied_volatility is not None:
-        return quote.implied_volatility * math.sqrt(group.contract.maturity)
-    value = value_of(quote)[0] / (quote.option.strike * group.contract.discount)
+        return quote.implied_volatility * math.sqrt(group.option.maturity)
+    value = value_of(quote)[0] / (quote.option.strike * group.contract.life.discount)
     return implied_deviation(log_forward, value)

@@ -7,14 +7,13 @@ import numpy as np
 
 from solver.cache import for_one_call
 from solver.calibration.targets import BASE_TOLERANCE, Targets
-from solver.chains.chain import in_currency, side_by_side, valuation_of
-from solver.chains.groups import Group
-from solver.chains.shared_solves import price_group
 from solver.compiled import Flags, Floats
+from solver.contracts.groups import Group
 from solver.implied.black import implied_deviations, time_values
-from solver.implied.volatility import QUOTE_ERROR, black_scholes_of
+from solver.implied.black_scholes import QUOTE_ERROR, black_scholes_of
 from solver.models.heston import Model
 from solver.protocols import Deadline
+from solver.valuation.groups import in_currency, price_group, side_by_side, valuation_of
 
 # A difference in price becomes one in volatility along Black's curve, scaled to the option's own
 # vega. The lattice is asked only where that may be off by more than this much volatility.
@@ -52,7 +51,7 @@ def measure(
 
 def _differences(group: Group, targets: Targets, prices: Floats, deadline: Deadline) -> Floats:
     """The volatilities of a group's `prices`, less those of its quotes."""
-    places, root = group.places, math.sqrt(group.contract.maturity)
+    places, root = group.places, math.sqrt(group.option.maturity)
     log_forward, quoted = targets.log_forward[places], targets.volatility[places]
     linear = (prices - targets.price[places]) / targets.vega[places]
     value, slope = time_values(log_forward, quoted * root)
@@ -60,7 +59,7 @@ def _differences(group: Group, targets: Targets, prices: Floats, deadline: Deadl
     is_inside = (moved > 0.0) & (moved < np.exp(np.minimum(log_forward, 0.0)))
     curved = implied_deviations(log_forward, np.where(is_inside, moved, value)) / root - quoted
     differences = np.where(is_inside, curved, linear)
-    black_vega = group.contract.discount * root * slope
+    black_vega = group.contract.life.discount * root * slope
     unlike = np.abs(1.0 - black_vega / targets.vega[places])
     (far,) = np.nonzero(~is_inside | (unlike * linear**2 > CURVATURE_ERROR * quoted))
     if len(far):

@@ -7,15 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.calibration.quotes import Quote, sides_of, value_of
-from solver.chains.chain import side_by_side
-from solver.chains.groups import Group, groups_of
 from solver.compiled import Flags, Floats, Indices
+from solver.contracts.groups import Group, groups_of
 from solver.errors import InputError
-from solver.implied.black_scholes import EXPIRED, NOT_VANILLA
-from solver.implied.volatility import QUOTE_ERROR, black_scholes_of
-from solver.limits import SAME_TIME
+from solver.implied.black_scholes import QUOTE_ERROR, black_scholes_of
 from solver.market.market import Market
 from solver.protocols import Deadline
+from solver.valuation.groups import side_by_side
 
 LOOSEST = 0.01  # A quote is left out if the pricer's error is worth this much volatility.
 # Residuals come from differences of prices. The volatility of a quoted price only says how steep
@@ -78,8 +76,8 @@ def _points(
     is_volatility = np.array([quote.implied_volatility is not None for quote in listed])
     found, reasons = np.full((5, len(listed)), np.nan), np.full(len(listed), None)
     found[0], found[4] = pricer.log_forward, pricer.has_formula
-    if group.contract.maturity <= SAME_TIME or not group.contract.is_vanilla:
-        return found, [EXPIRED if group.contract.is_vanilla else NOT_VANILLA] * len(listed)
+    if pricer.reason:
+        return found, [pricer.reason] * len(listed)
     if len(chosen := np.flatnonzero(is_volatility)):
         found[1:4, chosen] = black_scholes_of(group.part(chosen), deadline).at(values[chosen])[:3]
     if len(chosen := np.flatnonzero(~is_volatility)):

@@ -1,1 +1,1 @@
-"""What is priced. Each kind of contract describes itself as a problem for the PDE layers."""
+"""What is priced. Each kind of contract answers for itself, and none is asked which kind it is."""

@@ -1,13 +1,23 @@
-"""Knock-outs and knock-ins, watched continuously or on dates, on any other kind of contract.
+"""Knock-outs and knock-ins, watched continuously or on dates, around any other kind of contract.
 
-At one instant the order is exercise, then the barrier, then the dividend.
+At one instant the order is exercise, then the barrier, then the dividend. But a knock-in may be
+exercised at its hit.
 """
 
 import math
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
-from solver.contracts.contract import Contract, Knock
+import numpy as np
+
+from solver.compiled import Flags, Floats
+from solver.contracts.contract import Contract, Exercised, StandIn, WithNoVolatility
+from solver.contracts.life import Life
 from solver.contracts.terms import Terms, before_last_dividend, with_exercise
 from solver.errors import InputError
+from solver.models.heston import Model
 from solver.pde.conditions import Replace
 from solver.pde.lines import Line, Piecewise
 from solver.pde.problem import Column, Kink, Wall
@@ -15,77 +25,250 @@ from solver.pde.problem import Column, Kink, Wall
 # Next to a wall the value changes about as fast as next to a step renewed this often.
 WALL_LIFE = 0.25
 LEAST_HEIGHT = 0.02  # Even with no step in its payoff, the value bends at a barrier.
+ALREADY_HIT = "option.barrier: the spot is at it or past it already"
 
 
-def _beyond(knock: Knock) -> list[tuple[float, int, tuple[float, float]]]:
-    """For each level: the level, its side, and the spots at which it is hit."""
-    sides = (knock.lower, -1, (0.0, knock.lower)), (knock.upper, 1, (knock.upper, math.inf))
-    return [side for side in sides if 0.0 < side[0] < math.inf]
+class Level(NamedTuple):
+    """One level of a barrier. It is hit at `spot` and on its `side`: -1 below, or 1 above."""
+
+    spot: float
+    side: int
+
+    @property
+    def beyond(self) -> tuple[float, float]:
+        """The spots at which it is hit."""
+        return (self.spot, math.inf) if self.side > 0 else (0.0, self.spot)
 
 
-def _hit(knock: Knock, payment: Piecewise, on_hit: Piecewise) -> Piecewise:
-    for _, _, span in _beyond(knock):
-        payment = payment.replaced(*span, on_hit)
-    return payment
+class Watch(NamedTuple):
+    """When a barrier is watched: at `dates`, of which maturity is the last, or else throughout."""
+
+    dates: tuple[float, ...] = ()
 
 
-def _knocked_out(contract: Contract, knock: Knock, plain: Terms, payoff: Piecewise) -> Terms:
-    """The holder may exercise at the hit, if exercise is allowed then."""
-    rebate, (column,) = Piecewise((Line(knock.rebate),)), plain.columns
-    held = payoff if knock.times else _hit(knock, payoff, with_exercise(contract, rebate, payoff))
-    terminal = with_exercise(
-        contract, _hit(knock, before_last_dividend(contract, held), rebate), payoff
-    )
-    conditions, walls = dict(plain.conditions), list(column.walls)
-    for time in knock.times[:-1]:
-        on_hit = rebate.larger(payoff) if contract.can_exercise_at(time) else rebate
-        replaces = (Replace(0, span, on_hit) for _, _, span in _beyond(knock))
-        conditions[time] = *conditions.get(time, ()), *replaces
-    for level, side, span in _beyond(knock) if not knock.times else ():
-        touch = next((wall for wall in column.walls if wall.side == side), None)
-        if touch and touch.since <= 0.0 and side * touch.level <= side * level:
-            continue  # The option has paid before the spot gets to this level.
-        on_hit = rebate.larger(payoff).continued(*span) if touch and touch.since <= 0.0 else rebate
-        walls = [wall for wall in walls if wall is not touch or wall.since > 0.0]
-        walls.append(Wall(level, side, on_hit))
-    baseline = column.baseline if knock.upper == math.inf else Line()
-    return plain._replace(
-        columns=(Column(terminal, baseline, column.obstacle, tuple(walls)),), conditions=conditions
-    )
+@dataclass(frozen=True)
+class Rebate(Exercised):
+    """A rebate that is paid today, in the units of its source."""
+
+    amount: float
+
+    @property
+    def payoff(self) -> Piecewise:
+        return Piecewise((Line(self.amount),))
+
+    @property
+    def no_boundary_reason(self) -> str:
+        return "the option is knocked out"
+
+    def known_readings(self, spots: Floats) -> Floats:
+        return self.paid(spots)
 
 
-def _knocked_in(contract: Contract, knock: Knock, plain: Terms, payoff: Piecewise) -> Terms:
-    """A second column takes the first one's value at the hit, and cannot be exercised before it."""
-    rebate, (column,) = Piecewise((Line(knock.rebate),)), plain.columns
-    held = rebate if knock.times else before_last_dividend(contract, _hit(knock, rebate, payoff))
-    walls = () if knock.times else tuple(Wall(level, side, 0) for level, side, _ in _beyond(knock))
-    baseline = column.baseline if knock.upper < math.inf else Line()
-    waiting = Column(_hit(knock, held, column.terminal), baseline, None, walls)
-    replaces = tuple(Replace(1, span, 0) for _, _, span in _beyond(knock))
-    conditions = dict(plain.conditions)
-    for time in knock.times[:-1]:
-        conditions[time] = conditions.get(time, ()) + replaces
-    return plain._replace(columns=(column, waiting), conditions=conditions)
+@dataclass(frozen=True)
+class Knock(Contract):
+    """What knock-outs and knock-ins share. `rebate` is in the units of `inner`."""
 
+    inner: Contract
+    levels: tuple[Level, ...]
+    watch: Watch
+    rebate: float
+    rebate_in_currency: float
 
-def terms_of(contract: Contract, plain: Terms, payoff: Piecewise) -> Terms:
-    """The terms of a contract with a barrier, from those and the payoff that it has without."""
-    knock = contract.knock
-    assert knock is not None
-    terms = (_knocked_in if knock.is_in else _knocked_out)(contract, knock, plain, payoff)
-    if len({wall.level for column in terms.columns for wall in column.walls}) > 2:
-        raise InputError(
-            "option.barrier",
-            "With the strike of an American digital, three levels would be watched at once.",
-            "Drop one level, give monitoring times, or make the option European.",
+    @abstractmethod
+    def _after_hit(self) -> Contract:
+        """What it becomes at the hit."""
+
+    @abstractmethod
+    def _wrapped(self) -> Terms:
+        """Its columns and conditions, with the inner contract's kinks."""
+
+    @property
+    def payoff(self) -> Piecewise:
+        return self.inner.payoff
+
+    @property
+    def sign(self) -> float:
+        return self.inner.sign
+
+    @property
+    def _rebate(self) -> Piecewise:
+        return Piecewise((Line(self.rebate),))
+
+    def _paid_rebate(self) -> Rebate:
+        return Rebate(self.life, self, self.rebate)
+
+    def unit(self, strikes: Floats) -> Floats:
+        return self.inner.unit(strikes)
+
+    def in_currency(self, values: Floats, spots: Floats, strikes: Floats) -> Floats:
+        """A rebate, or a payoff that is taken now, comes back to the last digit."""
+        is_payoff = values == self.paid(spots / strikes)[0]
+        exact = np.where(
+            is_payoff, self.inner.in_currency(values, spots, strikes), self.unit(strikes) * values
         )
-    life = 1.0 / len(knock.times) if knock.times else WALL_LIFE
-    steps = tuple(
-        Kink(
-            math.log(level),
-            life=life,
-            height=abs(contract.payoff(level) - knock.rebate) + LEAST_HEIGHT,
+        return np.where(values == self.rebate, self.rebate_in_currency, exact)
+
+    def with_life(self, life: Life) -> Self:
+        return replace(self, life=life, inner=self.inner.with_life(life))
+
+    def paid(self, spots: Floats) -> Floats:
+        return self.inner.paid(spots)
+
+    def ceiling(self, spots: Floats) -> Floats:
+        return self.inner.ceiling(spots) + self.rebate * self.life.largest_discount(self.life.rate)
+
+    def _is_hit(self, spots: Floats) -> Flags:
+        """Whether each spot is at or past a level that is being watched now."""
+        is_watched = self.life.is_over or not self.watch.dates
+        is_past = [side * (spots - level) >= 0.0 for level, side in self.levels]
+        return np.asarray(np.any(is_past, axis=0) & is_watched)
+
+    def _is_out_of_reach(self, low: Floats, high: Floats) -> Flags:
+        """Whether each span of spots is clear of every level."""
+        clear = [high < level if side > 0 else low > level for level, side in self.levels]
+        return np.asarray(np.all(clear, axis=0))
+
+    def today(self, spot: float) -> Contract:
+        return self._after_hit() if self._is_hit(np.full(1, spot))[0] else self
+
+    def _where_hit(self, payment: Piecewise, on_hit: Piecewise) -> Piecewise:
+        for level in self.levels:
+            payment = payment.replaced(*level.beyond, on_hit)
+        return payment
+
+    def terms(self, *, may_be_cut_short: bool = False) -> Terms:
+        terms = self._wrapped()
+        if len({wall.level for column in terms.columns for wall in column.walls}) > 2:
+            raise InputError(
+                "option.barrier",
+                "With the strike of an American digital, three levels would be watched at once.",
+                "Drop one level, give monitoring times, or make the option European.",
+            )
+        life = 1.0 / len(self.watch.dates) if self.watch.dates else WALL_LIFE
+        spots = np.array([level.spot for level in self.levels])
+        heights = np.abs(self.paid(spots)[0] - self.rebate) + LEAST_HEIGHT
+        steps = (
+            Kink(math.log(spot), life=life, height=height)
+            for spot, height in zip(spots.tolist(), heights.tolist(), strict=True)
         )
-        for level, _, _ in _beyond(knock)
-    )
-    return terms._replace(kinks=(*terms.kinks, *steps), sharp_since=0.0, has_fixed_levels=True)
+        return terms._replace(kinks=(*terms.kinks, *steps), sharp_since=0.0, has_fixed_levels=True)
+
+
+@dataclass(frozen=True)
+class KnockOut(Knock):
+    """Ends at the hit, and pays the rebate. The holder may exercise then, if that is allowed."""
+
+    @property
+    def no_boundary_reason(self) -> str | None:
+        return self.inner.no_boundary_reason
+
+    def _after_hit(self) -> Contract:
+        return self._paid_rebate()
+
+    def notices(self, spot: float) -> Iterator[str]:
+        if self.today(spot) is not self:
+            yield f"{ALREADY_HIT}, so the price is the rebate."
+
+    def stand_ins(self, model: Model, spots: Floats, tolerance: float) -> Iterator[StandIn]:
+        """Its rebate where it is hit, and the inner contract where it will not be."""
+        yield StandIn(self._after_hit(), self._is_hit(spots), 0.0, "rebate", is_binding=True)
+        for each in self.inner.stand_ins(model, spots, tolerance):
+            if not each.is_binding:  # These come first, and no barrier changes them.
+                break
+            yield each
+        if band := self._band(model, tolerance):
+            error = band.chance * self.ceiling(spots)
+            yield StandIn(self.inner, self._is_out_of_reach(*band.extent(spots)), error)
+        yield from super().stand_ins(model, spots, tolerance)
+
+    def _on_hit(self, time: float) -> Piecewise:
+        can_exercise = self.life.can_exercise_at(time)
+        return self._rebate.larger(self.payoff) if can_exercise else self._rebate
+
+    def _wrapped(self) -> Terms:
+        life, payoff, dates = self.life, self.payoff, self.watch.dates
+        plain = self.inner.terms(may_be_cut_short=True)
+        held = payoff if dates else self._where_hit(payoff, self._on_hit(life.maturity))
+        terminal = self._where_hit(before_last_dividend(life, held), self._rebate)
+        conditions, (column,) = dict(plain.conditions), plain.columns
+        for time in dates[:-1]:
+            replaces = (Replace(0, level.beyond, self._on_hit(time)) for level in self.levels)
+            conditions[time] = *conditions.get(time, ()), *replaces
+        has_upper = any(level.side > 0 for level in self.levels)
+        knocked = Column(
+            with_exercise(life, terminal, payoff),
+            Line() if has_upper else column.baseline,
+            column.obstacle,
+            column.walls if dates else self._walls(column.walls),
+        )
+        return plain._replace(columns=(knocked,), conditions=conditions)
+
+    def _walls(self, inner: tuple[Wall, ...]) -> tuple[Wall, ...]:
+        """The inner contract's walls, where they come first, and the barrier's."""
+        start, walls = self.life.american_from, list(inner)
+        spans = [(0.0, math.inf)] if not start else [(0.0, start), (start, math.inf)]
+        for level in self.levels:
+            for since, until in spans:
+                if any(
+                    wall.side == level.side
+                    and wall.since <= since
+                    and level.side * (wall.level - level.spot) <= 0.0
+                    for wall in inner
+                ):
+                    continue  # The option has paid before the spot gets to this level.
+                on_hit = self._on_hit(since) if start is not None else self._rebate
+                walls.append(Wall(*level, on_hit.continued(*level.beyond), since, until))
+            # A wall of the inner contract that lies beyond this level is never reached.
+            walls = [
+                wall
+                for wall in walls
+                if wall.side != level.side or level.side * (wall.level - level.spot) <= 0.0
+            ]
+        return tuple(walls)
+
+
+@dataclass(frozen=True)
+class KnockIn(Knock):
+    """Becomes the inner contract at the hit. If there is none, it pays the rebate at maturity."""
+
+    @property
+    def no_boundary_reason(self) -> str:
+        return self.inner.no_boundary_reason or "a knock-in cannot be exercised before the hit"
+
+    @property
+    def can_be_taken_now(self) -> bool:
+        return False
+
+    def _after_hit(self) -> Contract:
+        return self.inner
+
+    def notices(self, spot: float) -> Iterator[str]:
+        if self.today(spot) is not self:
+            yield f"{ALREADY_HIT}, so the option has no barrier any more."
+
+    def stand_ins(self, model: Model, spots: Floats, tolerance: float) -> Iterator[StandIn]:
+        """The inner contract where it is hit, and the rebate where it will not be."""
+        yield StandIn(self.inner, self._is_hit(spots), is_binding=True)
+        if self.life.is_over:
+            yield StandIn(self._paid_rebate(), np.ones(len(spots), bool), is_binding=True)
+        elif band := self._band(model, tolerance):
+            is_clear = self._is_out_of_reach(*band.extent(spots))
+            error = band.chance * self.ceiling(spots)
+            yield StandIn(WithNoVolatility(self.life, self), is_clear, error)
+            yield from super().stand_ins(model, spots, tolerance)
+
+    def _wrapped(self) -> Terms:
+        """A second column takes the first one's value at the hit, and has no exercise before it."""
+        plain, dates = self.inner.terms(), self.watch.dates
+        (column,), held = plain.columns, self._rebate
+        if not dates:
+            held = before_last_dividend(self.life, self._where_hit(held, self.payoff))
+        walls = () if dates else tuple(Wall(*level, 0) for level in self.levels)
+        has_upper = any(level.side > 0 for level in self.levels)
+        baseline = column.baseline if has_upper else Line()
+        waiting = Column(self._where_hit(held, column.terminal), baseline, None, walls)
+        replaces = tuple(Replace(1, level.beyond, 0) for level in self.levels)
+        conditions = dict(plain.conditions)
+        for time in dates[:-1]:
+            conditions[time] = conditions.get(time, ()) + replaces
+        return plain._replace(columns=(column, waiting), conditions=conditions)

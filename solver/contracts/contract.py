@@ -1,202 +1,252 @@
-"""An option and its market in the form that is solved: with no spot, and a strike of 1.
+"""What every kind of contract must say of itself, and what holds for most of them."""
 
-Values are per unit of the strike, or of the cash for a cash-or-nothing.
-"""
-
-import bisect
 import math
-from typing import NamedTuple
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import ClassVar, Literal, NamedTuple, Self
 
-from solver.contracts.option import Barrier, Option, Payoff, unit_of
-from solver.errors import InputError
-from solver.limits import MONEYNESS, RANGES, SAME_TIME
-from solver.market.curve import Rate, accrued, simplest
-from solver.market.market import Market, drops_of
+import numpy as np
+
+from solver.compiled import Flags, Floats
+from solver.contracts.certain import Band, band_of, certain_reading
+from solver.contracts.life import Life
+from solver.contracts.terms import Terms
+from solver.models.heston import Model
+from solver.pde.lines import Line, Piecewise
+from solver.reading.reading import Reading
+
+# Why no solve was needed: early exercise adds nothing; exercise now is best; the barrier is hit.
+Shortcut = Literal["european", "payoff", "rebate"]
+
+# A bound settles a price if it is under this share of the tolerance, so that a price by shortcut
+# is as good as a typical solved one.
+SETTLED = 0.1
+# Bounds on a nearly certain path may take more of it, since their middle is far nearer the truth.
+CERTAIN = 0.8
+LEAVING = 0.01  # Of the tolerance: the chance of leaving the band that such bounds rest on.
+ROUNDING = 1e-13  # Of the spot. A price that is no further above its payoff is that payoff.
+FASTEST_DECAY = 1e4  # Of the strike a year. No accepted input moves a price faster.
+STEP_REACH = 10.0  # In the last moments, a step within this many error bounds may fall either way.
 
 
-class Payout(NamedTuple):
-    """All the dividends of one time. The spot loses `fraction` of itself, and then `amount`."""
+class Claim(NamedTuple):
+    """A multiple of a bounded payment at maturity, whose price is one Fourier integral.
 
-    time: float
-    amount: float
-    fraction: float
+    With s the spot over `level`, `capped` pays min(s, 1), `cash_above` pays 1 if s > 1, and
+    `asset_below` pays s if s < 1.
+    """
 
-
-class Knock(NamedTuple):
-    """A barrier. A missing level is 0 or infinity, and no `times` means watched continuously."""
-
-    is_in: bool
-    lower: float
-    upper: float
-    rebate: float
-    times: tuple[float, ...]
+    kind: Literal["capped", "cash_above", "asset_below"]
+    weight: float
+    level: float = 1.0
 
 
-class Contract(NamedTuple):
-    """Times are sorted and distinct, and lie after 0. Equal contracts share a solve."""
+class Formula(NamedTuple):
+    """A payment at maturity, as a line in the spot and some claims."""
 
-    sign: float  # 1 for a call, -1 for a put
-    maturity: float
-    rate: Rate
-    dividend_yield: Rate
-    dividends: tuple[Payout, ...] = ()
-    exercise_times: tuple[float, ...] = ()  # A Bermudan's, with its maturity.
-    american_from: float | None = None
-    exercisable_now: bool = False
-    payoff_type: Payoff = "vanilla"
-    knock: Knock | None = None
+    line: Line
+    claims: tuple[Claim, ...]
+
+
+class StandIn(NamedTuple):
+    """A simpler contract that is worth the same to within `error`, at the spots where it `applies`.
+
+    One that `is_binding` follows from the terms, and is taken whatever method was asked for.
+    """
+
+    contract: "Contract"
+    applies: Flags
+    error: Floats | float = 0.0
+    shortcut: Shortcut | None = None
+    is_binding: bool = False
+
+
+@dataclass(frozen=True)
+class Contract(ABC):
+    """An option and its market in the form that is priced: with no spot, and a strike of 1.
+
+    Spots and levels are in strikes, and values are in `unit`s. Equal contracts share a solve. A new
+    kind must give `payoff` and `terms`; the other answers are true of any kind, if not the best.
+    """
+
+    life: Life
+
+    # Whether the value is so smooth in the size of cash dividends that it may be interpolated.
+    is_smooth_in_dividends: ClassVar[bool] = False
+    # Why no Black-Scholes volatility goes with its price; None if one does.
+    no_volatility_reason: ClassVar[str | None] = (
+        "a barrier's or a digital's price need not rise with the volatility"
+    )
 
     @property
-    def is_european(self) -> bool:
-        return self.american_from is None and not self.exercise_times
+    @abstractmethod
+    def payoff(self) -> Piecewise:
+        """What exercise pays, at each spot."""
+
+    @abstractmethod
+    def terms(self, *, may_be_cut_short: bool = False) -> Terms:
+        """What a solve needs to know of it. `may_be_cut_short` says that a barrier can end it."""
 
     @property
-    def is_vanilla(self) -> bool:
-        """Whether it is a plain call or put, whose price is convex in the spot."""
-        return self.payoff_type == "vanilla" and self.knock is None
+    def sign(self) -> float:
+        """1 if it pays on a rise, as a call does; -1 if on a fall; and 0 if on neither."""
+        return 0.0
 
     @property
-    def is_touch(self) -> bool:
-        """Whether it pays as soon as the spot is at the strike or beyond, from now on."""
-        is_waiting = self.knock is not None and self.knock.is_in
-        return self.payoff_type != "vanilla" and self.american_from == 0.0 and not is_waiting
-
-    @property
-    def has_cash_dividends(self) -> bool:
-        return any(payout.amount for payout in self.dividends)
+    def formula(self) -> Formula | None:
+        """Its payoff at maturity in the form that Fourier prices, if that is all that it pays."""
+        return None
 
     @property
     def has_formula(self) -> bool:
         """Whether its price follows from the law of the spot at maturity, in closed form."""
-        return self.is_european and self.knock is None and not self.has_cash_dividends
+        life = self.life
+        return life.is_european and not life.has_cash_dividends and self.formula is not None
 
     @property
-    def discount(self) -> float:
-        return math.exp(-accrued(self.rate, self.maturity))
+    def no_boundary_reason(self) -> str | None:
+        """Why it has no exercise boundary to show; None if it may have one."""
+        return "a digital is exercised at its strike, if at all"
 
     @property
-    def carry(self) -> float:
-        """The log of the forward over the spot, before cash dividends."""
-        growth = accrued(self.rate, self.maturity) - accrued(self.dividend_yield, self.maturity)
-        return growth + sum(math.log1p(-payout.fraction) for payout in self.dividends)
+    def is_paid_now(self) -> bool:
+        """Whether it is a payment made today, which no parameter moves."""
+        return False
 
-    def european(self) -> "Contract":
+    @property
+    def can_be_taken_now(self) -> bool:
+        """Whether the holder may have the payoff today."""
+        return self.life.exercisable_now
+
+    def unit(self, strikes: Floats) -> Floats:
+        """What a value of 1 is in currency, and so what the tolerance is a fraction of."""
+        return strikes
+
+    def in_currency(self, values: Floats, spots: Floats, strikes: Floats) -> Floats:
+        """Values in currency. Here alone, `spots` are in currency too."""
+        return self.unit(strikes) * values
+
+    def with_life(self, life: Life) -> Self:
+        """The same terms, with other curves, dividends or exercise rights."""
+        return replace(self, life=life)
+
+    def european(self) -> Self:
         """The same with no early exercise."""
-        return self._replace(exercise_times=(), american_from=None, exercisable_now=False)
+        return self.with_life(self.life.european())
 
-    def with_dividends_times(self, factor: float) -> "Contract":
+    def with_dividends_times(self, factor: float) -> Self:
         """The same contract at a strike that is `factor` times smaller."""
-        scaled = tuple(each._replace(amount=factor * each.amount) for each in self.dividends)
-        return self._replace(dividends=scaled)
+        return self if factor == 1.0 else self.with_life(self.life.with_dividends_times(factor))
 
-    def can_exercise_at(self, time: float) -> bool:
-        """Whether exercise is allowed at one of the contract's own times."""
-        if self.american_from is not None:
-            return time >= self.american_from
-        at = bisect.bisect_left(self.exercise_times, time)
-        return self.exercise_times[at : at + 1] == (time,)
+    def today(self, spot: float) -> "Contract":
+        """What it has become at a spot, which a barrier that is hit there may have changed."""
+        return self
 
-    def payoff(self, moneyness: float) -> float:
-        """What exercise pays at a spot. A digital pays at the strike too."""
-        gain = self.sign * (moneyness - 1.0)
-        if self.payoff_type == "vanilla" or gain < 0.0:
-            return max(gain, 0.0)
-        return 1.0 if self.payoff_type == "cash_or_nothing" else moneyness
+    def notices(self, spot: float) -> Iterator[str]:
+        """Warnings about its state today."""
+        return iter(())
 
+    def control(self) -> "Contract | None":
+        """A contract with a formula whose errors on a mesh are like its own; None if none is."""
+        return None
 
-def moneyness_of(market: Market, option: Option) -> float:
-    """The spot over the strike."""
-    return _in_strikes("market.spot", market.spot, option.strike)
+    def lower_bound(self) -> "Contract | None":
+        """A contract with a formula that is never worth more; None if there is no useful one."""
+        return None
 
+    def known_readings(self, spots: Floats) -> Floats | None:
+        """(6, spots): the fields of a `Reading`, if they need no model."""
+        return None
 
-def _in_strikes(field: str, level: float, strike: float) -> float:
-    if not MONEYNESS[0] <= (ratio := level / strike) <= MONEYNESS[1]:
-        raise InputError(
-            field,
-            f"It is {ratio:.3g} times the strike.",
-            f"Keep it within a factor {MONEYNESS[1]:g} of option.strike, in the same currency.",
+    def paid(self, spots: Floats) -> Floats:
+        """(6, spots): the fields of a `Reading` of the payoff, taken now. A step pays its top."""
+        below, above = (self.payoff.lines_at(spots, side) for side in ("left", "right"))
+        cash, asset = np.where(
+            below[0] + below[1] * spots > above[0] + above[1] * spots, below, above
         )
-    return ratio
+        readings = np.zeros((len(Reading._fields), len(spots)))
+        found = Reading(*readings)
+        found.price[:], found.delta[:] = cash + asset * spots + 0.0, asset
+        return readings
+
+    def ceiling(self, spots: Floats) -> Floats:
+        """The most that it can be worth: a line above its payoff, delivered at the best time."""
+        life, (cash, asset) = self.life, self.payoff.line_above()
+        on_asset = asset * life.largest_discount(life.dividend_yield)
+        return cash * life.largest_discount(life.rate) + on_asset * spots
+
+    def stand_ins(self, model: Model, spots: Floats, tolerance: float) -> Iterator[StandIn]:
+        """The simpler contracts that may be priced in its place, the best first."""
+        if self.life.is_over:
+            yield self._at_expiry(model, spots)
+        elif not self.has_formula and (band := self._band(model, tolerance)):
+            error = band.chance * self.ceiling(spots) + band.doubts(self.terms(), spots)
+            yield StandIn(WithNoVolatility(self.life, self), error < CERTAIN * tolerance, error)
+
+    def _band(self, model: Model, tolerance: float) -> Band | None:
+        """The band that the spot leaves too seldom to matter."""
+        return band_of(model, self.life, LEAVING * tolerance)
+
+    def _at_expiry(self, model: Model, spots: Floats) -> StandIn:
+        """The value when maturity is too near to solve for: the payoff, good to about √(v0 T)."""
+        maturity = self.life.maturity
+        error = np.full(len(spots), math.sqrt(model.v0 * maturity) + FASTEST_DECAY * maturity)
+        for level in self.payoff.steps():
+            error[np.abs(spots / level - 1.0) < STEP_REACH * error] = 1.0
+        everywhere = np.ones(len(spots), bool)
+        paid = Exercised(self.life, self)
+        return StandIn(paid, everywhere, error * np.minimum(spots, 1.0), is_binding=True)
+
+    def guard(self, readings: Floats, model: Model, spots: Floats, dividend_sizes: Floats) -> None:
+        """Hold (6, spots) readings to what is true under any model, which only makes them truer."""
+        most, found = self.ceiling(spots), Reading(*readings)
+        if (is_broken := ~np.isfinite(readings.sum(axis=0))).any():
+            readings[:, is_broken], found.error[is_broken] = 0.0, most[is_broken]
+        price = np.minimum(np.maximum(found.price, 0.0), most)
+        # A price that broke a bound was at least that wrong, whatever its estimate says.
+        error = np.minimum(np.maximum(found.error, np.abs(price - found.price)), most)
+        found.price[:] = price
+        if self.can_be_taken_now:
+            paid = self.paid(spots)
+            payoff = Reading(*paid).price
+            is_taken = (payoff > 0.0) & (payoff + ROUNDING * np.maximum(spots, 1.0) >= price)
+            readings[:, is_taken] = paid[:, is_taken]
+        found.error[:] = error
 
 
-class _Events:
-    """The times that events are moved to, so that no step is shorter than `SAME_TIME`."""
+@dataclass(frozen=True)
+class Exercised(Contract):
+    """The payoff of another contract, taken today."""
 
-    def __init__(self, times: list[float], maturity: float) -> None:
-        kept = [maturity]
-        for time in sorted(times, reverse=True):
-            if kept[-1] - time > SAME_TIME:
-                kept.append(time)
-        self._times = kept[::-1]
+    source: Contract
 
-    def time_of(self, time: float) -> float:
-        return self._times[min(bisect.bisect_left(self._times, time), len(self._times) - 1)]
+    @property
+    def payoff(self) -> Piecewise:
+        return self.source.payoff
 
-    def with_maturity(self, times: list[float]) -> tuple[float, ...]:
-        return tuple(sorted({self._times[-1], *map(self.time_of, times)}))
+    @property
+    def is_paid_now(self) -> bool:
+        return True
 
+    def terms(self, *, may_be_cut_short: bool = False) -> Terms:
+        return self.source.terms(may_be_cut_short=may_be_cut_short)
 
-def _knock(barrier: Barrier, option: Option, times: tuple[float, ...]) -> Knock:
-    lower, upper = (
-        _in_strikes(f"option.barrier.{name}", level, option.strike) if level else missing
-        for name, level, missing in (
-            ("lower", barrier.lower, 0.0),
-            ("upper", barrier.upper, math.inf),
-        )
-    )
-    return Knock(barrier.knock == "in", lower, upper, barrier.rebate / unit_of(option), times)
+    def stand_ins(self, model: Model, spots: Floats, tolerance: float) -> Iterator[StandIn]:
+        return iter(())
+
+    def known_readings(self, spots: Floats) -> Floats:
+        return self.source.paid(spots)
 
 
-def contract_of(market: Market, option: Option) -> Contract:
-    """Drop the events that are past or after expiry, and merge those that coincide."""
-    maturity, barrier = option.maturity, option.barrier
-    for name in ("rate", "dividend_yield"):
-        if (
-            abs(accrued(getattr(market, name), maturity))
-            > RANGES["rate"][1] * RANGES["maturity"][1]
-        ):
-            raise InputError(
-                f"market.{name}_curve",
-                "Its last forward rate, continued to maturity, gives an absurd discount factor.",
-                "Add a point at or after maturity.",
-            )
-    start = None
-    if option.exercise == "american":
-        start = option.earliest_exercise_time or 0.0
-        start = start if start > SAME_TIME else 0.0
-    listed = option.exercise_times or ()
-    contract = Contract(
-        sign=1.0 if option.type == "call" else -1.0,
-        maturity=maturity,
-        rate=simplest(market.rate, maturity),
-        dividend_yield=simplest(market.dividend_yield, maturity),
-        american_from=start,
-        exercisable_now=start == 0.0 or any(abs(time) <= SAME_TIME for time in listed),
-        payoff_type=option.payoff,
-    )
-    if not (market.dividends or start or barrier or option.exercise == "bermudan"):
-        return contract
+@dataclass(frozen=True)
+class WithNoVolatility(Exercised):
+    """Another contract, valued on the path that the spot takes if nothing is random."""
 
-    paid = [d for d in drops_of(market) if SAME_TIME < d.time <= maturity + SAME_TIME]
-    paid = sorted(d for d in paid if d.amount or d.fraction)
-    rights = [time for time in listed if time > SAME_TIME]
-    watches = [t for t in (barrier.monitoring_times or () if barrier else ()) if t > SAME_TIME]
-    events = _Events(
-        [*(d.time for d in paid), *rights, *watches, *([start] if start else [])], maturity
-    )
-    payouts: dict[float, Payout] = {}
-    for dividend in paid:
-        time = events.time_of(dividend.time)
-        _, amount, fraction = payouts.get(time, (time, 0.0, 0.0))
-        fraction += (1.0 - fraction) * dividend.fraction
-        payouts[time] = Payout(
-            time, amount + dividend.amount / option.strike, min(fraction, 1 - 1e-9)
-        )
-    is_dated = barrier is not None and barrier.monitoring_times is not None
-    watched = events.with_maturity(watches) if is_dated else ()
-    return contract._replace(
-        dividends=tuple(payouts.values()),
-        exercise_times=events.with_maturity(rights) if option.exercise == "bermudan" else (),
-        american_from=events.time_of(start) if start else start,
-        knock=_knock(barrier, option, watched) if barrier else None,
-    )
+    @property
+    def is_paid_now(self) -> bool:
+        return False
+
+    def known_readings(self, spots: Floats) -> Floats:
+        terms = self.source.with_life(self.life).terms()
+        return np.array([certain_reading(self.life, terms, spot) for spot in spots.tolist()]).T

@@ -118,8 +118,3 @@ class Option:
         if time > self.maturity + SAME_TIME:
             raise InputError(field, "It is after expiry.", "Move it to expiry or earlier.")
         return min(time, self.maturity)
-
-
-def unit_of(option: Option) -> float:
-    """What the tolerance is a fraction of: the cash of a cash-or-nothing, and else the strike."""
-    return (option.cash or 1.0) if option.payoff == "cash_or_nothing" else option.strike

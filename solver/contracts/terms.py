@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from solver.contracts.contract import Contract
+from solver.contracts.life import Life
 from solver.pde.conditions import Floor, Replace
 from solver.pde.lines import Piecewise
 from solver.pde.problem import Column, Kink
@@ -21,14 +21,19 @@ class Terms(NamedTuple):
     has_fixed_levels: bool = False
 
 
-def before_last_dividend(contract: Contract, payment: Piecewise) -> Piecewise:
+def before_last_dividend(life: Life, payment: Piecewise) -> Piecewise:
     """A payment at maturity, in terms of the spot before any dividend of that time."""
-    last = contract.dividends[-1] if contract.dividends else None
-    if last is None or last.time < contract.maturity:
+    last = life.dividends[-1] if life.dividends else None
+    if last is None or last.time < life.maturity:
         return payment
     return payment.before_drop(last.amount, last.fraction)
 
 
-def with_exercise(contract: Contract, held: Piecewise, payoff: Piecewise) -> Piecewise:
+def with_exercise(life: Life, held: Piecewise, payoff: Piecewise) -> Piecewise:
     """The value at maturity, where exercise comes before whatever made `held`."""
-    return held if contract.is_european else held.larger(payoff)
+    return held if life.is_european else held.larger(payoff)
+
+
+def at_maturity(life: Life, payoff: Piecewise) -> Piecewise:
+    """The value at maturity of a payoff with no barrier."""
+    return with_exercise(life, before_last_dividend(life, payoff), payoff)

@@ -1,94 +1,142 @@
 """Calls and puts: European, Bermudan or American."""
 
-import itertools
 import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar, Self
 
-from solver.contracts.contract import Contract
-from solver.contracts.terms import Terms, before_last_dividend, with_exercise
-from solver.limits import INSTANT, SAME_TIME
-from solver.market.curve import forward_rate, knots
+import numpy as np
+
+from solver.compiled import Floats
+from solver.contracts.contract import SETTLED, Claim, Contract, Exercised, Formula, StandIn
+from solver.contracts.exercise import (
+    american_spans,
+    exercise_dates,
+    exercise_spans,
+    exercise_spots,
+    is_never_exercised_early,
+)
+from solver.contracts.exercise_bounds import bounds_of
+from solver.contracts.life import Life, Payout
+from solver.contracts.option import Option
+from solver.contracts.terms import Terms, at_maturity
+from solver.models.heston import Model, total_variance
+from solver.models.leverage import is_affine
 from solver.pde.conditions import Floor
 from solver.pde.lines import Line, Piecewise
 from solver.pde.problem import Column, Kink, Obstacle
+from solver.reading.reading import Reading
 
-# Steps land on a curve's sharpest bends, each of which costs a factorization, and step over the
-# rest. A bend counts once its change in rate, times the maturity, is this large.
-MOST_KNOTS, LEAST_BEND = 8, 5e-3
-
-
-def gain_of(contract: Contract) -> Line:
-    """What exercise pays, where that is positive."""
-    return Line(-contract.sign, contract.sign)
+LARGEST_SHARE = 0.2  # Of the spot, for one dividend of a control variate.
+# A put is concave where a dividend could take the whole spot, within this many deviations.
+CONCAVE_REACH = 4.0
 
 
-def payoff_of(contract: Contract) -> Piecewise:
-    """What exercise pays."""
-    lines = Line(), gain_of(contract)
-    return Piecewise(lines if contract.sign > 0 else lines[::-1], (1.0,))
+@dataclass(frozen=True)
+class Vanilla(Contract):
+    """A call or a put, whose price is convex in the spot."""
 
+    is_call: bool
 
-def _can_pay(contract: Contract, time: float) -> bool:
-    """False where the payoff, held a moment longer, gains value at every spot in the money."""
-    rate, dividend_yield = (forward_rate(r, time) for r in (contract.rate, contract.dividend_yield))
-    earned, lost = (dividend_yield, rate) if contract.sign > 0 else (rate, dividend_yield)
-    return earned > min(lost, 0.0)
+    is_smooth_in_dividends: ClassVar[bool] = True
+    no_volatility_reason: ClassVar[None] = None
 
+    @classmethod
+    def of(cls, option: Option, life: Life) -> Self:
+        return cls(life, option.type == "call")
 
-def exercise_spans(contract: Contract) -> tuple[tuple[float, float], ...]:
-    """The spans of time in which an American may be worth exercising, cut at the curves' bends."""
-    start, maturity = contract.american_from, contract.maturity
-    if start is None or start >= maturity:
-        return ()
-    start = max(
-        [start, *(time for time, _, _ in contract.dividends if time < min(INSTANT, maturity))]
-    )
-    curves = contract.rate, contract.dividend_yield
-    bends = [k for curve in curves for k in knots(curve, maturity - SAME_TIME) if k[0] > start]
-    sharp = (knot for knot in bends if knot[1] * maturity > LEAST_BEND)
-    sharpest = sorted(sharp, key=lambda knot: -round(knot[1], 11))[:MOST_KNOTS]
-    cuts = sorted({start, maturity, *(time for time, _ in sharpest)})
-    return tuple(
-        (early, late)
-        for early, late in itertools.pairwise(cuts)
-        if contract.knock is not None
-        or any(_can_pay(contract, t) for t in (early, *(t for t, _ in bends if early < t < late)))
-    )
+    @property
+    def sign(self) -> float:
+        return 1.0 if self.is_call else -1.0
 
+    @property
+    def _gain(self) -> Line:
+        """What exercise pays, where that is positive."""
+        return Line(-self.sign, self.sign)
 
-def _exercise_spots(contract: Contract) -> tuple[float, float]:
-    """The spots at which the payoff may earn more by being taken than it loses."""
-    curves = contract.rate, contract.dividend_yield
-    times = 0.0, *(time for curve in curves for time, _ in knots(curve, contract.maturity))
-    rates = [(forward_rate(curves[0], time), forward_rate(curves[1], time)) for time in times]
-    if contract.knock is not None:
-        return 0.0, math.inf
-    if contract.sign < 0:
-        return 0.0, max(rate / paid if paid > 0.0 else math.inf for rate, paid in rates)
-    return min(
-        rate / paid if paid > 0.0 else math.inf if rate >= 0.0 else 0.0 for rate, paid in rates
-    ), math.inf
+    @property
+    def payoff(self) -> Piecewise:
+        return Piecewise((Line(), self._gain) if self.is_call else (self._gain, Line()), (1.0,))
 
+    @property
+    def formula(self) -> Formula:
+        return Formula(Line(asset=1.0) if self.is_call else Line(1.0), (Claim("capped", -1.0),))
 
-def exercise_dates(contract: Contract) -> list[float]:
-    """The times before maturity at which exercise may pay, apart from `exercise_spans`."""
-    if contract.american_from is None:
-        return list(contract.exercise_times[:-1])
-    if contract.sign < 0:  # A put does better just after a dividend than just before it.
-        return []
-    # Exercise before a dividend an instant away is exercise now, which the guards allow for.
-    first = max(contract.american_from, INSTANT if contract.exercisable_now else 0.0)
-    return [time for time, _, _ in contract.dividends if first <= time < contract.maturity]
+    @property
+    def no_boundary_reason(self) -> None:
+        return None
 
+    def terms(self, *, may_be_cut_short: bool = False) -> Terms:
+        """A call is solved less its forward, which keeps it bounded."""
+        life, sign, gain = self.life, self.sign, self._gain
+        obstacle = Obstacle(gain, exercise_spans(life, sign), exercise_spots(life, sign))
+        if may_be_cut_short:  # Exercise may then pay anywhere, as an escape.
+            obstacle = Obstacle(gain, american_spans(life))
+        column = Column(
+            terminal=at_maturity(life, self.payoff),
+            baseline=gain if self.is_call else Line(),
+            obstacle=obstacle if obstacle.spans else None,
+        )
+        floors = dict.fromkeys(exercise_dates(life, sign), (Floor(0, gain),))
+        start = math.inf if life.american_from is None else life.american_from
+        return Terms((column,), floors, (Kink(0.0),), start)
 
-def terms_of(contract: Contract) -> Terms:
-    """A call is solved less its forward, which keeps it bounded."""
-    payoff, gain, spans = payoff_of(contract), gain_of(contract), exercise_spans(contract)
-    column = Column(
-        terminal=with_exercise(contract, before_last_dividend(contract, payoff), payoff),
-        baseline=gain if contract.sign > 0 else Line(),
-        obstacle=Obstacle(gain, spans, _exercise_spots(contract)) if spans else None,
-    )
-    start = math.inf if contract.american_from is None else contract.american_from
-    return Terms(
-        (column,), dict.fromkeys(exercise_dates(contract), (Floor(0, gain),)), (Kink(0.0),), start
-    )
+    def control(self) -> Self | None:
+        """The European whose dividends are the shares of the spot that its are at the strike."""
+        if self.has_formula:
+            return None
+        dividends = tuple(
+            Payout(time, 0.0, 1.0 - (1.0 - fraction) * (1.0 - min(amount, LARGEST_SHARE)))
+            for time, amount, fraction in self.life.dividends
+        )
+        return self.with_life(self.life.european()._replace(dividends=dividends))
+
+    def lower_bound(self) -> Self | None:
+        """Its European."""
+        return None if self.life.is_european or self.life.has_cash_dividends else self.european()
+
+    def stand_ins(self, model: Model, spots: Floats, tolerance: float) -> Iterator[StandIn]:
+        """Its payoff where waiting adds next to nothing, and its European where exercise does."""
+        life, enough = self.life, SETTLED * tolerance
+        if life.is_over:
+            yield self._at_expiry(model, spots)
+        elif life.is_european or life.has_cash_dividends:
+            return
+        elif is_never_exercised_early(life, self.sign):
+            yield StandIn(self.european(), np.ones(len(spots), bool), 0.0, "european")
+        elif bounds := bounds_of(model, life, self.sign):
+            most = bounds.time_value(spots)
+            yield StandIn(Exercised(life, self), most < enough, most, "payoff")
+            most = bounds.premium(spots)
+            yield StandIn(self.european(), most < enough, most, "european")
+
+    def paid(self, spots: Floats) -> Floats:
+        """At the strike, delta is halfway between its two values."""
+        readings, gain = np.zeros((len(Reading._fields), len(spots))), self.sign * (spots - 1.0)
+        found = Reading(*readings)
+        found.price[:] = np.maximum(gain, 0.0) + 0.0
+        found.delta[:] = self.sign * np.heaviside(gain, 0.5) + 0.0
+        return readings
+
+    def guard(self, readings: Floats, model: Model, spots: Floats, dividend_sizes: Floats) -> None:
+        """Delta is bounded too, and gamma and vega are not negative where the price is convex."""
+        super().guard(readings, model, spots, dividend_sizes)
+        life, found = self.life, Reading(*readings)
+        if not is_affine(model):  # A leverage that stays put as the spot moves bounds no Greek.
+            return
+        steepest = life.largest_discount(life.dividend_yield)
+        slope = np.minimum(np.maximum(self.sign * found.delta, 0.0), steepest)
+        found.delta[:], least = self.sign * slope + 0.0, np.zeros(len(spots))
+        if not self.is_call and (paid := sum(payout.amount for payout in life.dividends)):
+            reach = math.exp(-CONCAVE_REACH * math.sqrt(total_variance(model, life.maturity)))
+            least[dividend_sizes * paid >= reach * spots] = -math.inf
+        found.gamma[:] = np.maximum(found.gamma, least)
+        found.by_variance[:] = np.maximum(found.by_variance, least)
+
+    def in_currency(self, values: Floats, spots: Floats, strikes: Floats) -> Floats:
+        """Dividing by the strike and multiplying again must not undercut a payoff that is due."""
+        if not (self.life.exercisable_now or self.life.is_over):
+            return strikes * values
+        payoff = np.maximum(self.sign * (spots - strikes), 0.0) + 0.0
+        is_payoff = values == np.maximum(self.sign * (spots / strikes - 1.0), 0.0)
+        return np.where(is_payoff, payoff, np.maximum(strikes * values, payoff))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from solver.control.entry import Entry, packed, unpacked
 from solver.control.fixed import fixed_mesh, solve_fixed
 from solver.control.goal import Goal
-from solver.control.layout import Layout
+from solver.control.layout import Axes, Layout
 from solver.control.refine import refine
 from solver.control.shared import gain_after, solve_after, solve_predicted
 from solver.reading.reading import Reading
@@ -22,14 +22,11 @@ class Answer(NamedTuple):
     entry: Entry
     goal: Goal
 
-    def mesh(self, fine: range | tuple[int, ...]) -> Mesh:
-        """A fixed grid's mesh, or else the one that is like the main mesh along the axes `fine`."""
-        layout = Layout(self.goal).focused(self.entry.focus)
-        return (
-            fixed_mesh(layout)
-            if self.goal.scheme.grid
-            else layout.mesh(self.entry.resolution, fine)
-        )
+
+def mesh_of(goal: Goal, entry: Entry, fine: Axes) -> Mesh:
+    """A fixed grid's mesh, or else the one that is like an entry's main mesh along `fine`."""
+    layout = Layout(goal).focused(entry.focus)
+    return fixed_mesh(layout) if goal.scheme.grid else layout.mesh(entry.resolution, fine)
 
 
 def _solve(goal: Goal, context: Context, start: Entry | None) -> Entry:

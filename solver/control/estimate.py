@@ -8,22 +8,21 @@ With a control variate, the differences are those of the value less the control.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from solver.compiled import Floats, compiled, inlined
 from solver.control import margins
 from solver.control.goal import Goal
+from solver.control.trials import Trial, run_trial, solution_of
 from solver.lrpi.axis import mapped_with_slope
 from solver.lrpi.interpolation import cell_of
 from solver.reading.convexity import convexity
 from solver.reading.region import edges_at
-from solver.reading.sheet import CONTACT, VALUE, Sheet, continue_inwards, read_sheet, sheet_of
+from solver.reading.sheet import CONTACT, VALUE, Sheet, read_sheet
 from solver.reading.solution import Solution
 from solver.stepping.mesh import Mesh
 from solver.stepping.operators import Context
-from solver.stepping.solve import Solved, solve
 
 LOWER_VARIANCE = 0.4  # As a share of today's, or of the typical one if that is less.
 NEAR = 0.7  # In deviations: the width of the normal density that weights a mean nearby.
@@ -31,21 +30,6 @@ LOCAL_CELLS = 1.5  # Beyond the next node, a local difference fades by a factor 
 REACH = 3.5  # In deviations. A difference further away does not count.
 CLEAR = 3  # A node on the obstacle has no error if both solves agree on that for this many around.
 BROKEN = 1e3  # The difference of a solve that is not finite.
-
-
-class Trial(NamedTuple):
-    """A solve."""
-
-    mesh: Mesh
-    sheet: Sheet
-    solved: Solved
-
-
-def run_trial(goal: Goal, mesh: Mesh, context: Context) -> Trial:
-    """Solve on a mesh, and prepare the result for reading."""
-    solved = solve(goal.problem, mesh, context)
-    sheet = sheet_of(goal.problem, mesh.space, solved.values, solved.rules, goal.problem.today)
-    return Trial(mesh, sheet, solved)
 
 
 @inlined
@@ -200,16 +184,6 @@ def in_window(goal: Goal, nodes: Floats, errors: Floats) -> Floats:
     """The errors at the nodes that a spot of the window is read from."""
     first, last = np.searchsorted(nodes, np.add(goal.window, goal.problem.scale.offset)).tolist()
     return errors[..., max(min(first, len(nodes) - 1) - 1, 0) : last + 1]
-
-
-def solution_of(main: Trial, check: Trial, errors: Floats, extrapolation: float) -> Solution:
-    """A solution with the main solve's derivatives."""
-    (nodes, values, edges, *_), (_, rate, rules) = main.sheet, main.solved
-    continue_inwards(rate, rules.pins.walls)
-    fields = np.empty((len(values), 2, *values.shape[1:]))
-    for c in range(len(values)):
-        fields[c, 0], fields[c, 1] = rate[c], convexity(nodes, values[c], edges[c])
-    return Solution(main.sheet, check.sheet, fields, errors, extrapolation)
 
 
 def checked_solve(goal: Goal, main: Mesh, coarse: Trial, context: Context) -> Solution:

@@ -93,5 +93,5 @@ def predicted(features: Floats, layers: list[tuple[Floats, Floats]]) -> Floats:
 def first_resolution(goal: Goal, features: Floats) -> Resolution:
     """The predicted resolution, before rounding."""
     spot, variance, steps = np.exp(predicted(features, _LAYERS)).tolist()
-    steps *= RICHARDSON_STEPS if goal.scheme.time == "richardson" else 1.0
+    steps *= goal.scheme.time.steps_factor
     return Resolution(1.0 / spot, 1.0 / variance, steps)

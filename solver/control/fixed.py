@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from solver.control.entry import Entry
-from solver.control.estimate import differences, in_window, run_trial, solution_of
+from solver.control.estimate import differences, in_window
 from solver.control.goal import Goal
 from solver.control.layout import AXES, BOX, SPOT, TIME, VARIANCE, Layout, Resolution
+from solver.control.trials import run_trial, solution_of
 from solver.control.work import stable_steps, work_of
 from solver.errors import InputError
 from solver.limits import GRID_FACTOR_BYTES, GRID_WORK
@@ -23,7 +24,6 @@ FEWEST = {SPOT: 40, VARIANCE: 10, TIME: 8}  # A grid that is compared with needs
 COARSENED_FROM = {SPOT: 64, VARIANCE: 14}
 # A fixed grid has no nodes to spare for a free boundary, so the orders relied on are low.
 SPACE_ORDER, SPACE_ORDER_WITH_OBSTACLE = 2.6, 2.2
-TIME_ORDERS = {"bdf2": 1.7, "richardson": 1.0}
 MARGIN, BOX_MARGIN = 1.1, 1.1  # On top of the weights of `differences`.
 UNSETTLED = 2.0  # A grid that misses the tolerance may not be in the regime where its orders hold.
 
@@ -115,7 +115,7 @@ def solve_fixed(goal: Goal, context: Context) -> Entry:
     for axis, count in enumerate(grid):
         ratio, coarsen = max(RATIOS[axis], FEWEST[axis] / count), can_coarsen[axis] and not is_cheap
         order = SPACE_ORDER_WITH_OBSTACLE if is_sharp else SPACE_ORDER
-        gain = ratio ** (TIME_ORDERS[scheme] if axis == TIME else order)
+        gain = ratio ** (scheme.order_with_obstacle if axis == TIME else order)
         other = run_trial(
             goal, _varied(layout, mesh, axis, ratio ** (-1 if coarsen else 1)), context
         )

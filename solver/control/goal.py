@@ -12,7 +12,7 @@ from solver.lrpi.shapes import Basis
 from solver.models.heston import Model
 from solver.pde.problem import Problem
 from solver.protocols import cache_key
-from solver.stepping.schemes import SchemeName
+from solver.stepping.schemes import BDF2, TimeScheme
 
 BAND_RATIO = 1.4  # From the bottom of a band of `v0` to its top.
 BAND_FLOOR = 0.1  # Bands are even in the log of `v0` plus this share of what reversion will add.
@@ -26,7 +26,7 @@ class Scheme(NamedTuple):
     """How a problem is discretised. `grid` is spot intervals, variance intervals and steps."""
 
     basis: Basis = Basis()
-    time: SchemeName = "bdf2"
+    time: TimeScheme = BDF2
     grid: tuple[int, int, int] | None = None
 
 

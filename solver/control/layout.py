@@ -15,11 +15,11 @@ from solver.stepping.schedule import segments_of
 from solver.stepping.walls import CLEARANCE
 
 SPOT, VARIANCE, TIME, BOX = AXES = range(4)
+Axes = range | tuple[int, ...]
 
 # How much coarser the check is along each axis. At the orders that are measured, each ratio makes
 # that axis's error about four times as large, so that one extrapolation suits them all.
 SPOT_RATIO, VARIANCE_RATIO = 1.5, 1.33
-TIME_RATIOS = {"bdf2": 2, "richardson": 3}
 FEWEST_SPOT_INTERVALS, FEWEST_VARIANCE_INTERVALS = 14, 5  # Of a check.
 FEWEST_NODES = 12  # Between the ends of an axis that a wall closes.
 # In mapped coordinates, each box is this much wider than the last, or comparing them shows nothing.
@@ -88,14 +88,14 @@ class Layout:
         """The mesh that is coarser along every axis, in a smaller box."""
         return self.mesh(resolution, ())
 
-    def mesh(self, resolution: Resolution, fine: range | tuple[int, ...]) -> Mesh:
+    def mesh(self, resolution: Resolution, fine: Axes) -> Mesh:
         """The mesh that is like the main one along the axes `fine`, and else like its check."""
         box, scheme = self.box(resolution.box + (BOX in fine)), self.goal.scheme
         step = self._check_step(resolution) / (SPOT_RATIO if SPOT in fine else 1.0)
         space = Space(
             self.spot_axis(step, box), self._variance_axis(resolution, fine), scheme.basis
         )
-        ratio, counts = TIME_RATIOS[scheme.time], []
+        ratio, counts = scheme.time.check_ratio, []
         for segment, fewest in zip(segments_of(self.problem), self._fewest, strict=True):
             wanted = max(segment.share * resolution.steps / ratio, 2.0)
             count = round(STEP_LADDER ** round(math.log(wanted, STEP_LADDER)))
@@ -140,7 +140,7 @@ class Layout:
         width = walls[-1] - walls[0]
         return width / max(2 * math.ceil(0.5 * width / step), self.problem.nodes_between_walls)
 
-    def _variance_axis(self, resolution: Resolution, fine: range | tuple[int, ...]) -> Axis:
+    def _variance_axis(self, resolution: Resolution, fine: Axes) -> Axis:
         """Each of the two meshes ends exactly at the top of its box."""
         small, large = (self.box(resolution.box + wider).top for wider in (0, 1))
         step = large / max(round(large / resolution.variance_step), 1)

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.control.estimate import run_trial
 from solver.control.focus import Boundary, boundaries_of
 from solver.control.goal import Goal
 from solver.control.layout import Layout, Resolution
+from solver.control.trials import run_trial
 from solver.reading.sheet import VALUE, read_sheet
 from solver.stepping.operators import Context
 

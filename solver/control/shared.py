@@ -7,13 +7,14 @@ import numpy as np
 
 from solver.compiled import Floats
 from solver.control.entry import Entry
-from solver.control.estimate import checked_solve, run_trial
+from solver.control.estimate import checked_solve
 from solver.control.first_mesh import features_of, first_resolution
 from solver.control.focus import boundaries_of, find_focus
 from solver.control.goal import Goal
 from solver.control.layout import Layout, Resolution
 from solver.control.pilot import run_pilot
 from solver.control.sizing import affordable, evenly_scaled, rounded
+from solver.control.trials import run_trial
 from solver.control.work import budget_of, work_of
 from solver.stepping.operators import Context
 

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from solver.compiled import Floats
-from solver.control.estimate import Trial, boundary_errors, differences, run_trial
+from solver.control.estimate import boundary_errors, differences
 from solver.control.layout import BOX, SPOT, TIME, VARIANCE, Layout, Resolution
+from solver.control.trials import Trial, run_trial
 from solver.control.work import work_of
 from solver.limits import FACTOR_BYTES
 from solver.pde.problem import Problem

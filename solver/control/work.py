@@ -8,7 +8,7 @@ from solver.models.heston import jump_law
 from solver.pde.problem import Problem
 from solver.stepping.mesh import Mesh
 from solver.stepping.schedule import segments_of
-from solver.stepping.schemes import SchemeName, fewest_steps, level_count
+from solver.stepping.schemes import SCHEMES, TimeScheme
 
 # Profiled on one core that streams about 3e10 bytes a second.
 PER_SOLVE, PER_SEGMENT = 1e7, 2e6
@@ -29,10 +29,9 @@ def work_of(problem: Problem, mesh: Mesh) -> float:
         (f"{segment.length:.1e}", segment.period.end, count, segment.is_graded)
         for segment, count in zip(segments, mesh.steps, strict=True)
     }
-    if mesh.scheme == "richardson":
-        steps, factorizations = 3 * sum(mesh.steps), 2 * len(kinds)
-    else:
-        steps, factorizations = sum(mesh.steps), sum(level_count(*kind[2:]) for kind in kinds)
+    scheme = SCHEMES[str(mesh.scheme)]
+    steps = scheme.band_solves(sum(mesh.steps))
+    factorizations = sum(scheme.factorizations(*kind[2:]) for kind in kinds)
     per_step = (
         STEP_WITH_VARIANCE_JUMPS if law and law.variance_mean else STEP_WITH_JUMPS if law else 1
     )
@@ -41,7 +40,7 @@ def work_of(problem: Problem, mesh: Mesh) -> float:
     return passes * mesh.space.factor_bytes + PER_SOLVE + PER_SEGMENT * len(segments)
 
 
-def stable_steps(problem: Problem, scheme: SchemeName) -> list[int]:
+def stable_steps(problem: Problem, scheme: TimeScheme) -> list[int]:
     """The fewest steps that each segment can be crossed in."""
     segments = segments_of(problem)
     laws = [jump_law(segment.period.model) for segment in segments]
@@ -54,4 +53,4 @@ def stable_steps(problem: Problem, scheme: SchemeName) -> list[int]:
             f"It gives {sum(jumps):.0f} expected jumps by maturity.",
             f"LRPI takes up to {EXPECTED_JUMPS:.0f}; fold the smallest jumps into the variance.",
         )
-    return [fewest_steps(scheme, n, s.is_graded) for n, s in zip(jumps, segments, strict=True)]
+    return [scheme.fewest_steps(n, s.is_graded) for n, s in zip(jumps, segments, strict=True)]

@@ -1,4 +1,4 @@
-"""Prices and Greeks of European calls, puts and digitals, with no cash dividends."""
+"""Prices and Greeks of the contracts that have a formula: Europeans with no cash dividends."""
 
 import math
 
@@ -10,21 +10,15 @@ from solver.fourier.filon import integrate
 from solver.fourier.table import ASSET_BELOW, CAPPED, CASH_ABOVE, PANEL_ERROR, table_for
 from solver.market.curve import forward_rate
 from solver.models.heston import Model
+from solver.pde.lines import Line
+from solver.reading.reading import Reading
 from solver.stepping.operators import Context
 
 ROUNDING = 4e-16
 PANEL_SHARE = 1e-4  # Of a tolerance. The error that results is far smaller still.
 FAR_SPOT = 100.0  # Beyond this many strikes, a table's error counts for more.
 
-# Each payoff is cash + asset S + weight times a bounded claim, whose transform a table holds.
-_PARTS = {
-    ("vanilla", 1.0): (CAPPED, (0.0, 1.0, -1.0)),
-    ("vanilla", -1.0): (CAPPED, (1.0, 0.0, -1.0)),
-    ("cash_or_nothing", 1.0): (CASH_ABOVE, (0.0, 0.0, 1.0)),
-    ("cash_or_nothing", -1.0): (CASH_ABOVE, (1.0, 0.0, -1.0)),
-    ("asset_or_nothing", 1.0): (ASSET_BELOW, (0.0, 1.0, -1.0)),
-    ("asset_or_nothing", -1.0): (ASSET_BELOW, (0.0, 0.0, 1.0)),
-}
+_TRANSFORMS = {"capped": CAPPED, "cash_above": CASH_ABOVE, "asset_below": ASSET_BELOW}
 
 
 @compiled
@@ -63,20 +57,30 @@ def european(
 ) -> Floats:
     """(6, spots): the fields of a `Reading` at each spot, in strikes.
 
-    Exercise rights, barriers and cash dividends are not read.
+    Exercise rights and cash dividends are not read.
     """
-    claim, parts = _PARTS[contract.payoff_type, contract.sign]
-    table = context.recent.call(
-        table_for, model, contract.maturity, claim, panel_error, context.cache, context.deadline
-    )
-    rate = forward_rate(contract.rate, 0.0)
-    market = (
-        contract.carry,
-        contract.discount,
-        rate,
-        rate - forward_rate(contract.dividend_yield, 0),
-    )
-    return _readings(*table, moneyness, parts, market, claim == CAPPED)
+    life, formula = contract.life, contract.formula
+    assert formula is not None
+    rate, earned = (forward_rate(curve, 0.0) for curve in life.curves)
+    market, (line, claims) = (life.carry, life.discount, rate, rate - earned), formula
+    total = np.zeros((len(Reading._fields), len(moneyness)))
+    for kind, weight, level in claims:
+        table = context.recent.call(
+            table_for,
+            model,
+            life.maturity,
+            _TRANSFORMS[kind],
+            panel_error,
+            context.cache,
+            context.deadline,
+        )
+        parts = line.cash, line.asset * level, weight
+        readings = _readings(*table, moneyness / level, parts, market, kind == "capped")
+        if level != 1.0:
+            found = Reading(*readings)
+            found.delta[:], found.gamma[:] = found.delta / level, found.gamma / level**2
+        total, line = total + readings, Line()
+    return total
 
 
 def panel_error_for(tolerance: float, moneyness: Floats) -> float:

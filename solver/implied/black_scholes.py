@@ -6,23 +6,23 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.compiled import Floats
-from solver.contracts.bounds import ceiling, certain_values, dividend_losses
 from solver.contracts.contract import Contract
-from solver.contracts.shortcuts import is_never_exercised_early
+from solver.contracts.exercise import is_never_exercised_early
+from solver.contracts.groups import Group
 from solver.implied.black import implied_deviations, time_values
 from solver.implied.lattice import schedule_of
+from solver.implied.least import least_values
 from solver.implied.search import HIGHEST, LOWEST, lattice_volatilities, refined_price
-from solver.limits import SAME_TIME
 from solver.protocols import Deadline
 
 LATTICE_TOLERANCE = 2e-6  # Of the strike: about 0.001 volatility points at the money.
 ROUNDING = 4e-16
+QUOTE_ERROR = 1e-12  # Of the strike. A quoted price is exact but for rounding.
 BETWEEN_CHECKS = 16  # Options, for the deadline.
 LEAST_NET_SPOT = 0.01  # Of the spot, where dividends would take all of it.
 STARTS = 0.03, 3.0  # The search starts between these volatilities.
 
 EXPIRED = "the option has expired"
-NOT_VANILLA = "a barrier's or a digital's price need not rise with the volatility"
 _BELOW = "the price is below the value with no volatility"
 _NO_TIME_VALUE = "the price has no time value, to within its error"
 _TOO_HIGH = "the price is as high as any volatility can make it, or higher"
@@ -52,18 +52,23 @@ class BlackScholes:
     ) -> None:
         self._tolerance = tolerance
         self._contract, self._moneyness, self._sizes = contract, moneyness, sizes
-        self._deadline, self._root = deadline, math.sqrt(contract.maturity)
-        self.has_formula = not contract.has_cash_dividends and is_never_exercised_early(contract)
-        kept, cash = dividend_losses(contract)
+        life = self._life = contract.life
+        self._deadline, self._root = deadline, math.sqrt(life.maturity)
+        self.has_formula = not life.has_cash_dividends and is_never_exercised_early(
+            life, contract.sign
+        )
+        # Why none of its prices has a volatility; None if they may.
+        self.reason = contract.no_volatility_reason or (EXPIRED if life.is_over else None)
+        kept, cash = life.dividend_losses()
         net = np.maximum(moneyness - sizes * cash[-1] / kept[-1], LEAST_NET_SPOT * moneyness)
         # Over the strike, and net of dividends.
-        self.log_forward: Floats = np.log(net) + contract.carry
+        self.log_forward: Floats = np.log(net) + life.carry
 
     def at(self, volatility: Floats) -> Points:
         """The prices at positive volatilities."""
         reasons: list[str | None] = [None] * len(volatility)
         if self.has_formula:
-            value, slope = self._contract.discount * time_values(
+            value, slope = self._life.discount * time_values(
                 self.log_forward, volatility * self._root
             )
             price = self._least() + value
@@ -79,19 +84,18 @@ class BlackScholes:
         """The volatilities that give prices which are known to within `error`."""
         contract, count = self._contract, len(price)
         found = np.full((3, count), np.nan)
-        if contract.maturity <= SAME_TIME or not contract.is_vanilla:
-            reason = EXPIRED if contract.is_vanilla else NOT_VANILLA
-            return Points(found[0], price, found[1], found[2], [reason] * count)
-        least = self._least()
-        most = ceiling(contract, 1.0) * (self._moneyness if contract.sign > 0 else 1.0)
+        self._deadline.check()
+        if self.reason:
+            return Points(found[0], price, found[1], found[2], [self.reason] * count)
+        least, most = self._least(), contract.ceiling(self._moneyness)
         faults = price < least - error, price <= least + error, price >= most - error
         first_fault = np.select(faults, (1, 2, 3))
         reasons = np.array([None, _BELOW, _NO_TIME_VALUE, _TOO_HIGH], object)[first_fault]
         (usable,) = np.nonzero(~np.any(faults, axis=0))
-        x, value = self.log_forward[usable], (price - least)[usable] / contract.discount
+        x, value = self.log_forward[usable], (price - least)[usable] / self._life.discount
         deviations = implied_deviations(x, value) if len(usable) else value
         if self.has_formula:
-            vega = contract.discount * self._root * time_values(x, deviations)[1]
+            vega = self._life.discount * self._root * time_values(x, deviations)[1]
             found[:, usable] = deviations / self._root, vega, ROUNDING * price[usable]
             return Points(found[0], price, found[1], found[2], reasons.tolist())
         schedule, starts = schedule_of(contract), np.clip(deviations / self._root, *STARTS)
@@ -111,5 +115,21 @@ class BlackScholes:
     def _least(self) -> Floats:
         if self.has_formula:
             gain = self._contract.sign * np.expm1(self.log_forward)
-            return np.asarray(self._contract.discount * np.maximum(gain, 0.0))
-        return certain_values(self._contract, self._moneyness, self._sizes)
+            return np.asarray(self._life.discount * np.maximum(gain, 0.0))
+        return least_values(self._life, self._contract.sign, self._moneyness, self._sizes)
+
+
+def black_scholes_of(
+    group: Group,
+    deadline: Deadline,
+    tolerance: float = LATTICE_TOLERANCE,
+    contract: Contract | None = None,
+) -> BlackScholes:
+    """The Black-Scholes pricer of a group's options, or of the `contract` that they have become."""
+    options = group.moneyness, group.dividend_sizes
+    return BlackScholes(contract or group.contract, *options, deadline, tolerance)
+
+
+def implied_in(group: Group, prices: Floats, deadline: Deadline) -> Points:
+    """The volatilities of a group's options, from their prices in currency."""
+    return black_scholes_of(group, deadline).implied(prices / group.strikes, QUOTE_ERROR)

@@ -12,11 +12,11 @@ import numpy as np
 
 from solver.compiled import Floats, compiled, inlined
 from solver.contracts.contract import Contract
-from solver.contracts.problems import plain_scale
-from solver.contracts.vanilla import exercise_dates, exercise_spans
+from solver.contracts.exercise import exercise_dates, exercise_spans
+from solver.contracts.frame import plain_scale
 from solver.linalg.multiply import apply_rows
 from solver.lrpi.interpolation import spot_rows
-from solver.pde.conditions import before_drop
+from solver.pde.drops import before_drop
 from solver.pde.kinks import take_larger
 from solver.pde.scale import units_at
 
@@ -39,14 +39,15 @@ class Schedule(NamedTuple):
 
 def schedule_of(contract: Contract) -> Schedule:
     """The schedule of a vanilla."""
-    spans, dates = exercise_spans(contract), set(exercise_dates(contract))
-    dates.update([] if contract.is_european else [contract.maturity])
-    paid = {time: (amount, fraction) for time, amount, fraction in contract.dividends}
-    ends = {contract.maturity, *dates, *paid, *(time for span in spans for time in span)} - {0.0}
+    life, sign = contract.life, contract.sign
+    spans, dates = exercise_spans(life, sign), set(exercise_dates(life, sign))
+    dates.update([] if life.is_european else [life.maturity])
+    paid = {time: (amount, fraction) for time, amount, fraction in life.dividends}
+    ends = {life.maturity, *dates, *paid, *(time for span in spans for time in span)} - {0.0}
     times = sorted(ends, reverse=True)
     return Schedule(
-        contract.sign,
-        np.array(plain_scale(contract)),
+        sign,
+        np.array(plain_scale(life)),
         np.array([*times, 0.0]),
         np.array([paid.get(time, (0.0, 0.0))[0] for time in times]),
         np.array([paid.get(time, (0.0, 0.0))[1] for time in times]),

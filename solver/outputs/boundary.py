@@ -6,7 +6,6 @@ import numpy as np
 
 from solver.compiled import Floats
 from solver.contracts.contract import Contract
-from solver.contracts.vanilla import gain_of
 from solver.control.answers import entry_for
 from solver.control.fixed import CHEAP, fixed_mesh
 from solver.control.goal import Goal
@@ -15,7 +14,7 @@ from solver.control.work import work_of
 from solver.limits import SAME_TIME
 from solver.lrpi.axis import Cluster
 from solver.market.curve import Curve, forward_rate
-from solver.models.heston import periods_of
+from solver.models.heston import is_constant
 from solver.outputs.result import BoundaryPoint
 from solver.reading.region import edges_at
 from solver.reading.sheet import sheet_of
@@ -25,7 +24,7 @@ from solver.stepping.operators import Context
 from solver.stepping.schedule import segments_of
 from solver.stepping.solve import solve
 from solver.stepping.walls import pins_of
-from solver.valuation import Valuation, Valued
+from solver.valuation.valuation import Valuation
 
 UNTRUSTED = 3  # Nodes at each edge of the box, where the price is assumed to be linear.
 FARTHEST = 7.0  # In the log of the spot over the strike.
@@ -34,35 +33,27 @@ WIDER = 2  # Levels of the box.
 REACH = 5.0  # In deviations, around the spot at which the boundary starts.
 
 
-def no_boundary_reason(contract: Contract, valued: Valued) -> str | None:
-    """Why a contract that is not plain has no exercise boundary to show."""
-    if contract.payoff_type != "vanilla":
-        return "a digital is exercised at its strike, if at all"
-    if valued.shortcut == "rebate":
-        return "the option is knocked out"
-    if contract.knock and contract.knock.is_in:
-        return "a knock-in cannot be exercised before the hit"
-    return None
-
-
 def exercise_boundary(valuation: Valuation, strike: float) -> list[BoundaryPoint]:
     """In order of time, ending at expiry, where the boundary is the strike."""
-    contract = valuation.contract
-    if contract.is_european:
+    contract, life = valuation.contract, valuation.contract.life
+    if life.is_european:
         return []
-    points = {contract.maturity: BoundaryPoint(contract.maturity, strike, None)}
-    if valuation.is_expired:
+    points = {life.maturity: BoundaryPoint(life.maturity, strike, None)}
+    if life.is_over:
         return list(points.values())
     goal = valuation.goal
     problem, mesh = goal.problem, _mesh(goal, contract, valuation.context)
     y, row = mesh.space.spot.nodes, mesh.space.variance.number(valuation.model.v0)
-    lines = np.array([problem.columns[0].baseline]), np.array([gain_of(contract)])
+    lines = (
+        np.array([problem.columns[0].baseline]),
+        np.array([contract.payoff.lines[contract.sign > 0]]),
+    )
     rules = Rules(
         *lines, np.array([[0, len(y)]]), pins_of(problem.columns[:1], mesh.space.spot, 0.0)
     )
 
     def observe(time: float, values: Floats) -> None:
-        if time and not contract.can_exercise_at(time):
+        if time and not life.can_exercise_at(time):
             return
         units = problem.units_at(time)
         sheet = sheet_of(problem, mesh.space, values[:1].copy(), rules, units)
@@ -76,17 +67,17 @@ def exercise_boundary(valuation: Valuation, strike: float) -> list[BoundaryPoint
         points[time] = BoundaryPoint(time, near, far if near else None)
 
     for segment in segments_of(problem):
-        if contract.american_from is not None and segment.early >= contract.american_from:
+        if life.american_from is not None and segment.early >= life.american_from:
             points[segment.early] = BoundaryPoint(segment.early, None, None)
     today = solve(problem, mesh, Context(deadline=valuation.context.deadline), observe)
-    if contract.exercisable_now and contract.american_from is None:
+    if life.exercisable_now and life.american_from is None:
         observe(0.0, today.values)
     ordered = [points[time] for time in sorted(points)]
-    has_curve = any(isinstance(r, Curve) for r in (contract.rate, contract.dividend_yield))
-    is_steady = not (
-        has_curve or contract.dividends or contract.knock or periods_of(valuation.model)
+    has_curve = any(isinstance(r, Curve) for r in life.curves)
+    is_steady = is_constant(valuation.model) and not (
+        has_curve or life.dividends or contract.terms().has_fixed_levels
     )
-    if is_steady and contract.american_from is not None:
+    if is_steady and life.american_from is not None:
         return _only_growing(ordered, contract.sign)
     return ordered
 
@@ -107,8 +98,8 @@ def _mesh(goal: Goal, contract: Contract, context: Context) -> Mesh:
     entry, problem = entry_for(goal, context), goal.problem
     focus, (low, high) = entry.focus, goal.window
     # Near expiry a boundary starts where the interest on the strike equals the yield on the spot.
-    curves = contract.rate, contract.dividend_yield
-    rate, earned = (forward_rate(curve, contract.maturity - SAME_TIME) for curve in curves)
+    life = contract.life
+    rate, earned = (forward_rate(curve, life.maturity - SAME_TIME) for curve in life.curves)
     if rate * earned > 0.0 and 0.0 < contract.sign * (start := math.log(rate / earned)) < FARTHEST:
         focus = focus._replace(spot=(*focus.spot, Cluster(start, problem.deviation)))
         reach = REACH * problem.total_deviation

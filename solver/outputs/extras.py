@@ -6,29 +6,29 @@ from typing import Any
 
 import numpy as np
 
-from solver.contracts.option import Option, unit_of
-from solver.implied.black_scholes import BlackScholes, Points
-from solver.outputs.boundary import exercise_boundary, no_boundary_reason
+from solver.implied.black_scholes import Points
+from solver.outputs.boundary import exercise_boundary
 from solver.outputs.higher_greeks import higher_greeks
 from solver.outputs.result import HigherGreeks, Output
 from solver.outputs.sensitivities import Bumper
 from solver.outputs.surface import surface
-from solver.valuation import Valuation, Valued
+from solver.valuation.valuation import Priced, Valuation
 
 LOOSE_VOLATILITY = 1e-3  # An implied volatility that is less sure than this gets a warning.
 
 
 def extras_of(
     valuation: Valuation,
-    valued: Valued,
+    priced: Priced,
     spot: float,
-    option: Option,
+    strike: float,
     outputs: Collection[Output],
     warnings: list[str],
 ) -> dict[str, Any]:
-    """Each of `outputs` by name. One that has no value is None, with its reason in `warnings`."""
-    strike, unit, now = option.strike, unit_of(option), valuation._replace(contract=valued.contract)
-    bumper = Bumper(now, valued, spot / strike)
+    """One option's `outputs` by name. One with no value is None, with its reason in `warnings`."""
+    unit = float(valuation.contract.unit(np.full(1, strike))[0])
+    now = valuation._replace(contract=valuation.contract.today(spot / strike))
+    bumper = Bumper(now, priced, spot / strike)
     extras: dict[str, Any] = {}
     if "rho" in outputs:
         extras["rho"] = unit * bumper.rho()
@@ -39,20 +39,14 @@ def extras_of(
             extras[name] = None
             warnings.append(f"{name}: none, since a bumped solve broke down.")
     if "higher_greeks" in outputs:
-        vanna, volga, charm = higher_greeks(now, valued, spot / strike)
+        vanna, volga, charm = higher_greeks(now, priced, spot / strike)
         extras["higher_greeks"] = HigherGreeks(
             vanna * unit / strike, volga * unit, charm * unit / strike
         )
-    if "implied_volatility" in outputs:
-        pricer = BlackScholes(
-            now.contract, np.full(1, spot / strike), np.ones(1), now.context.deadline
-        )
-        found = pricer.implied(np.full(1, valued.reading.price), valued.reading.error)
-        extras["implied_volatility"] = volatility_at(found, 0, valued.reading.error, warnings)
     if "exercise_boundary" in outputs:
-        if reason := no_boundary_reason(now.contract, valued):
+        if reason := now.contract.no_boundary_reason:
             warnings.append(f"exercise_boundary: none, since {reason}.")
-        elif now.contract.is_european:
+        elif now.contract.life.is_european:
             warnings.append("exercise_boundary: empty, since a European has none.")
         extras["exercise_boundary"] = None if reason else exercise_boundary(now, strike)
     if "surface" in outputs:

@@ -3,38 +3,46 @@
 import math
 from collections.abc import Callable
 
-from solver.models.heston import diffusive_variance, with_values
+import numpy as np
+
+from solver.models.heston import diffusive_variance, integrated_variance, with_values
 from solver.outputs.result import HigherGreeks
+from solver.outputs.sensitivities import is_settled
 from solver.reading.reading import Reading
 from solver.reading.solution import read_one
-from solver.valuation import Valuation, Valued, is_hit
+from solver.valuation.road import value_of
+from solver.valuation.valuation import Priced, Valuation
 
 # Of a deviation for the spot, and of the typical volatility for √v0. On a grid, a wider bump
 # averages over the small steps that interpolation leaves in derivatives.
 GRID_BUMP, FOURIER_BUMP = 0.04, 1e-3
+LEAST_VARIANCE, WIDEST_DEVIATION = 1e-12, 0.5  # The limits of what a bump is a share of.
 
 
-def higher_greeks(valuation: Valuation, valued: Valued, moneyness: float) -> HigherGreeks:
+def higher_greeks(valuation: Valuation, priced: Priced, moneyness: float) -> HigherGreeks:
     """Vanna is the change of vega with the spot, and charm that of theta."""
-    model, contract, found = valuation.model, valuation.contract, valued.answer
-    if valuation.is_settled(valued, moneyness):
+    if is_settled(valuation, priced, moneyness):
         return HigherGreeks(0.0, 0.0, 0.0)
-
-    known = valuation.known_values((contract,))
+    model, (contract, _, found, *_) = valuation.model, priced.sources[0]
+    known, maturity = valuation.known_values((contract,)), contract.life.maturity
 
     def read(spot: float, volatility: float) -> Reading[float] | None:
         """None past a barrier or where exercise is best, since these Greeks step there."""
         if found is None:
-            return valuation._replace(model=with_values(model, v0=volatility**2)).european(spot)
-        if is_hit(contract, spot) or (contract.is_touch and contract.payoff(spot)):
+            moved = with_values(model, v0=volatility**2)
+            return value_of(valuation._replace(model=moved, contract=contract), spot).one(0)
+        stand_ins = contract.stand_ins(model, np.full(1, spot), valuation.tolerance)
+        if any(each.is_binding and each.applies[0] for each in stand_ins):
             return None
         reading = read_one(found.entry.solution, found.goal.problem, spot, volatility**2, known)
         return None if reading.theta == reading.gamma == 0.0 else reading
 
     share, volatility = GRID_BUMP if found else FOURIER_BUMP, math.sqrt(model.v0)
-    variance = max(diffusive_variance(model, contract.maturity), 1e-12)
-    spot_bump = share * moneyness * min(math.sqrt(variance), 0.5)
-    volatility_bump = share * math.sqrt(variance / contract.maturity)
+    deviation = math.sqrt(max(diffusive_variance(model, maturity), LEAST_VARIANCE))
+    spot_bump = share * moneyness * min(deviation, WIDEST_DEVIATION)
+    volatility_bump = share * math.sqrt(
+        max(integrated_variance(model, maturity), LEAST_VARIANCE) / maturity
+    )
 
     def slope(along_spot: bool, figure: Callable[[Reading[float], float], float]) -> float:
         """Central, or to the side that is left."""

@@ -14,16 +14,6 @@ HIGH_VARIANCE, HIGH_RATE = 2.0, 0.3
 _CAUSES = ("the spot nodes", "the variance nodes", "the time steps", "the edges of the box")
 
 
-def about_input(model: Model, market: Market, option: Option) -> list[str]:
-    """All the warnings that the input alone gives."""
-    return [
-        *about_model(model),
-        *about_market(market, option.maturity),
-        *about_option(option),
-        *about_expiry(market, option),
-    ]
-
-
 def about_model(model: Model) -> Iterator[str]:
     """Periods that are over, and variances that look like percentages."""
     if past := sum(period["time"] <= SAME_TIME for period in periods_of(model)):
@@ -77,13 +67,6 @@ def about_option(option: Option) -> Iterator[str]:
         t <= SAME_TIME for t in (option.barrier and option.barrier.monitoring_times) or ()
     ):
         yield f"option.barrier.monitoring_times: {past} on or before the valuation date ignored."
-
-
-def about_hit(option: Option) -> str:
-    """What a spot at or past the barrier means."""
-    is_in = option.barrier is not None and option.barrier.knock == "in"
-    worth = "the option has no barrier any more" if is_in else "the price is the rebate"
-    return f"option.barrier: the spot is at it or past it already, so {worth}."
 
 
 def about_expiry(market: Market, option: Option) -> Iterator[str]:

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
+from solver.contracts.contract import Shortcut
 from solver.method import Method
-from solver.valuation import Shortcut
 
 Output = Literal[
     "rho",

@@ -8,19 +8,14 @@ from functools import cached_property
 
 import numpy as np
 
-from solver.contracts.contract import Contract
-from solver.contracts.problems import control_of, problem_for
-from solver.control.estimate import run_trial, solution_of
 from solver.control.layout import TIME, VARIANCE
 from solver.market.curve import shifted
-from solver.models.heston import Model, periods_of
+from solver.models.heston import periods_of
 from solver.models.parameter import parameters_of
 from solver.models.periods import moved
-from solver.reading.solution import read_one
-from solver.stepping.mesh import Mesh
-from solver.stepping.operators import Context
-from solver.stepping.schedule import Segment, segments_of
-from solver.valuation import Valuation, Valued
+from solver.reading.reading import Reading
+from solver.valuation.again import Again
+from solver.valuation.valuation import Priced, Valuation
 
 # Of a parameter's size. On a mesh the difference is one-sided, which leaves about half this share.
 GRID_BUMP, FOURIER_BUMP = 4e-3, 2e-4
@@ -28,24 +23,33 @@ RATE_SIZE = 0.05  # A rate's size, up to a maturity of a year.
 SENSITIVITY_AXES = VARIANCE, TIME
 
 
+def is_settled(valuation: Valuation, priced: Priced, moneyness: float) -> bool:
+    """Whether a price is a payment made now, which no parameter moves."""
+    contract, (source,) = valuation.contract, priced.sources
+    payoff = Reading(*contract.paid(np.full(1, moneyness))).price[0]
+    is_taken = contract.can_be_taken_now and 0.0 < payoff == priced.one(0).price
+    return bool(is_taken) or source.contract.is_paid_now
+
+
 class Bumper:
     """Prices a changed model or contract in the way that the unchanged one was priced."""
 
-    def __init__(self, valuation: Valuation, valued: Valued, moneyness: float) -> None:
-        self._valuation, self._valued, self._moneyness = valuation, valued, moneyness
-        self._share = GRID_BUMP if valued.answer else FOURIER_BUMP
-        self._is_settled = valuation.is_settled(valued, moneyness)
-        self._context = Context(deadline=valuation.context.deadline)
+    def __init__(self, valuation: Valuation, priced: Priced, moneyness: float) -> None:
+        self._valuation, self._priced = valuation, priced
+        self._again = Again(valuation, np.full(1, moneyness), np.ones(1), priced, SENSITIVITY_AXES)
+        self._is_solved = priced.sources[0].solve is not None
+        self._share = GRID_BUMP if self._is_solved else FOURIER_BUMP
+        self._is_settled = is_settled(valuation, priced, moneyness)
 
     def rho(self) -> float:
         """For a parallel shift of 1 in the interest rate."""
-        step = self._share * RATE_SIZE / max(self._valuation.contract.maturity, 1.0)
+        step = self._share * RATE_SIZE / max(self._valuation.contract.life.maturity, 1.0)
         return self._slope(None, step, (True, True))
 
     def by_parameter(self) -> dict[str, float]:
         """For a change of 1 in each parameter, in all periods at once."""
         names = list(parameters_of(type(self._valuation.model)))[1:]
-        return {"v0": self._valued.reading.by_variance} | {name: self._by(name) for name in names}
+        return {"v0": self._priced.one(0).by_variance} | {name: self._by(name) for name in names}
 
     def _by(self, name: str) -> float:
         model = self._valuation.model
@@ -58,7 +62,7 @@ class Bumper:
         """`can_go` says whether the parameter may go down, and up. No `name` is the rate."""
         if self._is_settled:
             return 0.0
-        if all(can_go) and self._valued.answer is None:
+        if all(can_go) and not self._is_solved:
             return (self._bumped(name, step) - self._bumped(name, -step)) / (2.0 * step)
         step = step if can_go[1] else -step
         slope = (self._bumped(name, step) - self._unbumped) / step
@@ -69,39 +73,13 @@ class Bumper:
 
     @cached_property
     def _unbumped(self) -> float:
-        return self._price(*self._valuation[:2])
+        return float(Reading(*self._again.readings()).price[0])
 
     def _bumped(self, name: str | None, by: float) -> float:
-        model, contract = self._valuation[:2]
         if name is None:
-            return self._price(model, contract._replace(rate=shifted(contract.rate, by)))
-        return self._price(moved(model, name, by), contract)
-
-    @cached_property
-    def _mesh(self) -> Mesh:
-        assert self._valued.answer is not None
-        return self._valued.answer.mesh(SENSITIVITY_AXES)
-
-    def _price(self, model: Model, contract: Contract) -> float:
-        changed = self._valuation._replace(model=model, contract=contract, context=self._context)
-        if (found := self._valued.answer) is None:
-            return changed.european(self._moneyness).price
-        control = control_of((contract,)) if found.goal.problem.has_control else None
-        problem = problem_for(model, found.goal.problem.band, (contract,), control)
-        mesh = self._mesh
-        mesh = mesh._replace(
-            steps=_steps_like(mesh.steps, segments_of(found.goal.problem), segments_of(problem))
-        )
-        trial = run_trial(found.goal._replace(problem=problem), mesh, self._context)
-        solution = solution_of(trial, trial, np.zeros(trial.sheet.values.shape[:2]), 0.0)
-        known = changed.known_values((contract,))
-        return read_one(solution, problem, self._moneyness, model.v0, known).price
-
-
-def _steps_like(
-    steps: tuple[int, ...], before: tuple[Segment, ...], after: tuple[Segment, ...]
-) -> tuple[int, ...]:
-    """The steps of a bumped problem, whose segments may be cut at other times."""
-    if len(before) == len(after):
-        return steps
-    return tuple(max(round(sum(steps) * segment.share), 2) for segment in after)
+            found = self._again.readings(
+                None, lambda life: life._replace(rate=shifted(life.rate, by))
+            )
+        else:
+            found = self._again.readings(moved(self._valuation.model, name, by))
+        return float(Reading(*found).price[0])

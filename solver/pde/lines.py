@@ -4,7 +4,13 @@ import bisect
 import itertools
 import math
 from collections.abc import Callable, Iterable
-from typing import NamedTuple
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from solver.compiled import Floats
+
+ROUNDING = 1e-12  # Two lines that are nearer than this at a break meet there.
 
 
 class Line(NamedTuple):
@@ -25,6 +31,37 @@ class Piecewise(NamedTuple):
 
     def line_at(self, spot: float) -> Line:
         return self.lines[bisect.bisect(self.breaks, spot)]
+
+    def lines_at(self, spots: Floats, side: Literal["left", "right"]) -> Floats:
+        """(2, spots): the cash and asset of the line on one `side` of each spot."""
+        return np.array(self.lines)[np.searchsorted(self.breaks, spots, side)].T
+
+    def steps(self) -> list[float]:
+        """The breaks at which it steps, and does not only bend."""
+        sides = zip(self.breaks, self.lines, self.lines[1:], strict=False)
+        return [spot for spot, a, b in sides if abs(a.at(spot) - b.at(spot)) > ROUNDING]
+
+    def extremes(self, lows: Floats, highs: Floats) -> Floats:
+        """(2, spans): its least and its most from each of `lows` to each of `highs`."""
+        found = np.array([np.full(len(lows), math.inf), np.full(len(lows), -math.inf)])
+        ends = itertools.pairwise((0.0, *self.breaks, math.inf))
+        for (cash, asset), (begin, end) in zip(self.lines, ends, strict=True):
+            meets = (lows <= end) & (begin <= highs)
+            values = cash + asset * np.clip([lows[meets], highs[meets]], begin, end)
+            found[0, meets] = np.minimum(found[0, meets], values.min(axis=0))
+            found[1, meets] = np.maximum(found[1, meets], values.max(axis=0))
+        return found
+
+    def line_above(self) -> Line:
+        """A line that does not fall, is nowhere under it, and has the slope of its last piece."""
+        slope, ends = max(self.lines[-1].asset, 0.0), itertools.pairwise((0.0, *self.breaks))
+        above = [
+            line.at(spot) - slope * spot
+            for line, span in zip(self.lines, ends, strict=False)
+            for spot in span
+        ]
+        last = self.breaks[-1] if self.breaks else 0.0
+        return Line(max(0.0, *above, self.lines[-1].at(last) - slope * last), slope)
 
     def replaced(self, low: float, high: float, other: "Piecewise") -> "Piecewise":
         """`other` between the spots `low` and `high`, and this elsewhere."""

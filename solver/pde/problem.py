@@ -40,7 +40,7 @@ class Obstacle(NamedTuple):
 
 
 class Wall(NamedTuple):
-    """From the time `since` on, the value is known at the spot `level` and on one `side` of it.
+    """From `since` to `until`, the value is known at the spot `level` and on one `side` of it.
 
     It is a payment, or the value of the column with that number. The frame must drift with the
     spot's growth, so that a wall stays on its node.
@@ -50,6 +50,7 @@ class Wall(NamedTuple):
     side: int  # -1 for the spots below the level, and 1 for those above.
     value: Piecewise | int
     since: float = 0.0
+    until: float = math.inf
 
 
 class Column(NamedTuple):
@@ -101,7 +102,11 @@ class Known(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A spot of 1 is where the main kink is expected. Models' `v0` is the middle of `band`."""
+    """A pricing equation with its terminal values, obstacles, walls and dated conditions.
+
+    It knows nothing of options. Spots are scaled so that the main kink is near 1, and each period's
+    model has the middle of `band` as its `v0`.
+    """
 
     scale: Scale
     periods: tuple[Period, ...]  # Earliest first. The last one ends at the horizon.
@@ -152,7 +157,10 @@ class Problem:
         return {
             wall.side: wall.level
             for wall in first.walls
-            if wall.since <= 0.0 and isinstance(wall.value, Piecewise) and not wall.value.breaks
+            if wall.since <= 0.0
+            and wall.until >= self.horizon
+            and isinstance(wall.value, Piecewise)
+            and not wall.value.breaks
         }
 
     @cached_property

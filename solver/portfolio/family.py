@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.compiled import Floats
-from solver.contracts.option import Option, unit_of
+from solver.contracts.kinds import unit_of
+from solver.contracts.option import Option
 from solver.contracts.outlook import exercise_value, held_until, option_after
 from solver.errors import InputError
 from solver.limits import MONEYNESS, RANGES

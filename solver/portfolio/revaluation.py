@@ -7,16 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.compiled import Floats
-from solver.contracts.contract import contract_of
-from solver.contracts.option import Option, unit_of
+from solver.contracts.kinds import contract_of, unit_of
+from solver.contracts.option import Option
 from solver.market.market import Market
 from solver.method import Method
 from solver.models.heston import Model
-from solver.outputs.sensitivities import Bumper
-from solver.pricing import price
+from solver.pricing.single import price
 from solver.protocols import Cache, Deadline
 from solver.stepping.operators import Context
-from solver.valuation import Valuation
+from solver.valuation.again import Again
+from solver.valuation.road import value_of
+from solver.valuation.valuation import Valuation
 
 # An option, and a spot to price it at.
 Case = tuple[Option, float]
@@ -64,9 +65,8 @@ class Revaluation:
         for option, spot in cases:
             contract, moneyness = contract_of(market, option), spot / option.strike
             valuation = Valuation(own, contract, pricer.tolerance, Method(), context)
-            valued = valuation.at(moneyness)
-            bumped = Bumper(valuation._replace(contract=valued.contract), valued, moneyness)
-            is_settled = valuation.is_settled(valued, moneyness)
-            value = valued.reading.price if is_settled else bumped._price(model, valued.contract)
-            prices.append(unit_of(option) * value)
+            again = Again(
+                valuation, np.full(1, moneyness), np.ones(1), value_of(valuation, moneyness), (1, 2)
+            )
+            prices.append(unit_of(option) * again.readings(model)[0, 0])
         return np.array(prices)

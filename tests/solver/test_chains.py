@@ -17,7 +17,7 @@ from solver import (
     price,
     price_chain,
 )
-from solver.control import estimate
+from solver.control import trials
 from tests.solver.common import BATES, HESTON, JUMPY, MARKET, PUT, agree, binomial, black, still
 
 PAYING = Market(100, 0.04, dividends=[Dividend(0.1 + k / 4, 0.8) for k in range(4)])
@@ -28,8 +28,8 @@ DAY = 1 / 365
 @pytest.fixture
 def solves(monkeypatch):
     """The meshes that are solved on."""
-    seen, solve = [], estimate.solve
-    monkeypatch.setattr(estimate, "solve", lambda *given: seen.append(given[1]) or solve(*given))
+    seen, solve = [], trials.solve
+    monkeypatch.setattr(trials, "solve", lambda *given: seen.append(given[1]) or solve(*given))
     return seen
 
 

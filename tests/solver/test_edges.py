@@ -118,7 +118,7 @@ def test_a_deadline_stops_the_solve():
             raise TimeoutError
 
     with pytest.raises(TimeoutError):
-        price(BATES, MARKET, PUT, deadline=Impatient())
+        price(BATES, MARKET, PUT, cache=False, deadline=Impatient())
 
 
 @pytest.mark.parametrize(

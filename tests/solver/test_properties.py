@@ -7,7 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from solver import SVCJ, Bates, Heston, Market, price, valuation
+from solver import SVCJ, Bates, Heston, Market, price
+from solver.contracts.vanilla import Vanilla
 from tests.solver.common import BATES, JUMPY, LRPI, MARKET, MODELS, PUT, agree, cases, name_of
 
 LOOSE = {"tolerance": 1e-4}
@@ -21,8 +22,8 @@ def at_most(lower, upper):
 def unguarded():
     """Prices as the solve gives them. The guards would make some properties hold regardless."""
     with pytest.MonkeyPatch.context() as patch:
-        for guard in ("guarded", "at_least"):
-            patch.setattr(valuation, guard, lambda reading, *_: reading)
+        patch.setattr(Vanilla, "guard", lambda *_: None)
+        patch.setattr(Vanilla, "lower_bound", lambda _: None)
         yield
 
 

@@ -2,7 +2,7 @@ import pytest
 
 from benchmarks.cases import case_of, references
 from solver import Method, price
-from solver.contracts.option import unit_of
+from solver.contracts.kinds import unit_of
 
 CASES = references("paper", "published", "drawn", "contracts")
 EUROPEANS = [case for case in CASES if case["request"]["option"]["exercise"] == "european"]

@@ -6,26 +6,10 @@ from typing import Any
 import numpy as np
 
 from solver.arguments import of_type
-from solver.chains.arrays import OptionArrays
-from solver.chains.groups import Group
-from solver.compiled import Floats
-from solver.implied.black_scholes import LATTICE_TOLERANCE, BlackScholes, Points
+from solver.implied.black_scholes import implied_in
 from solver.market.market import Market
+from solver.pricing.arrays import listing_of_arrays
 from solver.protocols import Deadline, deadline_of
-
-QUOTE_ERROR = 1e-12  # Of the strike. A quoted price is exact but for rounding.
-
-
-def black_scholes_of(
-    group: Group, deadline: Deadline, tolerance: float = LATTICE_TOLERANCE
-) -> BlackScholes:
-    """The Black-Scholes pricer of a group's options."""
-    return BlackScholes(group.contract, group.moneyness, group.dividend_sizes, deadline, tolerance)
-
-
-def implied_in(group: Group, prices: Floats, deadline: Deadline) -> Points:
-    """The volatilities of a group's options, from their prices in currency."""
-    return black_scholes_of(group, deadline).implied(prices / group.strikes, QUOTE_ERROR)
 
 
 def implied_volatility(
@@ -50,9 +34,9 @@ def implied_volatility(
     """
     of_type("market", market, Market, "Market(spot, rate)")
     stop = deadline_of(deadline)
-    options = OptionArrays(market, type, exercise, strike, maturity, price)
-    volatilities, why = np.full(options.size, np.nan), options.errors.copy()
-    for group in options.groups():
+    options = listing_of_arrays(market, type, exercise, strike, maturity, price, deadline=stop)
+    volatilities, why = np.full(len(options.errors), np.nan), options.errors.copy()
+    for group in options.groups:
         found = implied_in(group, options.prices[group.places], stop)
         volatilities[group.places], why[group.places] = found.volatility, found.reasons
     volatilities, why = volatilities.reshape(options.shape), why.reshape(options.shape)

@@ -1,1 +1,0 @@
-"""Many options under one model and market, priced together."""

@@ -1,0 +1,80 @@
+"""When and where a call or a put may be worth exercising early. `sign` is 1 for a call."""
+
+import functools
+import itertools
+import math
+
+from solver.contracts.life import Life
+from solver.limits import INSTANT, SAME_TIME
+from solver.market.curve import forward_rate, knots
+
+# Steps land on a curve's sharpest bends, each of which costs a factorization, and step over the
+# rest. A bend counts once its change in rate, times the maturity, is this large.
+MOST_KNOTS, LEAST_BEND = 8, 5e-3
+
+
+def earned_and_lost(life: Life, sign: float, time: float) -> tuple[float, float]:
+    """What the payoff earns and loses a year by being taken at `time`, at the strike."""
+    rate, dividend_yield = (forward_rate(curve, time) for curve in life.curves)
+    return (dividend_yield, rate) if sign > 0 else (rate, dividend_yield)
+
+
+def american_spans(life: Life) -> tuple[tuple[float, float], ...]:
+    """The time in which an American may be exercised, cut at the curves' sharpest bends."""
+    start, maturity = life.american_from, life.maturity
+    if start is None or start >= maturity:
+        return ()
+    start = max([start, *(time for time, _, _ in life.dividends if time < min(INSTANT, maturity))])
+    bends = [k for curve in life.curves for k in knots(curve, maturity - SAME_TIME) if k[0] > start]
+    sharp = (knot for knot in bends if knot[1] * maturity > LEAST_BEND)
+    sharpest = sorted(sharp, key=lambda knot: -round(knot[1], 11))[:MOST_KNOTS]
+    return tuple(itertools.pairwise(sorted({start, maturity, *(time for time, _ in sharpest)})))
+
+
+def exercise_spans(life: Life, sign: float) -> tuple[tuple[float, float], ...]:
+    """Those of `american_spans` in which the payoff loses by waiting, at some spot in the money."""
+
+    def can_pay(time: float) -> bool:
+        earned, lost = earned_and_lost(life, sign, time)
+        return earned > min(lost, 0.0)
+
+    bends = life.bends
+    return tuple(
+        (early, late)
+        for early, late in american_spans(life)
+        if any(map(can_pay, (early, *(t for t in bends if early < t < late - SAME_TIME))))
+    )
+
+
+def exercise_spots(life: Life, sign: float) -> tuple[float, float]:
+    """The spots at which the payoff may earn more by being taken than it loses."""
+    rates = [[forward_rate(curve, time) for curve in life.curves] for time in (0.0, *life.bends)]
+    if sign < 0:
+        return 0.0, max(rate / paid if paid > 0.0 else math.inf for rate, paid in rates)
+    return min(
+        rate / paid if paid > 0.0 else math.inf if rate >= 0.0 else 0.0 for rate, paid in rates
+    ), math.inf
+
+
+def exercise_dates(life: Life, sign: float) -> list[float]:
+    """The times before maturity at which exercise may pay, apart from `exercise_spans`."""
+    if life.american_from is None:
+        return list(life.exercise_times[:-1])
+    if sign < 0:  # A put does better just after a dividend than just before it.
+        return []
+    # Exercise before a dividend an instant away is exercise now, which the guards allow for.
+    first = max(life.american_from, INSTANT if life.exercisable_now else 0.0)
+    return [time for time, _, _ in life.dividends if first <= time < life.maturity]
+
+
+@functools.lru_cache(maxsize=32)
+def is_never_exercised_early(life: Life, sign: float) -> bool:
+    """Whether it is worth exactly its European, whatever the model and the spot."""
+    if life.is_european:
+        return True
+    if sign > 0 and any(life.can_exercise_at(time) for time, _, _ in life.dividends):
+        return False
+    if life.american_from is not None:
+        return not (exercise_spans(life, sign) or exercise_dates(life, sign))
+    is_paying = sign > 0 and bool(life.dividends)
+    return not (is_paying or exercise_spans(life._replace(american_from=0.0), sign))

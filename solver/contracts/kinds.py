@@ -1,0 +1,67 @@
+"""From an option as its holder describes it to the contract that is priced."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from solver.contracts.barrier import KnockIn, KnockOut, Level, Watch
+from solver.contracts.contract import Contract
+from solver.contracts.digital import AssetOrNothing, CashOrNothing
+from solver.contracts.life import Life, check_curves, life_of
+from solver.contracts.option import Option, Payoff
+from solver.contracts.vanilla import Vanilla
+from solver.errors import InputError
+from solver.limits import MONEYNESS
+from solver.market.market import Market
+
+KINDS: dict[Payoff, Callable[[Option, Life], Contract]] = {
+    "vanilla": Vanilla.of,
+    "cash_or_nothing": CashOrNothing.of,
+    "asset_or_nothing": AssetOrNothing.of,
+}
+
+
+def levels_of(option: Option) -> dict[str, float]:
+    """By field, the spots besides the strike that an option's terms name.
+
+    An option with none differs from the same at another strike only in scale.
+    """
+    named = {f"option.barrier.{n}": getattr(option.barrier, n, None) for n in ("lower", "upper")}
+    return {field: level for field, level in named.items() if level}
+
+
+def check_scale(market: Market, option: Option) -> None:
+    """Raise if the spot or a level is so far from the strike that one of them must be wrong."""
+    for field, level in {"market.spot": market.spot, **levels_of(option)}.items():
+        if not MONEYNESS[0] <= (ratio := level / option.strike) <= MONEYNESS[1]:
+            raise InputError(
+                field,
+                f"It is {ratio:.3g} times the strike.",
+                f"Keep it within a factor {MONEYNESS[1]:g} of option.strike, in the same currency.",
+            )
+
+
+def contract_of(market: Market, option: Option) -> Contract:
+    """The contract of an option in a market."""
+    check_curves(market, option.maturity)
+    barrier = option.barrier
+    watched = barrier.monitoring_times if barrier else None
+    life, events = life_of(market, option, watched or ())
+    inner = KINDS[option.payoff](option, life)
+    if barrier is None:
+        return inner
+    sides = (barrier.lower, -1), (barrier.upper, 1)
+    return (KnockIn if barrier.knock == "in" else KnockOut)(
+        life,
+        inner,
+        tuple(Level(level / option.strike, side) for level, side in sides if level),
+        Watch(() if watched is None else events.with_maturity(watched)),
+        barrier.rebate / float(inner.unit(np.full(1, option.strike))[0]),
+        barrier.rebate,
+    )
+
+
+def unit_of(option: Option) -> float:
+    """What the tolerance is a fraction of, in currency."""
+    contract = KINDS[option.payoff](option, Life(option.maturity, 0.0, 0.0))
+    return float(contract.unit(np.full(1, option.strike))[0])

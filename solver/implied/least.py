@@ -1,0 +1,32 @@
+"""What a call or a put is worth with no volatility, which is the least that it can be worth."""
+
+import numpy as np
+
+from solver.compiled import Floats
+from solver.contracts.life import Life
+from solver.market.curve import accrued_at
+
+WINDOW_POINTS = 257  # At which an American's exercise is tried.
+BLOCK = 250_000  # Options times exercise times that are held at once.
+
+
+def least_values(life: Life, sign: float, spots: Floats, dividend_sizes: Floats) -> Floats:
+    """The values for a strike of 1, at spots and for multiples of the cash dividends."""
+    paid = np.array([payout.time for payout in life.dividends])
+    times = np.array([0.0] * life.exercisable_now + list(life.exercise_times))
+    if life.american_from is not None:
+        window = np.linspace(life.american_from, life.maturity, WINDOW_POINTS)
+        times = np.concatenate((window, paid[paid >= life.american_from]))
+    # Exercise comes before a dividend of the same time. An American may also come just after it.
+    counts = np.append(np.searchsorted(paid, times), len(paid))
+    times = np.append(times, life.maturity)
+    if life.american_from is not None:
+        counts = np.concatenate((counts, np.searchsorted(paid, times, side="right")))
+        times = np.tile(times, 2)
+    kept, cash = (each[counts] for each in life.dividend_losses())
+    on_strike, on_spot = (np.exp(-accrued_at(curve, times)) for curve in life.curves)
+    values, size = np.empty(len(spots)), max(BLOCK // len(times), 1)
+    for some in (slice(at, at + size) for at in range(0, len(spots), size)):
+        left = np.outer(spots[some], kept) - np.outer(dividend_sizes[some], cash)
+        values[some] = (sign * (np.maximum(left, 0.0) * on_spot - on_strike)).max(axis=1)
+    return np.maximum(values, 0.0)

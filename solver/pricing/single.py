@@ -1,0 +1,65 @@
+"""The price of one option, with its error, its Greeks and any extras."""
+
+from collections.abc import Iterable
+from typing import Any, get_args
+
+from solver.arguments import as_tuple, of_type
+from solver.cache import cache_of, for_one_call
+from solver.contracts.groups import group_of
+from solver.contracts.kinds import check_scale
+from solver.contracts.option import Option
+from solver.errors import checked, one_of
+from solver.limits import DEFAULT_TOLERANCE, RANGES
+from solver.market.market import Market
+from solver.method import Method, method_of
+from solver.models.heston import Model
+from solver.outputs import notices
+from solver.outputs.result import Output, Result
+from solver.pricing.results import results_of
+from solver.protocols import Cache, Deadline, deadline_of
+from solver.valuation.groups import AUTO, valuation_of
+
+
+def price(
+    model: Model,
+    market: Market,
+    option: Option,
+    *,
+    tolerance: float = DEFAULT_TOLERANCE,
+    outputs: Iterable[Output] | Output = (),
+    method: Method | str = AUTO,
+    cache: Cache | dict[str, Any] | bool | None = None,
+    deadline: Deadline | float | None = None,
+) -> Result:
+    """Price an option to within `tolerance` times its strike, or say that this was missed.
+
+    `outputs` names extras: "rho", "model_sensitivities", "higher_greeks", "implied_volatility",
+    "exercise_boundary" and "surface". `method` is for callers who want a say in how it is priced.
+
+    Solutions are kept in a bounded cache, so that another spot or strike is usually a look-up.
+    `cache=False` turns that off, and a dictionary or a `Cache` replaces it. The result never
+    depends on what is kept. `deadline` is a `Deadline`, or seconds after which `TimeoutError` is
+    raised. Bad input raises `InputError`.
+    """
+    of_type("model", model, Model, "one such as Heston(v0, kappa, theta, sigma, rho)")
+    of_type("market", market, Market, "Market(spot, rate)")
+    of_type("option", option, Option, 'one such as Option("put", "american", strike, maturity)')
+    tolerance = checked("tolerance", tolerance, RANGES["tolerance"])
+    wanted, asked, store = _outputs_of(outputs), method_of(method), cache_of(cache)
+    check_scale(market, option)
+    group, store = (
+        group_of(market, option, [0], [option.strike]),
+        for_one_call(store) if wanted else store,
+    )
+    valuation = valuation_of(model, group, tolerance, store, deadline_of(deadline), asked)
+    common = *notices.about_model(model), *notices.about_market(market, option.maturity)
+    return next(results_of(valuation, group, wanted, common))
+
+
+def _outputs_of(outputs: Any) -> tuple[Output, ...]:
+    names = as_tuple(
+        "outputs", [outputs] if isinstance(outputs, str) else () if outputs is None else outputs
+    )
+    for name in names:
+        one_of("outputs", name, get_args(Output))
+    return names

@@ -1,0 +1,82 @@
+"""Options priced again under a changed model or life, on the meshes that priced them before.
+
+A mesh's error is much the same for both prices, and so cancels in their difference.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.compiled import Floats
+from solver.contracts.life import Life
+from solver.contracts.problems import problem_for
+from solver.control.answers import mesh_of
+from solver.control.layout import Axes
+from solver.control.trials import run_trial, unchecked
+from solver.models.heston import Model
+from solver.models.leverage import in_units_of
+from solver.pde.problem import Problem
+from solver.stepping.mesh import Mesh
+from solver.stepping.operators import Context
+from solver.stepping.schedule import segments_of
+from solver.valuation.road import value_at
+from solver.valuation.valuation import Priced, Solve, Valuation
+
+FEWEST_STEPS = 2  # In a segment that the first problem did not have.
+
+
+class Again(NamedTuple):
+    """What `value_at` was given and gave. Each mesh is as fine as its main one along `fine`."""
+
+    valuation: Valuation
+    spots: Floats
+    sizes: Floats
+    priced: Priced
+    fine: Axes
+
+    def readings(
+        self, model: Model | None = None, change: Callable[[Life], Life] | None = None
+    ) -> Floats:
+        """(6, options), with no error estimates and no guards. Compare them only with each other.
+
+        An option that took a shortcut takes the same one.
+        """
+        members: dict[tuple[int, int, float], list[int]] = {}
+        for k, source in enumerate(self.priced.sources):
+            members.setdefault((id(source.contract), id(source.solve), source.size), []).append(k)
+        readings = np.empty_like(self.priced.readings)
+        # Factors of a changed model are of no use to anyone else.
+        context = Context(deadline=self.valuation.context.deadline)
+        for chosen in members.values():
+            contract, size, solve, *_ = self.priced.sources[chosen[0]]
+            changed = self.valuation._replace(
+                model=in_units_of(model or self.valuation.model, 1.0 / size),
+                contract=contract.with_life(change(contract.life)) if change else contract,
+                context=context,
+            )
+            options = self.spots[chosen], self.sizes[chosen] / size
+            if solve is None:
+                readings[:, chosen] = value_at(changed, *options).readings
+            else:
+                readings[:, chosen] = self._solved(changed, solve, options)
+        return readings
+
+    def _solved(self, changed: Valuation, solve: Solve, options: tuple[Floats, Floats]) -> Floats:
+        entry, goal, columns = solve
+        contracts = columns.contracts(changed.contract)
+        control = changed.control_for(contracts) if goal.problem.has_control else None
+        problem = problem_for(changed.model, goal.problem.band, contracts, control)
+        mesh = _fitted(mesh_of(goal, entry, self.fine), goal.problem, problem)
+        solution = unchecked(run_trial(goal._replace(problem=problem), mesh, changed.context))
+        known = changed.known_values(contracts)
+        return columns.read(solution, problem, options, changed.model.v0, known)[0]
+
+
+def _fitted(mesh: Mesh, before: Problem, after: Problem) -> Mesh:
+    """The mesh with steps for a changed problem, whose segments may be cut at other times."""
+    segments = segments_of(after)
+    if len(segments_of(before)) == len(segments):
+        return mesh
+    total = sum(mesh.steps)
+    return mesh._replace(steps=tuple(max(round(total * s.share), FEWEST_STEPS) for s in segments))

@@ -1,0 +1,108 @@
+"""The choice of pricer: a simpler contract where one will do, else a formula, else a solve."""
+
+import numpy as np
+
+from solver.compiled import Floats
+from solver.errors import InputError
+from solver.fourier.european import european, panel_error_for
+from solver.fourier.table import PANEL_ERROR
+from solver.models.leverage import is_affine
+from solver.reading.reading import Reading
+from solver.valuation.solves import solve_at
+from solver.valuation.valuation import Priced, Source, Valuation
+
+# A lower bound is used if its own error is under this share of the tolerance.
+SURE_BOUND = 0.1
+
+
+def value_at(valuation: Valuation, spots: Floats, sizes: Floats) -> Priced:
+    """The readings of some options that differ only in their spots and strikes.
+
+    Each has one of `spots`, in its own strikes, and a strike that is one of `sizes` times smaller
+    than that of the valuation's contract.
+    """
+    if valuation.method.type == "fourier" and not valuation.has_formula:
+        raise InputError(
+            "method.type",
+            "The Fourier pricer takes only Europeans with no barrier and no cash dividends, under "
+            "a model with no leverage that depends on the spot.",
+            "Use auto or lrpi.",
+        )
+    return _value_at(valuation, spots, sizes)
+
+
+def value_of(valuation: Valuation, spot: float) -> Priced:
+    """The same for the valuation's own contract, at one spot."""
+    return value_at(valuation, np.full(1, spot), np.ones(1))
+
+
+def _value_at(valuation: Valuation, spots: Floats, sizes: Floats) -> Priced:
+    model, contract, tolerance, *_ = valuation
+    if (known := contract.known_readings(spots)) is not None:
+        return Priced(known, [Source(contract)] * len(spots))
+    if valuation.may_choose and valuation.has_formula and not contract.life.is_over:
+        source = Source(contract, is_fourier=True)
+        return Priced(_by_fourier(valuation, spots), [source] * len(spots))
+    if not (_shares_work(valuation) or (sizes == 1.0).all()):
+        return _size_by_size(valuation, spots, sizes)
+    priced, is_open = Priced.blank(contract, len(spots)), np.ones(len(spots), bool)
+    is_settled = ~is_open  # By the terms themselves, so that no guard applies.
+    for stand_in in contract.stand_ins(model, spots, tolerance):
+        (chosen,) = np.nonzero(is_open & stand_in.applies)
+        if len(chosen) and (stand_in.is_binding or valuation.may_choose):
+            simpler = valuation._replace(contract=stand_in.contract)
+            part = _value_at(simpler, spots[chosen], sizes[chosen])
+            part.reading.error[:] += np.broadcast_to(stand_in.error, len(spots))[chosen]
+            sources = [s._replace(shortcut=stand_in.shortcut or s.shortcut) for s in part.sources]
+            priced.put(chosen.tolist(), part._replace(sources=sources))
+            is_open[chosen], is_settled[chosen] = False, stand_in.is_binding
+        if not is_open.any():
+            break
+    if len(left := np.flatnonzero(is_open)):
+        priced.put(left.tolist(), _solved(valuation, spots[left], sizes[left]))
+    if not is_settled.all():
+        guarded = priced.readings.copy()
+        contract.guard(guarded, model, spots, sizes)
+        np.copyto(priced.readings, guarded, where=~is_settled)
+    return priced
+
+
+def _by_fourier(valuation: Valuation, spots: Floats) -> Floats:
+    """One price is as exact as a table gets, and many are as exact as their tolerance needs."""
+    model, contract, tolerance, _, context = valuation
+    panel_error = PANEL_ERROR if len(spots) == 1 else panel_error_for(tolerance, spots)
+    return european(model, contract, spots, context, panel_error)
+
+
+def _shares_work(valuation: Valuation) -> bool:
+    """Whether options at several strikes can be read from the same solves."""
+    contract = valuation.contract
+    is_alike = contract.is_smooth_in_dividends or not contract.life.has_cash_dividends
+    return is_alike and is_affine(valuation.model)
+
+
+def _size_by_size(valuation: Valuation, spots: Floats, sizes: Floats) -> Priced:
+    priced = Priced.blank(valuation.contract, len(spots))
+    for size in np.unique(sizes).tolist():
+        (chosen,) = np.nonzero(sizes == size)
+        part = _value_at(valuation.at_size(size), spots[chosen], np.ones(len(chosen)))
+        sources = [source._replace(size=size) for source in part.sources]
+        priced.put(chosen.tolist(), part._replace(sources=sources))
+    return priced
+
+
+def _solved(valuation: Valuation, spots: Floats, sizes: Floats) -> Priced:
+    """By LRPI, and held above any price that is known to be lower."""
+    priced, lower = solve_at(valuation, spots, sizes), valuation.contract.lower_bound()
+    if lower is not None and is_affine(valuation.model):
+        found, bound = (
+            priced.reading,
+            Reading(*_by_fourier(valuation._replace(contract=lower), spots)),
+        )
+        is_sure = bound.error <= SURE_BOUND * valuation.tolerance
+        short = np.where(is_sure & (found.price < bound.price), bound.price - found.price, 0.0)
+        found.price[short > 0.0], found.error[:] = (
+            bound.price[short > 0.0],
+            np.maximum(found.error, short),
+        )
+    return priced

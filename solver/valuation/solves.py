@@ -1,0 +1,90 @@
+"""Readings by LRPI, from as few solves as meet the tolerance.
+
+One option is read from a solution that is kept for any spot near its own. Several get one solve
+across all their spots, and then narrower ones for the runs of them that it fails.
+"""
+
+import numpy as np
+
+from solver.compiled import Floats, Indices
+from solver.control.answers import answer
+from solver.control.entry import Entry
+from solver.control.refine import refine
+from solver.control.shared import solve_predicted
+from solver.reading.reading import Reading
+from solver.valuation.strikes import StrikeColumns, columns_for
+from solver.valuation.valuation import Priced, Solve, Source, Valuation
+
+# The first solve is for this share of the tolerance, since every strike must pass, not just most.
+FIRST_SOLVE_SHARE = 0.6
+# Later solves of several columns leave the rest of the tolerance to the interpolation between them.
+COLUMNS_SHARE = 0.8
+GAP = 1.0  # In deviations. Strikes that missed the tolerance share a solve unless this far apart.
+# A refined solve whose own error is this far over the tolerance has met the limit on work.
+SPENT = 1.05
+FEWEST_TO_SPLIT = 4  # Sizes. Fewer get a column each.
+
+
+def solve_at(valuation: Valuation, spots: Floats, sizes: Floats) -> Priced:
+    """The readings of options with these spots and sizes, as in `value_at`."""
+    if len(spots) > 1:
+        return _SharedSolves(valuation, spots, sizes).run()
+    size = float(sizes[0]) if valuation.contract.life.has_cash_dividends else 1.0
+    columns = StrikeColumns((size,))
+    contracts = columns.contracts(valuation.contract)
+    goal, known = valuation.goal_for(contracts), valuation.known_values(contracts)
+    found = answer(goal, float(spots[0]), valuation.model.v0, known, valuation.context)
+    source = Source(valuation.contract, solve=Solve(found.entry, found.goal, columns))
+    return Priced(np.array(found.reading)[:, None], [source])
+
+
+class _SharedSolves:
+    def __init__(self, valuation: Valuation, spots: Floats, sizes: Floats) -> None:
+        self._valuation, self._spots, self._sizes = valuation, spots, sizes
+        self._deviation = valuation.goal.problem.deviation
+        self._priced = Priced.blank(valuation.contract, len(spots))
+
+    def run(self) -> Priced:
+        self._solve(np.argsort(self._spots, kind="stable"), None)
+        return self._priced
+
+    def _solve(self, chosen: Indices, start: Entry | None) -> None:
+        """Price options that are in order of their spots. `start` is a solve that they failed."""
+        model, contract, tolerance, _, context = valuation = self._valuation
+        spots, sizes = self._spots[chosen], self._sizes[chosen]
+        if (columns := columns_for(contract, sizes, self._deviation, tolerance)) is None:
+            for half in self._halves(chosen):
+                self._solve(half, start)
+            return
+        share = FIRST_SOLVE_SHARE if start is None else 1.0 if columns.is_exact else COLUMNS_SHARE
+        contracts, logs = columns.contracts(contract), np.log(columns.spots_for(spots, sizes))
+        goal = valuation.goal_for(contracts)._replace(
+            tolerance=share * tolerance,
+            span=(float(logs.min()), float(logs.max())),
+            is_narrow=start is not None,
+        )
+        entry = solve_predicted(goal, context) if start is None else refine(goal, start, context)
+        known = valuation.known_values(contracts)
+        readings, added = columns.read(
+            entry.solution, goal.problem, (spots, sizes), model.v0, known
+        )
+        source = Source(contract, solve=Solve(entry, goal, columns))
+        self._priced.put(chosen.tolist(), Priced(readings, [source] * len(chosen)))
+        errors = Reading(*readings).error
+        has_failed = ~(errors <= tolerance)
+        if start is not None:
+            has_failed &= (errors - added <= SPENT * tolerance) & (not columns.is_exact)
+        for run in self._runs(chosen[has_failed]):
+            is_split = start is not None and len(np.unique(self._sizes[run])) >= FEWEST_TO_SPLIT
+            for part in self._halves(run) if is_split else [run]:
+                self._solve(part, entry)
+
+    def _halves(self, chosen: Indices) -> list[Indices]:
+        """The options with the smaller dividends, and those with the larger."""
+        sizes = self._sizes[chosen]
+        is_small = sizes < np.sqrt(sizes.min() * sizes.max())
+        return [chosen[is_small], chosen[~is_small]]
+
+    def _runs(self, failed: Indices) -> list[Indices]:
+        apart = np.diff(np.log(self._spots[failed])) > GAP * self._deviation
+        return [run for run in np.split(failed, 1 + np.flatnonzero(apart)) if len(run)]

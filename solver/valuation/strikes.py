@@ -1,0 +1,103 @@
+"""Strikes as columns of one solve.
+
+With the strike scaled to 1, options of one maturity differ only in their spots and in the size of
+their cash dividends. A few sizes are solved as columns, and the others are interpolated between
+them, along spots at which the spot less the dividends stays the same.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from solver.compiled import Floats
+from solver.contracts.contract import Contract
+from solver.pde.problem import Problem
+from solver.reading.reading import Reading
+from solver.reading.solution import KnownValues, Solution, read
+
+# The reach is half the range of the dividends' worth, in deviations. The Chebyshev term of degree n
+# is about the deviation times the reach to the power n, times these, for n = 2 and 3.
+SECOND_TERM, THIRD_TERM = 0.4, 0.1
+TERM_SHARE = 0.15  # Of the tolerance: the most that the terms which count as error should come to.
+WIDEST_REACH = 0.4  # A wider range is split.
+# The columns' errors are much alike, so their weighted mean carries over, with this to spare.
+ERROR_GROWTH = 1.15
+LEAST_SPOT = 0.2  # A column is read at no less than this share of the option's own spot.
+
+
+class StrikeColumns(NamedTuple):
+    """The `sizes` of cash dividend that are solved for, as multiples of a contract's.
+
+    `worth` is what the contract's dividends take off the spot. It is 0 where every option has a
+    column of its own, or needs none, and so nothing is interpolated.
+    """
+
+    sizes: tuple[float, ...] = (1.0,)
+    worth: float = 0.0
+
+    @property
+    def is_exact(self) -> bool:
+        return not self.worth
+
+    def contracts(self, contract: Contract) -> tuple[Contract, ...]:
+        """The contract of each column."""
+        return tuple(map(contract.with_dividends_times, self.sizes))
+
+    def spots_for(self, spots: Floats, sizes: Floats) -> Floats:
+        """(columns, options): where each column is read for each option."""
+        shifts = self.worth * (np.array(self.sizes)[:, None] - sizes)
+        room = (1.0 - LEAST_SPOT) * spots / np.maximum(-shifts[0], 1e-300)
+        return np.asarray(spots + shifts * np.minimum(room, 1.0))
+
+    def read(
+        self,
+        solution: Solution,
+        problem: Problem,
+        options: tuple[Floats, Floats],
+        variance: float,
+        known: KnownValues,
+    ) -> tuple[Floats, Floats]:
+        """For options' spots and sizes: their readings, and what interpolation adds to each error.
+
+        That part is taken to be as large as the last Chebyshev terms that are kept.
+        """
+        (spots, sizes), count = options, len(self.sizes)
+        if count == 1:
+            last = problem.value_columns - 1
+            return read(solution, problem, last, spots, variance, known), np.zeros(len(spots))
+        if self.is_exact:
+            readings = np.empty((len(Reading._fields), len(spots)))
+            for c, size in enumerate(self.sizes):
+                (own,) = np.nonzero(sizes == size)
+                readings[:, own] = read(solution, problem, c, spots[own], variance, known)
+            return readings, np.zeros(len(spots))
+        at = self.spots_for(spots, sizes)
+        found = np.array([read(solution, problem, c, s, variance, known) for c, s in enumerate(at)])
+        by_column = Reading(*found.transpose(1, 0, 2))
+        to_coefficients = np.linalg.inv(chebyshev.chebvander(chebyshev.chebpts2(count), count - 1))
+        places = 2.0 * (sizes - self.sizes[0]) / (self.sizes[-1] - self.sizes[0]) - 1.0
+        weights = (chebyshev.chebvander(places, count - 1) @ to_coefficients).T
+        readings = np.einsum("co,cfo->fo", weights, found)
+        added = np.abs(to_coefficients[-1 if count == 3 else -2 :] @ by_column.price).sum(axis=0)
+        mean_error = np.average(by_column.error, axis=0, weights=np.abs(weights))
+        Reading(*readings).error[:] = ERROR_GROWTH * mean_error + added
+        return readings, added
+
+
+def columns_for(
+    contract: Contract, sizes: Floats, deviation: float, tolerance: float
+) -> StrikeColumns | None:
+    """The columns for options with these dividend `sizes`; None if their range is too wide."""
+    kept, cash = contract.life.dividend_losses()
+    worth, low, high = float(cash[-1] / kept[-1]), float(sizes.min()), float(sizes.max())
+    if not worth:
+        return StrikeColumns()
+    reach, allowed = 0.5 * (high - low) * worth / deviation, TERM_SHARE * tolerance / deviation
+    count = 3 + 2 * (SECOND_TERM * reach**2 > allowed) + 2 * (THIRD_TERM * reach**3 > allowed)
+    if len(distinct := np.unique(sizes)) <= count:
+        return StrikeColumns(tuple(distinct.tolist()))
+    if reach > WIDEST_REACH:
+        return None
+    points = low + 0.5 * (high - low) * (chebyshev.chebpts2(count) + 1.0)
+    return StrikeColumns(tuple(points.tolist()), worth)

@@ -1,0 +1,126 @@
+"""All that a price depends on but the spot, and the record of where a price came from."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.compiled import Floats
+from solver.contracts.contract import Contract, Shortcut
+from solver.contracts.problems import problem_of
+from solver.control.entry import Entry
+from solver.control.goal import Goal, Scheme
+from solver.fourier.european import european
+from solver.lrpi.shapes import Basis
+from solver.method import Method
+from solver.models.heston import Model, with_values
+from solver.models.leverage import in_units_of, is_affine
+from solver.reading.reading import Reading
+from solver.reading.solution import KnownValues
+from solver.stepping.operators import Context
+from solver.stepping.schemes import SCHEMES
+from solver.valuation.strikes import StrikeColumns
+
+
+class Valuation(NamedTuple):
+    """One contract under one model, with the spot and any leverage's knots counted in strikes."""
+
+    model: Model
+    contract: Contract
+    tolerance: float
+    method: Method
+    context: Context
+
+    @property
+    def has_formula(self) -> bool:
+        """Whether Fourier inversion can price it."""
+        return self.contract.has_formula and is_affine(self.model)
+
+    @property
+    def may_choose(self) -> bool:
+        """Whether the method leaves the pricer open."""
+        return self.method.type != "lrpi" and self.method.grid is None
+
+    @property
+    def scheme(self) -> Scheme:
+        _, kernel, time_scheme, grid = vars(self.method).values()
+        sizes = (grid.spot_intervals, grid.variance_intervals, grid.time_steps) if grid else None
+        return Scheme(Basis(kernel) if kernel else Basis(), SCHEMES[time_scheme or "bdf2"], sizes)
+
+    @property
+    def goal(self) -> Goal:
+        """What LRPI solves."""
+        return self.goal_for((self.contract,))
+
+    def at_size(self, size: float) -> "Valuation":
+        """The same at a strike that is `size` times smaller."""
+        model, contract = in_units_of(self.model, 1.0 / size), self.contract
+        return self._replace(model=model, contract=contract.with_dividends_times(size))
+
+    def goal_for(self, contracts: tuple[Contract, ...]) -> Goal:
+        """The goal with a column for each of some contracts that differ only in their dividends."""
+        problem = problem_of(self.model, contracts, self.control_for(contracts))
+        return Goal(problem, self.tolerance, self.scheme)
+
+    def control_for(self, contracts: tuple[Contract, ...]) -> Contract | None:
+        """The control variate of some contracts. A fixed grid's price is that grid's own."""
+        is_of_use = self.method.grid is None and is_affine(self.model)
+        return contracts[len(contracts) // 2].control() if is_of_use else None
+
+    def known_values(self, contracts: tuple[Contract, ...]) -> KnownValues:
+        """The function that gives the true readings of their control variate."""
+
+        def at(spots: Floats, variance: float) -> Floats:
+            is_today = variance == self.model.v0
+            model = self.model if is_today else with_values(self.model, v0=variance)
+            control = self.control_for(contracts)
+            assert control is not None
+            return european(model, control, spots, self.context)
+
+        return at
+
+
+class Solve(NamedTuple):
+    """An LRPI solution, the goal that it is for, and which sizes of dividend its columns have."""
+
+    entry: Entry
+    goal: Goal
+    columns: StrikeColumns
+
+
+class Source(NamedTuple):
+    """Where a price came from: the contract that was priced in the end, and how.
+
+    That contract is for a strike `size` times smaller than the one that was asked about.
+    """
+
+    contract: Contract
+    size: float = 1.0
+    solve: Solve | None = None
+    is_fourier: bool = False
+    shortcut: Shortcut | None = None
+
+
+class Priced(NamedTuple):
+    """Some options' readings for a strike of 1, as a (6, options) array, and their sources."""
+
+    readings: Floats
+    sources: list[Source]
+
+    @classmethod
+    def blank(cls, contract: Contract, count: int) -> "Priced":
+        return cls(np.zeros((len(Reading._fields), count)), [Source(contract)] * count)
+
+    @property
+    def reading(self) -> Reading[Floats]:
+        """The rows of `readings` by name. They are views, and may be written to."""
+        return Reading(*self.readings)
+
+    def one(self, place: int) -> Reading[float]:
+        """The reading of one option."""
+        return Reading(*self.readings[:, place].tolist())
+
+    def put(self, places: list[int], part: "Priced") -> None:
+        """Fill in some of the options."""
+        self.readings[:, places] = part.readings
+        for place, source in zip(places, part.sources, strict=True):
+            self.sources[place] = source
