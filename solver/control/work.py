@@ -29,7 +29,7 @@ def work_of(problem: Problem, mesh: Mesh) -> float:
         (f"{segment.length:.1e}", segment.period.end, count, segment.is_graded)
         for segment, count in zip(segments, mesh.steps, strict=True)
     }
-    scheme = SCHEMES[str(mesh.scheme)]
+    scheme = SCHEMES[mesh.scheme] if isinstance(mesh.scheme, str) else mesh.scheme
     steps = scheme.band_solves(sum(mesh.steps))
     factorizations = sum(scheme.factorizations(*kind[2:]) for kind in kinds)
     per_step = (
