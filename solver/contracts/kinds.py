@@ -9,6 +9,7 @@ from solver.contracts.contract import Contract
 from solver.contracts.digital import AssetOrNothing, CashOrNothing
 from solver.contracts.life import Life, check_curves, life_of
 from solver.contracts.option import Option, Payoff
+from solver.contracts.range import Range
 from solver.contracts.vanilla import Vanilla
 from solver.errors import InputError
 from solver.limits import MONEYNESS
@@ -18,6 +19,7 @@ KINDS: dict[Payoff, Callable[[Option, Life], Contract]] = {
     "vanilla": Vanilla.of,
     "cash_or_nothing": CashOrNothing.of,
     "asset_or_nothing": AssetOrNothing.of,
+    "range": Range.of,
 }
 
 
@@ -27,6 +29,7 @@ def levels_of(option: Option) -> dict[str, float]:
     An option with none differs from the same at another strike only in scale.
     """
     named = {f"option.barrier.{n}": getattr(option.barrier, n, None) for n in ("lower", "upper")}
+    named["option.upper_strike"] = option.upper_strike
     return {field: level for field, level in named.items() if level}
 
 

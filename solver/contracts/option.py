@@ -10,7 +10,7 @@ from solver.limits import RANGES, SAME_TIME
 
 NARROWEST_CORRIDOR = 1e-6  # Between two levels, as a share of the lower.
 
-Payoff = Literal["vanilla", "cash_or_nothing", "asset_or_nothing"]
+Payoff = Literal["vanilla", "cash_or_nothing", "asset_or_nothing", "range"]
 
 
 @dataclass(frozen=True)
@@ -57,6 +57,7 @@ class Option:
 
     A `cash_or_nothing` payoff pays `cash`, by default 1, if the spot is beyond the strike, and an
     `asset_or_nothing` one pays the spot. An American one pays at the hit, and so is a one-touch.
+    A `range` pays `cash` at expiry if the spot is then above `strike` and below `upper_strike`.
     """
 
     type: Literal["call", "put"]
@@ -68,6 +69,7 @@ class Option:
     barrier: Barrier | None = None
     payoff: Payoff = "vanilla"
     cash: float | None = None
+    upper_strike: float | None = None
 
     def __post_init__(self) -> None:
         one_of("option.type", self.type, ("call", "put"))
@@ -98,20 +100,40 @@ class Option:
                 "option.earliest_exercise_time", self.earliest_exercise_time
             )
 
-        if self.barrier is not None or self.payoff != "vanilla" or self.cash is not None:
+        if (self.barrier, self.payoff, self.cash, self.upper_strike) != (
+            None,
+            "vanilla",
+            None,
+            None,
+        ):
             self._check_exotic_terms()
 
     def _check_exotic_terms(self) -> None:
         one_of("option.payoff", self.payoff, get_args(Payoff))
         if self.cash is not None:
             vars(self)["cash"] = checked("option.cash", self.cash, RANGES["cash"])
-            if self.payoff != "cash_or_nothing":
+            if self.payoff not in ("cash_or_nothing", "range"):
                 cause = f"It does not apply to a {self.payoff} payoff."
                 raise InputError("option.cash", cause, "Remove it, or use cash_or_nothing.")
+        if self.payoff == "range" or self.upper_strike is not None:
+            self._check_range()
         if self.barrier is not None:
             of_type("option.barrier", self.barrier, Barrier, 'one such as Barrier("out", lower=80)')
             for k, time in enumerate(self.barrier.monitoring_times or ()):
                 self._by_maturity(f"option.barrier.monitoring_times[{k}]", time)
+
+    def _check_range(self) -> None:
+        field = "option.upper_strike"
+        if self.payoff != "range":
+            cause = f"It does not apply to a {self.payoff} payoff."
+            raise InputError(field, cause, "Remove it, or set option.payoff to range.")
+        if self.upper_strike is None:
+            raise InputError(field, "A range needs it.", "Give the top of the range.")
+        upper = vars(self)["upper_strike"] = checked(field, self.upper_strike, RANGES["strike"])
+        if upper < (1.0 + NARROWEST_CORRIDOR) * self.strike:
+            raise InputError(field, "It is not above the strike.", "Swap the two, or widen them.")
+        if self.exercise != "european":
+            raise InputError("option.exercise", "A range pays at expiry only.", "Use european.")
 
     def _by_maturity(self, field: str, time: float) -> float:
         time = checked(field, time, RANGES["time"])
