@@ -1,14 +1,15 @@
-"""Knock-outs and knock-ins, watched continuously or on dates, around any other kind of contract.
+"""Knock-outs and knock-ins, as wrappers around any other kind of contract.
 
 At one instant the order is exercise, then the barrier, then the dividend. But a knock-in may be
 exercised at its hit.
 """
 
+import itertools
 import math
 from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from solver.compiled import Flags, Floats
 from solver.contracts.contract import Contract, Exercised, StandIn, WithNoVolatility
 from solver.contracts.life import Life
 from solver.contracts.terms import Terms, before_last_dividend, with_exercise
+from solver.contracts.watch import Watch
 from solver.errors import InputError
 from solver.models.heston import Model
 from solver.pde.conditions import Replace
@@ -25,7 +27,6 @@ from solver.pde.problem import Column, Kink, Wall
 # Next to a wall the value changes about as fast as next to a step renewed this often.
 WALL_LIFE = 0.25
 LEAST_HEIGHT = 0.02  # Even with no step in its payoff, the value bends at a barrier.
-ALREADY_HIT = "option.barrier: the spot is at it or past it already"
 
 
 class Level(NamedTuple):
@@ -40,10 +41,10 @@ class Level(NamedTuple):
         return (self.spot, math.inf) if self.side > 0 else (0.0, self.spot)
 
 
-class Watch(NamedTuple):
-    """When a barrier is watched: at `dates`, of which maturity is the last, or else throughout."""
-
-    dates: tuple[float, ...] = ()
+def _hides(near: Wall, far: Wall) -> bool:
+    """Whether the spot cannot be at one wall without being at or past another."""
+    is_nearer = near.side == far.side and near.side * (near.level - far.level) <= 0.0
+    return is_nearer and near.since <= far.since and near.until >= far.until
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,8 @@ class Knock(Contract):
     watch: Watch
     rebate: float
     rebate_in_currency: float
+
+    _outcome: ClassVar[str]  # What a hit means, in words.
 
     @abstractmethod
     def _after_hit(self) -> Contract:
@@ -119,9 +122,8 @@ class Knock(Contract):
 
     def _is_hit(self, spots: Floats) -> Flags:
         """Whether each spot is at or past a level that is being watched now."""
-        is_watched = self.life.is_over or not self.watch.dates
         is_past = [side * (spots - level) >= 0.0 for level, side in self.levels]
-        return np.asarray(np.any(is_past, axis=0) & is_watched)
+        return np.asarray(np.any(is_past, axis=0) & self.watch.is_on_today)
 
     def _is_out_of_reach(self, low: Floats, high: Floats) -> Flags:
         """Whether each span of spots is clear of every level."""
@@ -131,9 +133,23 @@ class Knock(Contract):
     def today(self, spot: float) -> Contract:
         return self._after_hit() if self._is_hit(np.full(1, spot))[0] else self
 
-    def _where_hit(self, payment: Piecewise, on_hit: Piecewise) -> Piecewise:
-        for level in self.levels:
-            payment = payment.replaced(*level.beyond, on_hit)
+    def notices(self, spot: float) -> Iterator[str]:
+        if self.watch.has_ended:
+            yield "option.barrier.end_time: it has passed, and the barrier is taken as never hit."
+        elif self.today(spot) is not self:
+            yield f"option.barrier: the spot is at it or past it already, so {self._outcome}."
+
+    def _at_maturity(
+        self, payment: Piecewise, after_drop: Piecewise, before: Piecewise
+    ) -> Piecewise:
+        """A payment at maturity, but for what a hit gives after a dividend then, or before it."""
+        for level in self.levels if self.watch.lasts else ():
+            payment = payment.replaced(*level.beyond, after_drop)
+        payment = before_last_dividend(self.life, payment)
+        for level in (
+            self.levels if self.watch.lasts or self.life.maturity in self.watch.dates else ()
+        ):
+            payment = payment.replaced(*level.beyond, before)
         return payment
 
     def terms(self, *, may_be_cut_short: bool = False) -> Terms:
@@ -144,7 +160,7 @@ class Knock(Contract):
                 "With the strike of an American digital, three levels would be watched at once.",
                 "Drop one level, give monitoring times, or make the option European.",
             )
-        life = 1.0 / len(self.watch.dates) if self.watch.dates else WALL_LIFE
+        life = WALL_LIFE if self.watch.span else 1.0 / max(len(self.watch.dates), 1)
         spots = np.array([level.spot for level in self.levels])
         heights = np.abs(self.paid(spots)[0] - self.rebate) + LEAST_HEIGHT
         steps = (
@@ -158,6 +174,8 @@ class Knock(Contract):
 class KnockOut(Knock):
     """Ends at the hit, and pays the rebate. The holder may exercise then, if that is allowed."""
 
+    _outcome = "the price is the rebate"
+
     @property
     def no_boundary_reason(self) -> str | None:
         return self.inner.no_boundary_reason
@@ -165,13 +183,10 @@ class KnockOut(Knock):
     def _after_hit(self) -> Contract:
         return self._paid_rebate()
 
-    def notices(self, spot: float) -> Iterator[str]:
-        if self.today(spot) is not self:
-            yield f"{ALREADY_HIT}, so the price is the rebate."
-
     def stand_ins(self, model: Model, spots: Floats, tolerance: float) -> Iterator[StandIn]:
         """Its rebate where it is hit, and the inner contract where it will not be."""
         yield StandIn(self._after_hit(), self._is_hit(spots), 0.0, "rebate", is_binding=True)
+        yield StandIn(self.inner, np.full(len(spots), self.watch.has_ended), is_binding=True)
         for each in self.inner.stand_ins(model, spots, tolerance):
             if not each.is_binding:  # These come first, and no barrier changes them.
                 break
@@ -186,12 +201,10 @@ class KnockOut(Knock):
         return self._rebate.larger(self.payoff) if can_exercise else self._rebate
 
     def _wrapped(self) -> Terms:
-        life, payoff, dates = self.life, self.payoff, self.watch.dates
-        plain = self.inner.terms(may_be_cut_short=True)
-        held = payoff if dates else self._where_hit(payoff, self._on_hit(life.maturity))
-        terminal = self._where_hit(before_last_dividend(life, held), self._rebate)
+        life, payoff, plain = self.life, self.payoff, self.inner.terms(may_be_cut_short=True)
+        terminal = self._at_maturity(payoff, self._on_hit(life.maturity), self._rebate)
         conditions, (column,) = dict(plain.conditions), plain.columns
-        for time in dates[:-1]:
+        for time in self.watch.dates_within(life):
             replaces = (Replace(0, level.beyond, self._on_hit(time)) for level in self.levels)
             conditions[time] = *conditions.get(time, ()), *replaces
         has_upper = any(level.side > 0 for level in self.levels)
@@ -199,37 +212,28 @@ class KnockOut(Knock):
             with_exercise(life, terminal, payoff),
             Line() if has_upper else column.baseline,
             column.obstacle,
-            column.walls if dates else self._walls(column.walls),
+            self._walls(column.walls, self.watch.span) if self.watch.span else column.walls,
         )
         return plain._replace(columns=(knocked,), conditions=conditions)
 
-    def _walls(self, inner: tuple[Wall, ...]) -> tuple[Wall, ...]:
-        """The inner contract's walls, where they come first, and the barrier's."""
+    def _walls(self, inner: tuple[Wall, ...], span: tuple[float, float]) -> tuple[Wall, ...]:
+        """The barrier's walls and the inner contract's, less those that another always hides."""
         start, walls = self.life.american_from, list(inner)
-        spans = [(0.0, math.inf)] if not start else [(0.0, start), (start, math.inf)]
+        cuts = sorted({*span, *([start] if start and span[0] < start < span[1] else [])})
         for level in self.levels:
-            for since, until in spans:
-                if any(
-                    wall.side == level.side
-                    and wall.since <= since
-                    and level.side * (wall.level - level.spot) <= 0.0
-                    for wall in inner
-                ):
-                    continue  # The option has paid before the spot gets to this level.
-                on_hit = self._on_hit(since) if start is not None else self._rebate
-                walls.append(Wall(*level, on_hit.continued(*level.beyond), since, until))
-            # A wall of the inner contract that lies beyond this level is never reached.
-            walls = [
-                wall
-                for wall in walls
-                if wall.side != level.side or level.side * (wall.level - level.spot) <= 0.0
-            ]
+            for since, until in itertools.pairwise(cuts):
+                on_hit = self._rebate if start is None else self._on_hit(since)
+                wall = Wall(*level, on_hit.continued(*level.beyond), since, until)
+                if not any(_hides(each, wall) for each in inner):
+                    walls = [*(each for each in walls if not _hides(wall, each)), wall]
         return tuple(walls)
 
 
 @dataclass(frozen=True)
 class KnockIn(Knock):
     """Becomes the inner contract at the hit. If there is none, it pays the rebate at maturity."""
+
+    _outcome = "the option has no barrier any more"
 
     @property
     def no_boundary_reason(self) -> str:
@@ -242,15 +246,12 @@ class KnockIn(Knock):
     def _after_hit(self) -> Contract:
         return self.inner
 
-    def notices(self, spot: float) -> Iterator[str]:
-        if self.today(spot) is not self:
-            yield f"{ALREADY_HIT}, so the option has no barrier any more."
-
     def stand_ins(self, model: Model, spots: Floats, tolerance: float) -> Iterator[StandIn]:
         """The inner contract where it is hit, and the rebate where it will not be."""
         yield StandIn(self.inner, self._is_hit(spots), is_binding=True)
-        if self.life.is_over:
-            yield StandIn(self._paid_rebate(), np.ones(len(spots), bool), is_binding=True)
+        if self.life.is_over or self.watch.has_ended:
+            rebate = self._paid_rebate() if self.life.is_over else WithNoVolatility(self.life, self)
+            yield StandIn(rebate, np.ones(len(spots), bool), is_binding=True)
         elif band := self._band(model, tolerance):
             is_clear = self._is_out_of_reach(*band.extent(spots))
             error = band.chance * self.ceiling(spots)
@@ -259,16 +260,16 @@ class KnockIn(Knock):
 
     def _wrapped(self) -> Terms:
         """A second column takes the first one's value at the hit, and has no exercise before it."""
-        plain, dates = self.inner.terms(), self.watch.dates
-        (column,), held = plain.columns, self._rebate
-        if not dates:
-            held = before_last_dividend(self.life, self._where_hit(held, self.payoff))
-        walls = () if dates else tuple(Wall(*level, 0) for level in self.levels)
+        plain, span = self.inner.terms(), self.watch.span
+        (column,) = plain.columns
+        walls = tuple(Wall(*level, 0, *span) for level in self.levels) if span else ()
         has_upper = any(level.side > 0 for level in self.levels)
         baseline = column.baseline if has_upper else Line()
-        waiting = Column(self._where_hit(held, column.terminal), baseline, None, walls)
+        waiting = Column(
+            self._at_maturity(self._rebate, self.payoff, column.terminal), baseline, None, walls
+        )
         replaces = tuple(Replace(1, level.beyond, 0) for level in self.levels)
         conditions = dict(plain.conditions)
-        for time in dates[:-1]:
+        for time in self.watch.dates_within(self.life):
             conditions[time] = conditions.get(time, ()) + replaces
         return plain._replace(columns=(column, waiting), conditions=conditions)

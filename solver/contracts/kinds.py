@@ -4,13 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from solver.contracts.barrier import KnockIn, KnockOut, Level, Watch
+from solver.contracts.barrier import KnockIn, KnockOut, Level
 from solver.contracts.contract import Contract
 from solver.contracts.digital import AssetOrNothing, CashOrNothing
 from solver.contracts.life import Life, check_curves, life_of
 from solver.contracts.option import Option, Payoff
 from solver.contracts.range import Range
 from solver.contracts.vanilla import Vanilla
+from solver.contracts.watch import times_of, watch_of
 from solver.errors import InputError
 from solver.limits import MONEYNESS
 from solver.market.market import Market
@@ -48,8 +49,7 @@ def contract_of(market: Market, option: Option) -> Contract:
     """The contract of an option in a market."""
     check_curves(market, option.maturity)
     barrier = option.barrier
-    watched = barrier.monitoring_times if barrier else None
-    life, events = life_of(market, option, watched or ())
+    life, events = life_of(market, option, times_of(barrier) if barrier else ())
     inner = KINDS[option.payoff](option, life)
     if barrier is None:
         return inner
@@ -58,7 +58,7 @@ def contract_of(market: Market, option: Option) -> Contract:
         life,
         inner,
         tuple(Level(level / option.strike, side) for level, side in sides if level),
-        Watch(() if watched is None else events.with_maturity(watched)),
+        watch_of(barrier, life, events),
         barrier.rebate / float(inner.unit(np.full(1, option.strike))[0]),
         barrier.rebate,
     )

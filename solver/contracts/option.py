@@ -17,9 +17,10 @@ Payoff = Literal["vanilla", "cash_or_nothing", "asset_or_nothing", "range"]
 class Barrier:
     """Levels of the spot that knock an option "out" or "in". Give `lower`, `upper` or both.
 
-    A level is hit when the spot is at it or beyond. It is watched continuously, or at
-    `monitoring_times` and at maturity. A knock-out pays `rebate`, in currency, at the hit; a
-    knock-in that was never hit pays it at maturity.
+    A level is hit when the spot is at it or beyond. It is watched at `monitoring_times` and at
+    maturity, or else continuously from `start_time` to `end_time`, which default to the whole life.
+    A knock-out pays `rebate`, in currency, at the hit; a knock-in that was never hit pays it at
+    maturity.
     """
 
     knock: Literal["out", "in"]
@@ -27,6 +28,8 @@ class Barrier:
     upper: float | None = None
     rebate: float = 0.0
     monitoring_times: Sequence[float] | None = None
+    start_time: float | None = None
+    end_time: float | None = None
 
     def __post_init__(self) -> None:
         path, values = "option.barrier", vars(self)
@@ -46,6 +49,19 @@ class Barrier:
                 checked(f"{path}.monitoring_times[{k}]", time, RANGES["time"])
                 for k, time in enumerate(times)
             )
+        for name in ("start_time", "end_time"):
+            if values[name] is not None:
+                values[name] = checked(f"{path}.{name}", values[name], RANGES["time"])
+                if self.monitoring_times is not None:
+                    cause = "A window is for a barrier that is watched continuously."
+                    remedy = "Remove it, and list only the monitoring times within the window."
+                    raise InputError(f"{path}.{name}", cause, remedy)
+        if (
+            self.start_time is not None
+            and self.end_time is not None
+            and self.end_time < self.start_time
+        ):
+            raise InputError(f"{path}.end_time", "It is before the start.", "Swap the two.")
 
 
 @dataclass(frozen=True)
@@ -121,6 +137,8 @@ class Option:
             of_type("option.barrier", self.barrier, Barrier, 'one such as Barrier("out", lower=80)')
             for k, time in enumerate(self.barrier.monitoring_times or ()):
                 self._by_maturity(f"option.barrier.monitoring_times[{k}]", time)
+            for name in ("start_time", "end_time"):
+                self._by_maturity(f"option.barrier.{name}", getattr(self.barrier, name) or 0.0)
 
     def _check_range(self) -> None:
         field = "option.upper_strike"

@@ -80,6 +80,7 @@ def european(
             found = Reading(*readings)
             found.delta[:], found.gamma[:] = found.delta / level, found.gamma / level**2
         total, line = total + readings, Line()
+    np.maximum(price := Reading(*total).price, 0.0, out=price)  # Claims may cancel to rounding.
     return total
 
 

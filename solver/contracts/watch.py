@@ -1,0 +1,54 @@
+"""When a barrier is watched: on dates, throughout its life, or within a window."""
+
+import math
+from typing import NamedTuple
+
+from solver.contracts.life import Events, Life
+from solver.contracts.option import Barrier
+from solver.limits import SAME_TIME
+
+SHORTEST_WINDOW = 1e-7  # Years, or three seconds. A shorter window is watched at its start.
+
+
+class Watch(NamedTuple):
+    """Watched at each of `dates`, and continuously within `span`, which may have no end."""
+
+    dates: tuple[float, ...] = ()
+    span: tuple[float, float] | None = None
+
+    @property
+    def has_ended(self) -> bool:
+        return not (self.dates or self.span)
+
+    @property
+    def is_on_today(self) -> bool:
+        return min((*self.dates, *(self.span or ())), default=math.inf) <= SAME_TIME
+
+    @property
+    def lasts(self) -> bool:
+        """Whether it goes on continuously to maturity, and so sees the spot after any drop then."""
+        return self.span is not None and self.span[1] == math.inf
+
+    def dates_within(self, life: Life) -> list[float]:
+        """The dates after today and before maturity."""
+        return [time for time in self.dates if SAME_TIME < time < life.maturity]
+
+
+def times_of(barrier: Barrier) -> list[float]:
+    """The times that a barrier's terms name."""
+    return [*(barrier.monitoring_times or ()), barrier.start_time or 0.0, barrier.end_time or 0.0]
+
+
+def watch_of(barrier: Barrier, life: Life, events: Events) -> Watch:
+    """The watch of a barrier, at times that are among a life's `events`."""
+    if barrier.monitoring_times is not None:
+        return Watch(events.with_maturity(barrier.monitoring_times))
+    if barrier.end_time is not None and barrier.end_time < -SAME_TIME:
+        return Watch()
+    start = events.time_of(barrier.start_time or 0.0)
+    end = life.maturity if barrier.end_time is None else events.time_of(barrier.end_time)
+    if end - start < SHORTEST_WINDOW and (start or end < life.maturity):
+        return Watch((start,))
+    # The barrier comes before a dividend of the same time, so it also sees the spot before that.
+    dates = tuple(time for time, _, _ in life.dividends if time == start)
+    return Watch(dates, (start, end if end < life.maturity else math.inf))
