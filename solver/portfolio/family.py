@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.compiled import Floats
-from solver.contracts.kinds import unit_of
+from solver.compiled import Flags, Floats, Indices
+from solver.contracts.kinds import contract_of, unit_of
 from solver.contracts.option import Option
-from solver.contracts.outlook import exercise_value, held_until, option_after
+from solver.contracts.outlook import exercise_value, held_until, outcomes_of
 from solver.errors import InputError
 from solver.limits import MONEYNESS, RANGES
 from solver.market.market import Market
@@ -81,6 +81,14 @@ def stock_risk(setting: Setting, position: Position) -> tuple[PositionResult, Co
     return result, added
 
 
+class _Outlook(NamedTuple):
+    """Cases to price, and for each price the number of its option and the place of its spot."""
+
+    cases: list[Case]
+    numbers: Indices
+    places: Indices
+
+
 class Family:
     """Positions in options that differ only in strike. Two in the same option are priced once."""
 
@@ -90,12 +98,13 @@ class Family:
         self._numbers = [numbers.setdefault(p.option, len(numbers)) for p in positions if p.option]
         self._options = list(numbers)
         self._units = np.bincount(self._numbers, [position.units for position in positions])
-        self._now = [(option, market.spot) for option in self._options]
+        self._now = [Case(option, np.full(1, market.spot)) for option in self._options]
         # Today's solves reach every spot of the ladder, and lend their meshes to all the others.
-        self._today = self._cases(0.0, np.setdiff1d(setting.spots, market.spot))
-        cases = self._now + list(self._today.values())
+        self._today = self._outlook(0.0, setting.spots, setting.spots != market.spot)
+        cases = self._now + self._today.cases
         self._wide = setting.pricer.revalued(setting.scaling.unshifted, market, cases)
         self._base = self._wide.first(len(self._now))
+        self._is_met = self._base.converged
 
     def risk(self) -> tuple[list[PositionResult], Contribution]:
         """Each position's result, and what they add to the book."""
@@ -110,61 +119,56 @@ class Family:
         ]
         return results, added
 
-    def _cases(self, years: float, spots: Floats) -> dict[tuple[int, float], Case]:
-        """By an option's number and a spot: what is priced after `years`, if anything is left."""
-        cases, spot_today = {}, self._setting.market.spot
+    def _outlook(self, years: float, spots: Floats, is_wanted: Flags | bool = True) -> _Outlook:
+        """What the options have become after `years`, at those of `spots` that are wanted."""
+        cases, numbers, places = [], [], []
         for number, option in enumerate(self._options):
             # A dividend may take the whole spot, and the least that can be priced stands for 0.
-            least = max(2.0 * MONEYNESS[0] * option.strike, RANGES["spot"][0])
-            for spot in spots.tolist():
-                if later := option_after(option, years, spot_today, spot):
-                    cases[number, spot] = later, max(spot, least)
-        return cases
+            least = max(MONEYNESS[0] * option.strike, RANGES["spot"][0])
+            for later, applies in outcomes_of(option, years, self._setting.market.spot, spots):
+                if len(chosen := np.flatnonzero(applies & is_wanted)):
+                    cases.append(Case(later, np.maximum(spots[chosen], least)))
+                    numbers += [number] * len(chosen)
+                    places += chosen.tolist()
+        return _Outlook(cases, np.array(numbers, int), np.array(places, int))
 
     def _ladder(self) -> Contribution:
-        setting, added, converged = self._setting, Contribution.none(self._setting), True
+        setting, added = self._setting, Contribution.none(self._setting)
+        converged = bool(self._is_met.all())
         for day, days in enumerate(setting.scenarios.days):
             years = years_in(setting.market, days)
             market = aged_market(setting.market, years)
-            spots = after_dividends(setting.market, setting.spots, years)
-            cases = self._cases(years, np.unique(spots)) if years else None
+            later = self._outlook(years, after_dividends(setting.market, setting.spots, years))
             for volatility, model in enumerate(setting.shifted):
-                if not years and model is setting.scaling.unshifted:
-                    keys, priced = list(self._today), self._wide
-                else:
-                    cases = self._cases(years, np.unique(spots)) if cases is None else cases
-                    keys, later = list(cases), aged(model, years)
-                    priced = setting.pricer.revalued(later, market, [*cases.values()], self._wide)
+                outlook, priced = self._today, self._wide
+                if years or model is not setting.scaling.unshifted:
+                    outlook, model = later, aged(model, years)
+                    priced = setting.pricer.revalued(model, market, later.cases, self._wide)
                 at = day, volatility
-                added.value_change[at], added.error_estimate[at] = self._change(keys, priced, spots)
+                added.value_change[at], added.error_estimate[at] = self._change(outlook, priced)
                 converged &= bool(priced.converged.all())
-        return added._replace(converged=converged and bool(self._base.converged.all()))
+        return added._replace(converged=converged)
 
-    def _change(
-        self, keys: list[tuple[int, float]], priced: Revaluation, spots: Floats
-    ) -> tuple[Floats, Floats]:
+    def _change(self, outlook: _Outlook, priced: Revaluation) -> tuple[Floats, Floats]:
         """The family's change in value at each spot, and a bound on its error.
 
-        `keys` are those of the last cases that were `priced`. Much of the two errors cancels, but
+        The outlook's are the last of the prices. Much of their error cancels against today's, but
         the bound does not count on that.
         """
-        numbers, last = [number for number, _ in keys], slice(len(priced.price) - len(keys), None)
-        units, distinct = self._units[numbers], np.unique(np.append(spots, [s for _, s in keys]))
-        places, wanted = distinct.searchsorted([s for _, s in keys]), distinct.searchsorted(spots)
-        changes = units * (priced.price[last] - self._base.price[numbers])
-        errors = np.abs(units) * (priced.error[last] + self._base.error[numbers])
-        return (
-            np.bincount(places, changes, len(distinct))[wanted].astype(float),
-            np.bincount(places, errors, len(distinct))[wanted].astype(float),
-        )
+        numbers, base = outlook.numbers, self._base
+        units, last = self._units[numbers], slice(len(priced.price) - len(numbers), None)
+        change, error = np.zeros((2, len(self._setting.scenarios.spot_shifts)))
+        np.add.at(change, outlook.places, units * (priced.price[last] - base.price[numbers]))
+        np.add.at(error, outlook.places, np.abs(units) * (priced.error[last] + base.error[numbers]))
+        return change, error
 
     def _hold_values(self) -> Sequence[float | None]:
         """The price of each American, if it may not be exercised before tomorrow."""
         setting, market = self._setting, self._setting.market
         if self._options[0].exercise != "american":
             return [None] * len(self._options)
-        cases = [(held_until(option, years_in(market, 1)), spot) for option, spot in self._now]
-        if cases == self._now:
+        cases = [Case(held_until(option, years_in(market, 1)), spot) for option, spot in self._now]
+        if cases[0].option == self._options[0]:
             return self._base.price.tolist()  # type: ignore[no-any-return]
         held = setting.pricer.revalued(setting.scaling.unshifted, market, cases, self._wide)
         return np.minimum(held.price, self._base.price).tolist()  # type: ignore[no-any-return]
@@ -172,7 +176,9 @@ class Family:
     def _result(self, k: int, units: float, vega: float, hold: float | None) -> PositionResult:
         base, option, market = self._base, self._options[k], self._setting.market
         warnings = [*notices.about_option(option), *notices.about_expiry(market, option)]
-        if not base.converged[k]:
+        if option.barrier:
+            warnings += contract_of(market, option).notices(market.spot / option.strike)
+        if not self._is_met[k]:
             share, tolerance = base.error[k] / unit_of(option), self._setting.pricer.tolerance
             missed = f"the error may be {share:.2g} of the strike, not {tolerance:g}"
             warnings.append(f"tolerance: not met; {missed}.")
@@ -184,7 +190,7 @@ class Family:
         return PositionResult(
             value=units * float(base.price[k]) + 0.0,
             error_estimate=abs(units) * float(base.error[k]),
-            converged=bool(base.converged[k]),
+            converged=bool(self._is_met[k]),
             delta=units * float(base.delta[k]) + 0.0,
             cash_gamma=units * float(base.gamma[k]) * MOVE * market.spot**2 + 0.0,
             theta_per_day=units * float(base.theta[k]) * one_day(market) + 0.0,

@@ -1,21 +1,103 @@
 """A book as a notebook holds it: a list of positions, or a DataFrame with a row for each."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from solver.arguments import as_tuple
-from solver.errors import InputError
+from solver.contracts.option import Option
+from solver.contracts.tables import _is_blank as is_blank
+from solver.contracts.tables import option_of
+from solver.errors import InputError, within_length
 from solver.market.market import Market
 from solver.portfolio.limits import POSITIONS
 from solver.portfolio.positions import Holding, Position, Unread
+from solver.portfolio.scenarios import time_of
+
+# Each column of dates, and the column of years that it stands for.
+_DATED = {
+    "expiry": "maturity",
+    "exercise_dates": "exercise_times",
+    "earliest_exercise_date": "earliest_exercise_time",
+    "monitoring_dates": "monitoring_times",
+    "start_date": "start_time",
+    "end_date": "end_time",
+}
+_OWN_COLUMNS = {"quantity", "multiplier", "id"}
+_STOCK = "stock", "share", "shares", "equity", "underlying"
 
 
 def holdings_of(given: Any, market: Market) -> tuple[Holding, ...]:
     """The lines of a book. One that makes no position is kept, with its error."""
-    return tuple(map(_holding_of, as_tuple("positions", given, POSITIONS)))
+    if not hasattr(given, "columns"):
+        return tuple(_holding_of(each, market) for each in as_tuple("positions", given, POSITIONS))
+    within_length("positions", given, POSITIONS)
+    _check_columns(given)
+    return tuple(_holding_of(row, market) for row in given.to_dict("records"))
 
 
-def _holding_of(given: object) -> Holding:
+def _name_of(header: object) -> str:
+    return str(header).strip().lower().replace(" ", "_")
+
+
+def _check_columns(frame: Any) -> None:
+    """Raise for what would be wrong in every row, or would pass unseen."""
+    names = [_name_of(header) for header in frame.columns]
+    if len(frame) and "quantity" not in names:
+        cause = f"It has no column of quantities, only {', '.join(names)[:200]}."
+        raise InputError("positions", cause, "Name one quantity.")
+    if twice := [name for name in names if names.count(name) > 1]:
+        raise InputError("positions", f"Two columns are named {twice[0][:60]}.", "Drop one.")
+    if "underlying" in names and frame.iloc[:, names.index("underlying")].nunique() > 1:
+        cause = "It has several underlyings, and a market has one spot."
+        raise InputError("positions", cause, "Give the rows of one underlying.")
+
+
+def _holding_of(given: object, market: Market) -> Holding:
     if isinstance(given, Position | Unread):
         return given
-    cause = f"It is a {type(given).__name__}, not a Position."
-    return Unread(InputError("position", cause, "Give Position(option, quantity)."))
+    if not isinstance(given, Mapping):
+        cause = f"It is a {type(given).__name__}, not a Position."
+        return Unread(InputError("position", cause, "Give Position(option, quantity)."))
+    cells = {_name_of(header): cell for header, cell in given.items() if not is_blank(cell)}
+    name = str(cells["id"]) if "id" in cells else None
+    try:
+        if "quantity" not in cells:
+            raise InputError("quantity", "It is missing.", "Give it; a short is negative.")
+        may_be_blank = "option" in map(_name_of, given) or cells.keys() <= _OWN_COLUMNS
+        option = _option_of(cells, market, may_be_blank)
+        return Position(option, cells["quantity"], cells.get("multiplier", 1.0), name)
+    except InputError as error:
+        return Unread(error, name)
+
+
+def _option_of(cells: dict[str, Any], market: Market, may_be_blank: bool) -> Option | None:
+    """A row's option, or None for the stock. `may_be_blank` lets a row with no terms be that."""
+    if "option" in cells:
+        if not isinstance(cells["option"], Mapping):
+            return cells["option"]  # type: ignore[no-any-return]  # A position checks its type.
+        cells = {name: cell for name, cell in cells["option"].items() if not is_blank(cell)}
+    elif not cells.keys() & {"strike", "maturity", "expiry"}:
+        kind = str(cells.get("type", "")).strip().lower()
+        if kind in _STOCK or (may_be_blank and not kind):
+            return None
+    if isinstance(barrier := cells.get("barrier"), Mapping):
+        cells = {name: cell for name, cell in cells.items() if name != "barrier"} | dict(barrier)
+    return option_of(_in_years(cells, market))
+
+
+def _in_years(cells: dict[str, Any], market: Market) -> dict[str, Any]:
+    """The cells, with times in place of dates. Beside a maturity, an expiry is only a label."""
+    timed = {}
+    for name, cell in cells.items():
+        field, years = f"option.{name}", _DATED.get(name.removeprefix("barrier_"))
+        if years is None:
+            timed[name] = cell
+        elif years in cells or f"barrier_{years}" in cells:
+            continue
+        elif name.endswith("dates"):
+            timed[years] = [time_of(field, each, market) for each in as_tuple(field, cell)]
+        else:
+            timed[years] = time_of(field, cell, market)
+    if "maturity" not in cells and timed.get("maturity", 0.0) < 0.0:
+        raise InputError("option.expiry", "It is before the valuation date.", "Check both.")
+    return timed

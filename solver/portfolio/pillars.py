@@ -11,10 +11,10 @@ import numpy as np
 from solver.arguments import as_tuple
 from solver.errors import InputError, checked
 from solver.limits import RANGES
-from solver.market.dates import as_when
 from solver.market.market import Market
 from solver.portfolio.limits import PILLARS
 from solver.portfolio.positions import Holding, Position
+from solver.portfolio.scenarios import time_of
 
 DEFAULT_COUNT = 8
 EARLIEST = 1e-6  # Years, or half a minute. An earlier expiry has no volatility to speak of.
@@ -60,11 +60,7 @@ def _are_close(early: float, late: float) -> bool:
 
 def _time_of(field: str, given: Any, market: Market) -> float:
     if not isinstance(given, Real):
-        when = as_when(field, given)
-        if market.timeline is None:
-            remedy = "Give years, or a market with a timeline, as that of load_fit has."
-            raise InputError(field, "It is a date, and the market has no valuation date.", remedy)
-        given = market.timeline.time_of(when)
+        given = time_of(field, given, market)
     if given < EARLIEST:
         raise InputError(field, "It is not in the future.", "Remove it.")
     return checked(field, given, RANGES["maturity"])

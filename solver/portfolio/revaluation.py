@@ -6,21 +6,80 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.compiled import Floats
-from solver.contracts.kinds import contract_of, unit_of
+from solver.compiled import Flags, Floats, Indices
+from solver.contracts.groups import Group, groups_of
 from solver.contracts.option import Option
+from solver.control.layout import AXES
 from solver.market.market import Market
-from solver.method import Method
 from solver.models.heston import Model
-from solver.pricing.single import price
+from solver.models.leverage import in_units_of
 from solver.protocols import Cache, Deadline
-from solver.stepping.operators import Context
+from solver.reading.reading import Reading
 from solver.valuation.again import Again
-from solver.valuation.road import value_of
-from solver.valuation.valuation import Valuation
+from solver.valuation.groups import FIGURES, in_currency, valuation_of
+from solver.valuation.road import value_at
+from solver.valuation.valuation import Priced
 
-# An option, and a spot to price it at.
-Case = tuple[Option, float]
+COARSE = ()
+
+
+class Case(NamedTuple):
+    """An option, and the spots to price it at."""
+
+    option: Option
+    spots: Floats
+
+
+class _Part(NamedTuple):
+    """Prices that shared their solves. The group has one member for each, at its `places`."""
+
+    group: Group
+    again: Again
+
+    def of(self, chosen: Indices) -> "_Part":
+        """Some of the members."""
+        valuation, spots, sizes, (readings, sources), fine = self.again
+        priced = Priced(readings[:, chosen], [sources[k] for k in chosen.tolist()])
+        again = Again(valuation, spots[chosen], sizes[chosen], priced, fine)
+        return _Part(self.group.part(chosen), again)
+
+
+class Revaluation(NamedTuple):
+    """Prices of one unit, with error bars and Greeks, in currency: each case's, spot by spot."""
+
+    price: Floats
+    error: Floats
+    delta: Floats
+    gamma: Floats
+    theta: Floats
+    vega: Floats
+    parts: list[_Part]
+
+    @property
+    def converged(self) -> Flags:
+        """Whether each price met the tolerance."""
+        met = np.zeros(len(self.price), bool)
+        for group, again in self.parts:
+            met[group.places] = again.priced.reading.error <= again.valuation.tolerance
+        return met
+
+    def first(self, count: int) -> "Revaluation":
+        """The first `count` prices."""
+        parts = (part.of(np.flatnonzero(part.group.places < count)) for part in self.parts)
+        figures = (each[:count] for each in self[:-1])
+        return Revaluation(*figures, [part for part in parts if len(part.group.places)])
+
+    def prices_under(self, model: Model, *, is_fine: bool = False) -> Floats:
+        """The prices under another model, on the same meshes. Only their differences are good.
+
+        The meshes are those that checked the prices, unless they must be `is_fine`.
+        """
+        prices = np.empty(len(self.price))
+        for group, again in self.parts:
+            meshed = again._replace(fine=AXES if is_fine else COARSE)
+            found = Reading(*meshed.readings(in_units_of(model, group.option.strike)))
+            prices[group.places] = again.valuation.contract.unit(group.strikes) * found.price
+        return prices
 
 
 class Pricer(NamedTuple):
@@ -31,42 +90,23 @@ class Pricer(NamedTuple):
     deadline: Deadline
 
     def revalued(
-        self, model: Model, market: Market, cases: Sequence[Case], like: "Revaluation | None" = None
-    ) -> "Revaluation":
+        self, model: Model, market: Market, cases: Sequence[Case], like: Revaluation | None = None
+    ) -> Revaluation:
         """The prices of some cases, on meshes `like` those of earlier ones where they will do."""
-        return Revaluation(self, model, market, cases)
-
-
-class Revaluation:
-    """Prices, error bars and Greeks of one unit of each case, in currency."""
-
-    def __init__(self, pricer: Pricer, model: Model, market: Market, cases: Sequence[Case]) -> None:
-        self._all = pricer, model, market, cases
-        results = [
-            price(model, replace(market, spot=spot), option, **pricer._asdict())
-            for option, spot in cases
-        ]
-        self.price = np.array([each.price for each in results])
-        self.error = np.array([each.error_estimate for each in results])
-        self.converged = np.array([each.converged for each in results], bool)
-        self.delta, self.gamma, self.theta, self.vega = np.reshape(
-            [each.greeks for each in results], (-1, 4)
-        ).T
-
-    def first(self, count: int) -> "Revaluation":
-        """Of the first `count` cases."""
-        pricer, model, market, cases = self._all
-        return Revaluation(pricer, model, market, cases[:count])
-
-    def prices_under(self, model: Model, is_fine: bool = False) -> Floats:
-        """The prices under a model that is near this one, for differences."""
-        pricer, own, market, cases = self._all
-        context, prices = Context(pricer.cache, pricer.deadline), []
-        for option, spot in cases:
-            contract, moneyness = contract_of(market, option), spot / option.strike
-            valuation = Valuation(own, contract, pricer.tolerance, Method(), context)
-            again = Again(
-                valuation, np.full(1, moneyness), np.ones(1), value_of(valuation, moneyness), (1, 2)
+        groups, errors = groups_of(market, [case.option for case in cases], self.deadline)
+        if errors:
+            raise errors[min(errors)]
+        counts = np.array([len(case.spots) for case in cases], int)
+        ends, all_spots = np.cumsum(counts), np.concatenate([[], *(case.spots for case in cases)])
+        figures, parts = np.empty((len(FIGURES), len(all_spots))), []
+        for each in groups:
+            places = np.concatenate([np.arange(ends[k] - counts[k], ends[k]) for k in each.places])
+            group = replace(
+                each, places=places, strikes=np.repeat(each.strikes, counts[each.places])
             )
-            prices.append(unit_of(option) * again.readings(model)[0, 0])
-        return np.array(prices)
+            valuation = valuation_of(model, group, *self)
+            spots, sizes = all_spots[places] / group.strikes, group.dividend_sizes
+            priced = value_at(valuation, spots, sizes)
+            figures[:, places] = in_currency(group, priced, model, all_spots[places])
+            parts.append(_Part(group, Again(valuation, spots, sizes, priced, COARSE)))
+        return Revaluation(*figures, parts)

@@ -22,7 +22,7 @@ from solver.market.curve import accrued
 from solver.market.market import Dividend, Market, drops_by
 from solver.models.heston import Model
 from solver.models.leverage import is_affine, with_volatility_scaled
-from solver.portfolio.revaluation import Pricer, Revaluation
+from solver.portfolio.revaluation import Case, Pricer, Revaluation
 from solver.protocols import Arrays, cache_key
 
 POINT = 0.01
@@ -110,7 +110,7 @@ class VolatilityScaling:
     def _calls(self) -> list[Revaluation]:
         """A European call at the forward, for each pillar."""
         market, terms = self._market, zip(self._forwards, self.pillars, strict=True)
-        cases = [(Option("call", "european", *each), market.spot) for each in terms]
+        cases = [Case(Option("call", "european", *each), np.full(1, market.spot)) for each in terms]
         return [self._pricer.revalued(self.unshifted, market, [case]) for case in cases]
 
     def _volatilities_and_slopes(self) -> Arrays:

@@ -5,6 +5,7 @@ import math
 from datetime import date
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.stats import norm
 
@@ -219,6 +220,33 @@ def test_frames_and_short_reprs():
     assert found.to_frame("vega_by_expiry")["maturity"].tolist() == [0.5, 1.0]
     assert max(len(repr(found)), len(repr(found.scenarios))) < 160
     assert risk(BATES, MARKET, []).total.value == 0
+
+
+def test_a_data_frame_gives_what_its_positions_give():
+    market = Market(100, 0.04, timeline=Timeline(date(2026, 1, 15)))
+    terms = {"type": "Put", "exercise": "european", "strike": 95, "expiry": "2026-03-29"}
+    frame = pd.DataFrame(
+        [
+            terms | {"id": 7, "quantity": 2, "multiplier": 100},
+            terms | {"quantity": -1, "knock": "out", "lower": 80, "end_date": date(2026, 2, 14)},
+            {"type": "stock", "quantity": 30},
+            terms | {"quantity": 1, "strike": None},
+            terms | {"quantity": 1, "expiry": "2026-01-14"},
+            terms,
+        ]
+    )
+    plain = Option("put", "european", 95, 0.2)
+    barred = Option("put", "european", 95, 0.2, barrier=Barrier("out", 80, end_time=30 * DAY))
+    book = [Position(plain, 2, 100), Position(barred, -1), Position(None, 30)]
+    found, listed = risk(HESTON, market, frame), risk(HESTON, market, book)
+    assert found.total.value == pytest.approx(listed.total.value, rel=1e-9)
+    fields = [each.error.field for each in found.positions[3:]]
+    assert fields == ["option.strike", "option.expiry", "quantity"]
+    objects = pd.DataFrame([vars(position) for position in book])
+    assert risk(HESTON, market, objects).total == listed.total
+    for bad in (frame.drop(columns="quantity"), frame.assign(underlying=list("ABABAB"))):
+        with pytest.raises(InputError, match="positions: It has"):
+            risk(HESTON, market, bad)
 
 
 def test_days_and_pillars_follow_the_markets_day_count():

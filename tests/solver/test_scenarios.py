@@ -74,6 +74,10 @@ CONTRACTS = {
     "watched on dates": lambda gone: put(
         gone, barrier=Barrier("out", 88, monitoring_times=[0.1 - gone, 0.2 - gone])
     ),
+    "range": lambda gone: put(gone, payoff="range", upper_strike=115, cash=100),
+    "window": lambda gone: put(
+        gone, barrier=Barrier("out", 88, start_time=0.01 - gone, end_time=0.2 - gone)
+    ),
     "expiring": lambda gone: Option("put", "american", 101, max(5 * DAY - gone, 0.0)),
 }
 QUICK = {("heston", name) for name in CONTRACTS} | {("periods", "european")}
@@ -174,6 +178,16 @@ def test_a_barrier_that_is_watched_while_the_days_pass_sees_the_scenarios_spot()
     knock_in = put(0, barrier=replace(barrier, knock="in"))
     plain = price(HESTON, Market(85, 0.04), put(9 * DAY)).price
     assert values(knock_in, spot_shifts=[-0.15], days=[9]) == pytest.approx([plain])
+
+
+def test_a_window_that_closes_while_the_days_pass_sees_the_scenarios_spot_and_no_later_one():
+    barrier = Barrier("out", 90, rebate=1, start_time=2 * DAY, end_time=3 * DAY)
+    plain = price(HESTON, Market(95, 0.04), put(9 * DAY)).price
+    found = values(put(0, barrier=barrier), spot_shifts=[-0.15, -0.05], days=[9])
+    assert found == pytest.approx([1, plain], abs=0.01)
+    over = put(0, barrier=replace(barrier, start_time=None, end_time=-DAY))
+    shifts = {"spot_shifts": [-0.15], "days": [0, 9]}
+    assert values(over, **shifts) == pytest.approx(values(put(0), **shifts), abs=0.01)
 
 
 def test_a_barrier_that_expires_in_a_scenario_pays_its_rebate_or_its_payoff():
