@@ -6,7 +6,7 @@ from app.metrics import Metrics
 from app.pricing.pricer import Pricer
 from app.redis_url import connect
 from app.settings import MB, Settings
-from app.workers.budget import Budget
+from app.workers.budget import Memory
 
 
 class Engine:
@@ -18,7 +18,8 @@ class Engine:
             client = connect(settings.redis_url.get_secret_value(), settings.redis_timeout_seconds)
             remote = RedisTier(client, settings.redis_ttl_seconds, self.metrics)
         self._cache = TieredCache(settings.cache_mb * MB, remote, self.metrics)
-        self.memory = Budget(settings.solve_memory_mb * MB)
+        self.memory = Memory(settings.solve_memory_mb * MB)
+        self.metrics.memory_bytes.set_function(lambda: self.memory.taken)
         self.pricer = Pricer(self._cache, self.memory, self.metrics)
 
     def close(self) -> None:

@@ -19,6 +19,7 @@ from app.engine import Engine
 from app.http import openapi, replies
 from app.http.keys import RequireKey
 from app.http.observe import Observe
+from app.http.permits import ReleasePermits
 from app.http.prefix import Prefix
 from app.jobs.local import LocalJobs
 from app.jobs.protocol import Jobs
@@ -55,6 +56,7 @@ def create_app(settings: Settings) -> FastAPI:
     app.add_exception_handler(ProblemError, replies.on_problem)
     app.add_exception_handler(RequestValidationError, replies.on_bad_parameter)
     app.add_exception_handler(HTTPException, replies.on_bad_route)
+    app.add_middleware(ReleasePermits)
     if settings.api_keys:
         app.add_middleware(RequireKey, keys=settings.api_keys)
     app.add_middleware(GZipMiddleware, minimum_size=GZIP_FROM_BYTES, compresslevel=1)
@@ -88,7 +90,6 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     starting.cancel()
     await app.state.jobs.close()
     service.close()
-    service.engine.close()
 
 
 if __name__ == "__main__":

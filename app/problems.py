@@ -1,13 +1,34 @@
-"""Every way in which a request can be refused, as an exception that holds its problem document."""
+"""Every way to refuse a request, as an exception that holds its RFC 9457 problem document."""
 
 import reprlib
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from app.schemas.problem import Fault, Problem
+from pydantic import BaseModel, Field
 
 _SHORT = reprlib.Repr()
 _SHORT.maxstring = _SHORT.maxother = 60
+
+
+class Fault(BaseModel):
+    """One thing that is wrong."""
+
+    field: str | None = Field(description="Its path, such as `market.dividends[2].amount`.")
+    cause: str
+    remedy: str
+
+
+class Problem(BaseModel):
+    """`field`, `cause` and `remedy` are those of the first of the `errors`."""
+
+    type: str = Field(examples=["urn:jumpmesh:problem:invalid-input"])
+    title: str
+    status: int
+    detail: str
+    field: str | None
+    cause: str
+    remedy: str
+    errors: list[Fault]
 
 
 class Kind(NamedTuple):

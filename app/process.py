@@ -1,6 +1,7 @@
 """Settings of the whole process, for a program that does little but solve."""
 
 import ctypes
+import gc
 import math
 import os
 import platform
@@ -45,6 +46,13 @@ def prepare(reserve_bytes: int = 0) -> None:
     block = _LARGEST_FROM_HEAP // 4
     touched = [np.ones(block, np.uint8) for _ in range(reserve_bytes // block)]
     del touched
+
+
+def give_back_memory() -> None:
+    """Return to the system what large requests have freed, which `prepare` would have kept."""
+    gc.collect()  # A refusal's traceback holds what was being read, in a cycle.
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).malloc_trim(_LARGEST_FROM_HEAP)
 
 
 def exit_now(status: int) -> NoReturn:

@@ -1,6 +1,8 @@
 """Running the application on uvicorn."""
 
+import asyncio
 import gc
+import socket
 from types import FrameType
 
 import uvicorn
@@ -11,14 +13,23 @@ from app.settings import Settings
 
 
 def serve(settings: Settings) -> None:
-    """Until SIGTERM or SIGINT, after which the requests in flight are finished."""
+    """Until SIGTERM or SIGINT, which stops jobs, and gives requests `shutdown_seconds` to end."""
     app = create_app(settings)
 
     class Server(uvicorn.Server):
         def handle_exit(self, sig: int, frame: FrameType | None) -> None:
-            if not app.state.service.ready.is_set():  # The compiler cannot be interrupted.
+            if (
+                not app.state.service.admission.ready.is_set()
+            ):  # The compiler cannot be interrupted.
                 process.exit_now(0)
             super().handle_exit(sig, frame)
+
+        async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+            app.state.jobs.stop_work()
+            if (seconds := settings.shutdown_seconds) is not None:
+                stop_all = app.state.service.admission.stop_all
+                asyncio.get_running_loop().call_later(seconds, stop_all)
+            await super().shutdown(sockets)
 
     gc.freeze()  # A full collection of what the imports made would stall every thread.
     config = uvicorn.Config(

@@ -13,9 +13,11 @@ MB = 2**20
 PORT = 8000
 
 REQUEST_BYTES = 1 * MB  # One request, alone or as an item.
+FIELD_BYTES = 4 * MB  # The model or the market of a larger request.
 CALIBRATION_BYTES = CHAIN_BYTES = 16 * MB
 BATCH_BYTES, BATCH_ITEMS = 16 * MB, 10_000
 JOB_BYTES, JOB_ITEMS = 128 * MB, 500_000
+BOOK_OPTIONS = 500_000  # In a batch or a job, with those of its chains and its positions.
 PAGE_ITEMS = 10_000
 NESTING = 16
 
@@ -38,6 +40,7 @@ class Settings(BaseSettings):
     threads: int = Field(default_factory=usable_cpus, ge=1, le=256)
     deadline_seconds: float = Field(60.0, gt=0, le=86_400)
     queue_seconds: float = Field(5.0, ge=0, le=86_400)
+    shutdown_seconds: float | None = Field(None, ge=0, le=86_400)
     solve_memory_mb: int = Field(1024, ge=64)
 
     cache_mb: int = Field(96, ge=0)

@@ -16,11 +16,12 @@ from pydantic.json_schema import models_json_schema
 from app import problems
 from app.http.keys import OPEN_PATHS
 from app.http.replies import PROBLEM_TYPE
+from app.problems import Problem
 from app.schemas.books import BatchRequest
 from app.schemas.calibration import CalibrationRequest
 from app.schemas.chains import ChainRequest, VolatilityRequest
 from app.schemas.price import PriceRequest
-from app.schemas.problem import Problem
+from app.schemas.risk import RiskRequest
 
 _REFERENCE = "#/components/schemas/{model}"
 _UNDECLARED = (
@@ -28,6 +29,7 @@ _UNDECLARED = (
     BatchRequest,
     CalibrationRequest,
     ChainRequest,
+    RiskRequest,
     VolatilityRequest,
     Problem,
 )

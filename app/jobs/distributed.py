@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import itertools
 import logging
 import time
 from collections.abc import Callable
@@ -18,18 +19,21 @@ from app.jobs.broker import (
     records_for,
     warn_if_evicting,
 )
-from app.jobs.protocol import Ticket
+from app.jobs.protocol import Page, Ticket
 from app.metrics import Metrics
-from app.pricing.books import Share
+from app.pricing.batches import Batch
+from app.pricing.outcomes import Kept
 from app.problems import UNAVAILABLE, ProblemError
 from app.schemas.books import Job
 from app.settings import Settings
+from app.workers.stop import Stop
 
 logger = logging.getLogger(__name__)
 
 Value = TypeVar("Value")
 
 THREADS, MOST_CALLS = 8, 256
+FIRST_MESSAGES = 64  # Are sent before a submission is answered, and the rest after.
 
 
 def _unavailable() -> ProblemError:
@@ -44,24 +48,24 @@ class DistributedJobs:
     def __init__(self, settings: Settings, metrics: Metrics) -> None:
         self._celery, self._records = celery_for(settings), records_for(settings)
         self._threads, self._faults = ThreadPoolExecutor(THREADS, "broker"), metrics.broker_faults
+        self._sender, self._is_stopping = ThreadPoolExecutor(1, "sender"), False
         self._calls, self._timed_out_at, self._knows_policy = 0, -1.0, False
 
     async def start(self) -> None:
         with contextlib.suppress(ProblemError):
             await self._call(self._check_policy)
 
-    async def submit(self, ticket: Ticket, shares: list[Share]) -> Job:
-        def send() -> Job:
+    async def submit(self, ticket: Ticket, batch: Batch, stop: Stop) -> Job:
+        def store() -> Job:
             self._check_policy()
-            is_new = self._records.create(ticket, shares)
+            is_new = self._records.create(ticket, batch, stop)
             job = self._records.job(ticket.id, ticket.owner)
-            # The job is accepted now. Workers find the shares that no message tells them of.
-            with contextlib.suppress(*BROKER_ERRORS):
-                for share in range(len(shares) if is_new else 0):
-                    self._celery.send_task(TASK, (ticket.id, share))
+            shares = range(len(batch.shares) if is_new else 0)
+            self._send(ticket.id, shares[:FIRST_MESSAGES])
+            self._sender.submit(self._send, ticket.id, shares[FIRST_MESSAGES:])
             return job
 
-        return await self._call(send)
+        return await self._call(store)
 
     async def status(self, job_id: str, owner: str) -> Job:
         return await self._call(lambda: self._records.job(job_id, owner))
@@ -71,14 +75,26 @@ class DistributedJobs:
         await self._call(lambda: self._records.change(job_id, "cancelled"))
         return await self.status(job_id, owner)
 
-    async def entries(self, job_id: str, owner: str, places: range) -> tuple[Job, list[str | None]]:
-        job = await self.status(job_id, owner)
-        places = range(job.total)[places.start : places.stop]
-        return job, await self._call(lambda: self._records.entries(job_id, places))
+    async def page(self, job_id: str, owner: str, places: range) -> Page:
+        return await self._call(lambda: self._records.page(job_id, owner, places))
+
+    async def kept(self, job_id: str, owner: str, places: range) -> list[Kept]:
+        return await self._call(lambda: self._records.kept(job_id, places))
+
+    def stop_work(self) -> None:
+        self._is_stopping = True
 
     async def close(self) -> None:
-        self._threads.shutdown(cancel_futures=True)
+        self.stop_work()
+        for threads in (self._threads, self._sender):
+            threads.shutdown(cancel_futures=True)
         self._records.close()
+
+    def _send(self, job_id: str, shares: range) -> None:
+        """The job is accepted already. Workers find the shares that no message tells them of."""
+        with contextlib.suppress(*BROKER_ERRORS):
+            for share in itertools.takewhile(lambda _: not self._is_stopping, shares):
+                self._celery.send_task(TASK, (job_id, share))
 
     def _check_policy(self) -> None:
         if not self._knows_policy:

@@ -5,33 +5,52 @@ import functools
 import math
 import time
 
-from app.jobs.protocol import Progress, Ticket, require_same_book, unknown_job
-from app.pricing.books import Share
-from app.pricing.entries import Item
+from app.jobs.protocol import (
+    PAGE_BYTES,
+    UNDONE_BYTES,
+    Page,
+    Progress,
+    Ticket,
+    require_same_book,
+    unknown_job,
+)
+from app.pricing.batches import Batch
+from app.pricing.outcomes import Kept, Outcomes
+from app.pricing.parts import Task
+from app.pricing.tasks import Parts, outcome_of
 from app.schemas.books import Job
 from app.service import Service
-from app.settings import JOB_ITEMS, MB
+from app.settings import BOOK_OPTIONS, JOB_BYTES, MB
 from app.workers.lane import overloaded
 from app.workers.stop import IN_A_JOB, Stop
+from app.workers.workload import take_turns
 
-HELD_ITEMS, HELD_JOBS, RUNNING_JOBS = JOB_ITEMS, 10_000, 64
-HELD_BYTES = 512 * MB
+HELD_OPTIONS, HELD_JOBS, RUNNING_JOBS = BOOK_OPTIONS, 10_000, 64
+HELD_BYTES, REQUEST_BYTES = 512 * MB, 2 * JOB_BYTES  # Of results, and of unfinished jobs' bodies.
 
 
 class _Held:
-    def __init__(self, ticket: Ticket) -> None:
+    def __init__(self, ticket: Ticket, batch: Batch) -> None:
         self.ticket, self.progress = ticket, Progress()
-        self.entries: list[str | None] = [None] * ticket.total
-        self.stop, self.ended, self.bytes = Stop(math.inf), math.inf, 0
+        self.outcomes = Outcomes(batch.items, batch.splits)
+        self.options, self.request_bytes = max(batch.options, batch.items), batch.request_bytes
+        self.stop, self.ended = Stop(math.inf), math.inf
 
     @property
     def job(self) -> Job:
-        return self.progress.job(self.ticket)
+        return self.progress._replace(done=self.outcomes.done).job(self.ticket)
 
     def halt(self, *, has_failed: bool) -> None:
         if self.job.is_open:
             self.progress = self.progress._replace(is_cancelled=True, has_failed=has_failed)
             self.stop.abandon()
+
+    def length_at(self, place: int) -> int:
+        """Of an item's entry, roughly."""
+        item = self.outcomes.at(place)
+        if isinstance(item, Parts):
+            return max(sum(map(len, item.outcomes)), UNDONE_BYTES * item.size)
+        return max(len(item or ""), UNDONE_BYTES)
 
 
 class LocalJobs:
@@ -47,14 +66,14 @@ class LocalJobs:
     async def start(self) -> None:
         return
 
-    async def submit(self, ticket: Ticket, shares: list[Share]) -> Job:
+    async def submit(self, ticket: Ticket, batch: Batch, stop: Stop) -> Job:
         self._held = {key: held for key, held in self._held.items() if not self._is_expired(held)}
         if old := self._held.get(ticket.id):
             require_same_book(ticket, old.ticket)
             return old.job
-        self._make_room(ticket.total)
-        held = self._held[ticket.id] = _Held(ticket)
-        task = asyncio.create_task(self._run(held, shares))
+        self._make_room(held := _Held(ticket, batch))
+        self._held[ticket.id] = held
+        task = asyncio.create_task(self._run(held, batch.shares))
         self._tasks.add(task)
         task.add_done_callback(self._tasks.discard)
         return held.job
@@ -67,38 +86,50 @@ class LocalJobs:
         held.halt(has_failed=False)
         return held.job
 
-    async def entries(self, job_id: str, owner: str, places: range) -> tuple[Job, list[str | None]]:
+    async def page(self, job_id: str, owner: str, places: range) -> Page:
         held = self._find(job_id, owner)
-        return held.job, held.entries[places.start : places.stop]
+        job, end, size = held.job, places.start, 0
+        while end < min(places.stop, job.total) and size <= PAGE_BYTES:
+            if job.is_open and not held.outcomes.is_done(end):
+                break
+            end, size = end + 1, size + held.length_at(end)
+        return Page(job, range(places.start, end), size)
 
-    async def close(self) -> None:
+    async def kept(self, job_id: str, owner: str, places: range) -> list[Kept]:
+        return list(map(self._find(job_id, owner).outcomes.at, places))
+
+    def stop_work(self) -> None:
         for held in self._held.values():
             held.stop.abandon()
+
+    async def close(self) -> None:
+        self.stop_work()
         for task in self._tasks:
             task.cancel()
         await asyncio.gather(*self._tasks, return_exceptions=True)
 
-    async def _run(self, held: _Held, shares: list[Share]) -> None:
-        await self._service.ready.wait()
+    async def _run(self, held: _Held, shares: list[list[Task]]) -> None:
+        admission, pricer = self._service.admission, self._service.engine.pricer
+        new_stop = functools.partial(Stop, self._settings.deadline_seconds, held.stop, IN_A_JOB)
+
+        def do(task: Task) -> tuple[Task, str]:
+            return task, outcome_of(task, held.outcomes.splits.get(task.place), pricer, new_stop)
+
+        await admission.ready.wait()
         async with self._turns:
             held.progress = held.progress._replace(is_started=True)
-            seconds = self._settings.deadline_seconds
-            await self._service.price_shares(
-                shares,
-                lambda: Stop(seconds, held.stop, IN_A_JOB),
-                functools.partial(self._keep, held),
-                held.stop,
-            )
+            keep = functools.partial(self._keep, held)
+            await take_turns(admission.bulk, shares, do, held.stop, keep)
         held.ended = time.monotonic()
+        if len(shares) > 1:
+            admission.give_back_soon()
 
-    def _keep(self, held: _Held, entries: list[Item]) -> None:
+    def _keep(self, held: _Held, done: list[tuple[Task, str]]) -> None:
         if held.stop.is_abandoned:
             return
-        for place, entry in entries:
-            held.entries[place] = entry
-            held.bytes += len(entry)
-        held.progress = held.progress._replace(done=held.progress.done + len(entries))
-        while sum(each.bytes for each in self._held.values()) > HELD_BYTES:
+        for task, outcome in done:
+            held.outcomes.add(task, outcome)
+        while sum(each.outcomes.bytes for each in self._held.values()) > HELD_BYTES:
             oldest = min(self._held.values(), key=lambda each: each.ended)
             if oldest.ended == math.inf:
                 return held.halt(has_failed=True)
@@ -113,13 +144,17 @@ class LocalJobs:
             raise unknown_job()
         return held
 
-    def _make_room(self, items: int) -> None:
+    def _make_room(self, new: _Held) -> None:
         oldest_first = sorted(self._held.values(), key=lambda held: held.ended)
-        running = [held.ticket.total for held in oldest_first if held.ended == math.inf]
-        if len(running) >= RUNNING_JOBS or sum(running) + items > HELD_ITEMS:
-            raise overloaded("Too many jobs or items are unfinished.", 10.0)
-        items += sum(held.ticket.total for held in oldest_first)
+        running = [new, *(held for held in oldest_first if held.ended == math.inf)]
+        if (
+            len(running) > RUNNING_JOBS
+            or sum(held.options for held in running) > max(HELD_OPTIONS, new.options)
+            or sum(held.request_bytes for held in running) > REQUEST_BYTES
+        ):
+            raise overloaded("Too many jobs or options are unfinished.", 10.0)
+        options = new.options + sum(held.options for held in oldest_first)
         for held in oldest_first:
-            if items <= HELD_ITEMS and len(self._held) < HELD_JOBS:
+            if options <= HELD_OPTIONS and len(self._held) < HELD_JOBS:
                 break
-            items -= self._held.pop(held.ticket.id).ticket.total
+            options -= self._held.pop(held.ticket.id).options

@@ -4,13 +4,16 @@ import hashlib
 import secrets
 from typing import NamedTuple, Protocol
 
-from app.pricing.books import Share
-from app.pricing.entries import Item, failure
+from app.checkpoint import CHECKPOINT
+from app.pricing.batches import Batch
+from app.pricing.outcomes import Kept
 from app.problems import CANCELLED, CONFLICT, NOT_FOUND, ProblemError
 from app.schemas.books import Job, Status
+from app.workers.stop import Stop
 
 SHARE_SECONDS = 0.5  # Estimated work in one share of a job.
-PAGE_BYTES = 16 * 2**20
+PAGE_BYTES = 16 * 2**20  # A page ends with the item that passes this.
+UNDONE_BYTES = 400  # The error of an option that a stopped job did not reach.
 
 
 class Ticket(NamedTuple):
@@ -39,13 +42,25 @@ class Progress(NamedTuple):
         return Job(id=ticket.id, status=status, total=ticket.total, done=self.done)
 
 
+class Page(NamedTuple):
+    """The `places` of the items that a page of a `job` has, and about how long their entries are."""
+
+    job: Job
+    places: range
+    bytes: int
+
+    @property
+    def next_offset(self) -> int | None:
+        return self.places.stop if self.places.stop < self.job.total else None
+
+
 class Jobs(Protocol):
     """Each method that takes an id raises `unknown_job()` unless `owner` has such a job."""
 
     async def start(self) -> None:
         """Check the surroundings, and log what is amiss."""
 
-    async def submit(self, ticket: Ticket, shares: list[Share]) -> Job:
+    async def submit(self, ticket: Ticket, batch: Batch, stop: Stop) -> Job:
         """Return the job with this id if there is one already, and else start it."""
 
     async def status(self, job_id: str, owner: str) -> Job: ...
@@ -53,20 +68,27 @@ class Jobs(Protocol):
     async def cancel(self, job_id: str, owner: str) -> Job:
         """A job that has ended stays as it is."""
 
-    async def entries(self, job_id: str, owner: str, places: range) -> tuple[Job, list[str | None]]:
-        """The job, and then its entries at those of `places` that it has; None if not done."""
+    async def page(self, job_id: str, owner: str, places: range) -> Page:
+        """The first of `places`, up to `PAGE_BYTES` or to the first that is still to come."""
+
+    async def kept(self, job_id: str, owner: str, places: range) -> list[Kept]:
+        """What there is of the items of a page."""
+
+    def stop_work(self) -> None:
+        """Stop what this process does for jobs, since it is ending."""
 
     async def close(self) -> None: ...
 
 
-def ticket_for(text: str, shares: list[Share], owner: str, idempotency_key: str | None) -> Ticket:
+def ticket_for(text: str, batch: Batch, owner: str, idempotency_key: str | None) -> Ticket:
     """The same key gives the same id, so there is no table of keys to keep in step."""
     seed = f"{owner}:{idempotency_key}" if idempotency_key else secrets.token_hex(16)
     digest = hashlib.sha256()
     for at in range(0, len(text), 2**20):
+        CHECKPOINT.check()
         digest.update(text[at : at + 2**20].encode())
-    total = sum(len(share.items) for share in shares)
-    return Ticket(hashlib.sha256(seed.encode()).hexdigest()[:32], owner, digest.hexdigest(), total)
+    job_id = hashlib.sha256(seed.encode()).hexdigest()[:32]
+    return Ticket(job_id, owner, digest.hexdigest(), batch.items)
 
 
 def require_same_book(new: Ticket, old: Ticket) -> None:
@@ -80,17 +102,6 @@ def unknown_job() -> ProblemError:
     return ProblemError(NOT_FOUND, "id", cause, "Use the id and the API key of its submission.")
 
 
-def page_of(job: Job, offset: int, entries: list[str | None]) -> tuple[list[Item], int | None]:
-    """The entries up to the first that is still to come, and the offset to go on from."""
-    dropped = failure(
-        ProblemError(CANCELLED, None, "The job was stopped before it.", "Submit it again.")
-    )
-    page: list[Item] = []
-    size = 0
-    for place, entry in enumerate(entries, offset):
-        if (entry is None and job.is_open) or size > PAGE_BYTES:
-            break
-        page.append((place, entry or dropped))
-        size += len(entry or dropped)
-    end = offset + len(page)
-    return page, end if end < job.total else None
+def stopped_job() -> ProblemError:
+    """The error of an item that a cancelled or failed job did not reach."""
+    return ProblemError(CANCELLED, None, "The job was stopped before it.", "Submit it again.")

@@ -1,34 +1,74 @@
 """Jobs as they are stored in the broker's Redis. docs/jobs.md describes the format.
 
-A job has three hashes: its record, its entries by place, and the shares that are still to do.
-`done` is the length of the second, so an item that is priced twice is counted once. Nothing
-expires between a job's acceptance and its end.
+A job has up to four hashes: its record, its entries by place, the shares that are still to do, and
+the requests that are split into parts. `done` is the length of the second, so an item that is priced
+twice is counted once. Nothing expires between a job's acceptance and its end.
 """
 
 import contextlib
 import json
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
 
 import redis
 
 from app.jobs import scripts
-from app.jobs.protocol import Progress, Ticket, require_same_book, unknown_job
-from app.pricing.books import Share
-from app.pricing.entries import Item
+from app.jobs.protocol import (
+    PAGE_BYTES,
+    UNDONE_BYTES,
+    Page,
+    Progress,
+    Ticket,
+    require_same_book,
+    unknown_job,
+)
+from app.pricing.batches import Batch
+from app.pricing.outcomes import Kept
+from app.pricing.parts import Part, Split, Task, Whole
+from app.pricing.tasks import Parts
 from app.problems import UNAVAILABLE, ProblemError
 from app.schemas.books import Job
+from solver import Deadline
 
-FORMAT = 1
+# Format 2 only adds to format 1, which is read as it stands.
+FORMAT = 2
 PREFIX, OPEN = "jumpmesh:job:", "jumpmesh:open-jobs"
 UNACCEPTED_SECONDS = 120  # How long a submission that broke off may leave its data behind.
-SHARES_PER_WRITE = 8
+WRITE_BYTES, WRITE_FIELDS = 4 * 2**20, 1000  # At most about so much goes to Redis in one call.
+_SHARES, _PARTS = 3, 4  # Their numbers among a script's keys.
 
 _FIELDS = "format", "owner", "digest", "total", "started", "cancelled", "failed", "accepted"
 
 
-def _keys(job_id: str) -> list[str]:
-    return [PREFIX + job_id, f"{PREFIX}{job_id}:entries", f"{PREFIX}{job_id}:shares", OPEN]
+class _Keys(NamedTuple):
+    record: str
+    entries: str
+    shares: str
+    parts: str
+    open_jobs: str = OPEN
+
+
+def _keys(job_id: str) -> _Keys:
+    record = PREFIX + job_id
+    return _Keys(record, f"{record}:entries", f"{record}:shares", f"{record}:parts")
+
+
+def _split_fields(splits: dict[int, Split]) -> Iterator[tuple[str, str]]:
+    for place, split in splits.items():
+        for name, value in (split._asdict() | {"left": split.parts}).items():
+            yield f"{place}:{name}", str(value)
+
+
+def _writes(pairs: Iterable[tuple[object, str]]) -> Iterator[list[tuple[object, str]]]:
+    write: list[tuple[object, str]] = []
+    size = 0
+    for pair in pairs:
+        write.append(pair)
+        if (size := size + len(pair[1])) >= WRITE_BYTES or len(write) == WRITE_FIELDS:
+            yield write
+            write, size = [], 0
+    if write:
+        yield write
 
 
 class Records:
@@ -38,30 +78,34 @@ class Records:
         self._client: Any = client
         self._retention = retention
 
-    def create(self, ticket: Ticket, shares: list[Share]) -> bool:
+    def create(self, ticket: Ticket, batch: Batch, deadline: Deadline) -> bool:
         """Store and accept a job, whole or not at all. Returns False if it was accepted before."""
-        fields = zip(_FIELDS, (FORMAT, ticket.owner, ticket.digest, ticket.total), strict=False)
+        version = FORMAT if batch.has_lists else 1  # Which the release before can work on too.
+        fields = zip(_FIELDS, (version, ticket.owner, ticket.digest, ticket.total), strict=False)
         self._run(scripts.CREATE, ticket.id, UNACCEPTED_SECONDS, pairs=fields)
         stored, _, is_accepted = self._read(ticket.id)
         require_same_book(ticket, stored)
         if is_accepted:
             return False
+        shares = enumerate(map(json.dumps, batch.shares))
         try:
-            for at in range(0, len(shares), SHARES_PER_WRITE):
-                texts = [json.dumps(share.items) for share in shares[at : at + SHARES_PER_WRITE]]
-                pairs = enumerate(texts, at)
-                if not self._run(scripts.ADD_SHARES, ticket.id, UNACCEPTED_SECONDS, pairs=pairs):
-                    raise redis.RedisError("the job was dropped while it was being stored")
+            for key, pairs in ((_SHARES, shares), (_PARTS, _split_fields(batch.splits))):
+                for write in _writes(pairs):
+                    deadline.check()
+                    if not self._run(scripts.ADD, ticket.id, UNACCEPTED_SECONDS, key, pairs=write):
+                        raise redis.RedisError("the job was dropped while it was being stored")
+            deadline.check()
             self.change(ticket.id, "accepted")
-        except redis.RedisError:
+        except (redis.RedisError, ProblemError):
             with contextlib.suppress(redis.RedisError):
                 self._run(scripts.DISCARD, ticket.id)
             raise
         return True
 
-    def change(self, job_id: str, flag: str = "", entries: Iterable[Item] = ()) -> None:
-        """Raise a flag and add entries, unless the job has ended."""
-        self._run(scripts.CHANGE, job_id, self._retention, job_id, flag, pairs=entries)
+    def change(self, job_id: str, flag: str = "", done: Iterable[tuple[Task, str]] = ()) -> None:
+        """Raise a flag and add tasks' outcomes, unless the job has ended."""
+        outcomes = ((task.key, outcome) for task, outcome in done)
+        self._run(scripts.CHANGE, job_id, self._retention, job_id, flag, pairs=outcomes)
 
     def job(self, job_id: str, owner: str | None) -> Job:
         """The job's status. With no `owner`, anybody's."""
@@ -70,17 +114,51 @@ class Records:
             raise unknown_job()
         return progress.job(ticket)
 
-    def entries(self, job_id: str, places: Iterable[int]) -> list[str | None]:
-        """The entry at each place, or None if it is not done."""
-        names = [str(place) for place in places]
-        found = self._client.hmget(_keys(job_id)[1], names) if names else []
-        return [entry and entry.decode() for entry in found]
+    def page(self, job_id: str, owner: str, places: range) -> Page:
+        """As `Jobs.page`."""
+        job = self.job(job_id, owner)
+        span = places.start, min(places.stop, job.total)
+        limits = PAGE_BYTES, UNDONE_BYTES, int(job.is_open)
+        end, size = self._run(scripts.MEASURE, job_id, *span, *limits)
+        return Page(job, range(places.start, end), size)
 
-    def pending(self, job_id: str, share: int) -> list[Item]:
-        """The items of a share that have no entry yet."""
-        items = json.loads(self._client.hget(_keys(job_id)[2], share) or "[]")
-        stored = self.entries(job_id, [place for place, _ in items])
-        return [tuple(item) for item, entry in zip(items, stored, strict=True) if entry is None]
+    def kept(self, job_id: str, places: range) -> list[Kept]:
+        """What there is of the item at each place."""
+        keys = _keys(job_id)
+        items: list[Kept] = list(self._texts(keys.entries, places))
+        others = [
+            k for k, item in zip(places, items, strict=True) if item in (None, scripts.IN_PARTS)
+        ]
+        about = self._texts(
+            keys.parts, [f"{k}:{n}" for k in others for n in ("name", "size", "parts")]
+        )
+        for place, name, size, count in zip(
+            others, about[::3], about[1::3], about[2::3], strict=True
+        ):
+            if name and size and count:
+                outcomes = self._texts(keys.parts, [f"{place}:{k}" for k in range(int(count))])
+                items[place - places.start] = Parts(name, int(size), list(filter(None, outcomes)))
+            elif items[place - places.start]:  # It expired between the two reads.
+                raise unknown_job()
+        return items
+
+    def split(self, job_id: str, place: int) -> Split:
+        """The request that a part belongs to."""
+        fields = [f"{place}:{name}" for name in Split._fields]
+        name, size, parts, head = self._texts(_keys(job_id).parts, fields)
+        if not (name and size and parts and head):
+            raise unknown_job()
+        return Split(name, int(size), int(parts), head)
+
+    def pending(self, job_id: str, share: int) -> list[Task]:
+        """The tasks of a share that have no outcome yet."""
+        keys = _keys(job_id)
+        stored = json.loads(self._client.hget(keys.shares, share) or "[]")
+        tasks: list[Task] = [Whole(*each) if len(each) == 2 else Part(*each) for each in stored]
+        reads = self._client.pipeline(transaction=False)
+        for task in tasks:
+            reads.hexists(keys.entries if isinstance(task, Whole) else keys.parts, task.key)
+        return [task for task, is_done in zip(tasks, reads.execute(), strict=True) if not is_done]
 
     def claim(self, job_id: str, share: int, seconds: int) -> int:
         """Take a lease on a share. Returns the number of this attempt, or 0 if it is not free."""
@@ -99,12 +177,12 @@ class Records:
         client, found = self._client, []
         now, is_queue_empty = client.time()[0], not client.llen(queue)
         for name, changed in client.zrange(OPEN, 0, -1, withscores=True):
-            record, _, shares, _ = _keys(job_id := name.decode())
-            fields = client.hgetall(record)
+            keys = _keys(job_id := name.decode())
+            fields = client.hgetall(keys.record)
             is_still = changed <= now - seconds and (b"started" in fields or is_queue_empty)
             if is_still:
                 self.change(job_id)
-            for share in client.hkeys(shares):
+            for share in client.hkeys(keys.shares):
                 lease = fields.get(b"lease:" + share)
                 if is_still if lease is None else int(lease) < now:
                     found.append((job_id, int(share)))
@@ -120,6 +198,11 @@ class Records:
     def close(self) -> None:
         self._client.close()
 
+    def _texts(self, key: str, fields: Iterable[object]) -> list[str | None]:
+        names = [str(field) for field in fields]
+        found = self._client.hmget(key, names) if names else []
+        return [value and value.decode() for value in found]
+
     def _run(
         self, script: str, job_id: str, *arguments: object, pairs: Iterable[tuple[Any, Any]] = ()
     ) -> Any:
@@ -133,14 +216,14 @@ class Records:
             raise
 
     def _read(self, job_id: str) -> tuple[Ticket, Progress, bool]:
-        record, entries, _, _ = _keys(job_id)
+        keys = _keys(job_id)
         reads = self._client.pipeline(transaction=False)  # A full Redis refuses any transaction.
-        done, fields = reads.hlen(entries).hmget(record, _FIELDS).execute()
+        done, fields = reads.hlen(keys.entries).hmget(keys.record, _FIELDS).execute()
         version, owner, digest, total, *flags, accepted = fields
         if version is None:
             raise unknown_job()
-        if int(version) != FORMAT:
-            cause = f"The job is stored in format {int(version)}, and this release reads {FORMAT}."
+        if int(version) > FORMAT:
+            cause = f"The job is in format {int(version)}, and this release reads up to {FORMAT}."
             raise ProblemError(UNAVAILABLE, "id", cause, "Ask a newer release.", retry_after=10)
         ticket = Ticket(job_id, owner.decode(), digest.decode(), int(total))
         return ticket, Progress(done, *map(bool, flags)), bool(accepted)

@@ -1,7 +1,9 @@
 """The Lua scripts that change a stored job. Each is atomic, and none can revive an expired job.
 
-KEYS are the job's record, its entries, its shares, and the set of open jobs.
+KEYS are the job's record, its entries, its shares, its parts, and the set of open jobs.
 """
+
+IN_PARTS = "parts"  # The entry of a request all of whose parts are done.
 
 # A full Redis refuses a script only at its first write, and only if that write takes memory. The
 # scripts that let accepted work finish start with one that takes none.
@@ -15,39 +17,50 @@ redis.call('HSET', KEYS[1], unpack(ARGV, 2))
 redis.call('EXPIRE', KEYS[1], ARGV[1])
 """
 
-# ARGV: seconds to live; then share numbers and texts. Returns 0 if the record has gone.
-ADD_SHARES = f"""{_IF_STORED}
+# ARGV: seconds to live; 3 for the shares or 4 for the parts; then fields and values. Returns 0 if
+# the record has gone.
+ADD = f"""{_IF_STORED}
 if redis.call('HEXISTS', KEYS[1], 'accepted') == 1 then return 1 end
-redis.call('HSET', KEYS[3], unpack(ARGV, 2))
-for k = 1, 3 do redis.call('EXPIRE', KEYS[k], ARGV[1]) end
+redis.call('HSET', KEYS[tonumber(ARGV[2])], unpack(ARGV, 3))
+for k = 1, 4 do redis.call('EXPIRE', KEYS[k], ARGV[1]) end
 return 1
 """
 
 # Removes a job that was not accepted.
 DISCARD = """
 if redis.call('HEXISTS', KEYS[1], 'accepted') == 0 then
-  redis.call('DEL', KEYS[1], KEYS[2], KEYS[3])
+  redis.call('DEL', KEYS[1], KEYS[2], KEYS[3], KEYS[4])
 end
 """
 
-# ARGV: the retention; the id; a flag to raise, or ''; then places and entries.
+# ARGV: the retention; the id; a flag to raise, or ''; then tasks' keys and outcomes.
 CHANGE = f"""{_EVEN_IF_FULL}
 local total = redis.call('HGET', KEYS[1], 'total')
-if not total then return redis.call('ZREM', KEYS[4], ARGV[2]) end
+if not total then return redis.call('ZREM', KEYS[5], ARGV[2]) end
 local function is_set(flag) return redis.call('HEXISTS', KEYS[1], flag) == 1 end
 local function has_ended()
   return is_set('cancelled') or redis.call('HLEN', KEYS[2]) >= tonumber(total)
 end
 if has_ended() and is_set('accepted') then return end
 if ARGV[3] ~= '' then redis.call('HSET', KEYS[1], ARGV[3], 1) end
-for k = 4, #ARGV, 2 do redis.call('HSETNX', KEYS[2], ARGV[k], ARGV[k + 1]) end
+for k = 4, #ARGV, 2 do
+  local place = string.match(ARGV[k], '^(%d+):')
+  if not place then
+    redis.call('HSETNX', KEYS[2], ARGV[k], ARGV[k + 1])
+  elseif redis.call('HSETNX', KEYS[4], ARGV[k], ARGV[k + 1]) == 1 then
+    redis.call('HINCRBY', KEYS[4], place .. ':bytes', #ARGV[k + 1])
+    if redis.call('HINCRBY', KEYS[4], place .. ':left', -1) == 0 then
+      redis.call('HSET', KEYS[2], place, '{IN_PARTS}')
+    end
+  end
+end
 if is_set('accepted') and not has_ended() then
-  for k = 1, 3 do redis.call('PERSIST', KEYS[k]) end
-  return redis.call('ZADD', KEYS[4], redis.call('TIME')[1], ARGV[2])
+  for k = 1, 4 do redis.call('PERSIST', KEYS[k]) end
+  return redis.call('ZADD', KEYS[5], redis.call('TIME')[1], ARGV[2])
 end
 if has_ended() then redis.call('DEL', KEYS[3]) end
-for k = 1, 3 do redis.call('EXPIRE', KEYS[k], ARGV[1]) end
-redis.call('ZREM', KEYS[4], ARGV[2])
+for k = 1, 4 do redis.call('EXPIRE', KEYS[k], ARGV[1]) end
+redis.call('ZREM', KEYS[5], ARGV[2])
 """
 
 # ARGV: the share; the lease's seconds. Returns how many runs have begun and not ended, or 0 if the
@@ -70,4 +83,18 @@ redis.call('HSET', KEYS[1], 'lease:' .. ARGV[1], redis.call('TIME')[1] + ARGV[2]
 RELEASE = f"""{_EVEN_IF_FULL}{_IF_STORED}
 redis.call('HDEL', KEYS[1], 'lease:' .. ARGV[1], 'attempts:' .. ARGV[1])
 if ARGV[2] == '1' then redis.call('HDEL', KEYS[3], ARGV[1]) end
+"""
+
+# ARGV: the first place and the end; the bytes of a page, and of an undone option; 1 if the job is
+# open. Returns the end of the page and its bytes, and reads no entry.
+MEASURE = """
+local place, bytes = tonumber(ARGV[1]), 0
+while place < tonumber(ARGV[2]) and bytes <= tonumber(ARGV[3]) do
+  local length = redis.call('HSTRLEN', KEYS[2], place)
+  if length == 0 and ARGV[5] == '1' then break end
+  local split = redis.call('HMGET', KEYS[4], place .. ':bytes', place .. ':size')
+  bytes = bytes + math.max(length + (split[1] or 0), ARGV[4] * (split[2] or 1))
+  place = place + 1
+end
+return {place, bytes}
 """

@@ -1,7 +1,9 @@
 """A Celery worker, which prices shares of jobs with the same engine as the service."""
 
 import contextlib
+import gc
 import logging
+import math
 import threading
 import time
 from collections import deque
@@ -14,17 +16,19 @@ from prometheus_client import start_http_server
 from app import process
 from app.engine import Engine
 from app.jobs.broker import BROKER_ERRORS, QUEUE, TASK, celery_for, records_for, warn_if_evicting
-from app.pricing.books import price_items
-from app.pricing.entries import Item, failure
+from app.pricing.parts import Part, Task
+from app.pricing.tasks import failed, outcome_of
 from app.pricing.warm_up import warm_up
 from app.problems import BROKEN, ProblemError
 from app.workers.stop import IN_A_JOB, Stop
+from app.workers.workload import one_turn
 
 logger = logging.getLogger(__name__)
 
 Value = TypeVar("Value")
 
-STORE_SECONDS = 1.0  # Between stores of progress, which is also when a cancellation is seen.
+STORE_SECONDS = 1.0  # Between stores of progress.
+WATCH_SECONDS = 0.25  # Between looks at whether the jobs in hand are still wanted.
 MOST_ATTEMPTS = 8
 PARTING_SECONDS = 3.0  # How long Celery may take to shut down, once no share is in hand.
 
@@ -36,8 +40,8 @@ class Worker:
         self._engine, self._settings = engine, engine.settings
         self._celery, self._records = celery_for(self._settings), records_for(self._settings)
         self._lease_seconds = self._settings.job_redelivery_seconds
-        self._in_hand: set[tuple[str, int]] = set()
-        self._is_stopping = False
+        self._in_hand: dict[tuple[str, int], Stop] = {}  # By job and share.
+        self._running = Stop(math.inf)  # The parent of those.
         engine.metrics.busy_threads.labels("worker").set_function(lambda: len(self._in_hand))
 
         def price_share(job_id: str, share: int) -> None:
@@ -46,10 +50,11 @@ class Worker:
         self._celery.task(price_share, name=TASK, shared=False)
 
     def run(self) -> int:
-        """Until SIGTERM, which lets the items in hand finish. Returns the exit status."""
+        """Until SIGTERM, which hands back the shares in hand. Returns the exit status."""
         if (port := self._settings.metrics_port) is not None:
             start_http_server(port, self._settings.host, self._engine.metrics.registry)
         warm_up()
+        gc.freeze()  # What the imports made need never be collected.
         signals.setup_logging.connect(lambda **_: None, weak=False)  # Keeps ours.
         signals.worker_shutting_down.connect(self._stop, weak=False)
         for noisy in ("celery.app.trace", "celery.worker.strategy"):
@@ -62,13 +67,35 @@ class Worker:
             without_mingle=True,
             without_heartbeat=True,
         )
-        for duty in (self._renew_leases, self._adopt_orphans, self._exit_when_stopped):
+        for duty in (self._renew_leases, self._watch, self._adopt_orphans, self._exit_when_stopped):
             threading.Thread(target=duty, name=duty.__name__, daemon=True).start()
         worker.start()
         return int(worker.exitcode or 0)
 
     def _stop(self, **_: object) -> None:
-        self._is_stopping = True
+        self._running.abandon()
+
+    @property
+    def _is_stopping(self) -> bool:
+        return self._running.is_abandoned
+
+    def _watch(self) -> None:
+        """Stop the work on jobs that were cancelled, and give memory back once there is no work."""
+        was_busy = False
+        while True:
+            time.sleep(WATCH_SECONDS)
+            in_hand = self._in_hand.copy()
+            for (job_id, _), stop in in_hand.items():
+                try:
+                    if not self._records.job(job_id, None).is_open:
+                        stop.abandon()
+                except ProblemError:
+                    stop.abandon()
+                except BROKER_ERRORS:  # Whoever stores progress reports it.
+                    break
+            if was_busy and not in_hand:
+                process.give_back_memory()
+            was_busy = bool(in_hand)
 
     def _exit_when_stopped(self) -> None:
         """Celery's own shutdown waits for a broker that is down."""
@@ -111,38 +138,50 @@ class Worker:
             if (job_id, share) in self._in_hand or not self._is_wanted(job_id):
                 return
             if attempt := self._patiently(lambda: records.claim(job_id, share, seconds)):
-                self._in_hand.add((job_id, share))
+                stop = self._in_hand[job_id, share] = Stop(math.inf, self._running)
                 try:
-                    self._run_share(job_id, share, attempt)
+                    self._run_share(job_id, share, attempt, stop)
                 finally:
-                    self._in_hand.discard((job_id, share))
+                    self._in_hand.pop((job_id, share), None)
         except ProblemError:  # It has expired, or is left for a release that reads its format.
             return
         except BROKER_ERRORS:  # This worker is stopping. The lease runs out, and another goes on.
             return
 
-    def _run_share(self, job_id: str, share: int, attempt: int) -> None:
+    def _run_share(self, job_id: str, share: int, attempt: int, stop: Stop) -> None:
         records = self._records
         pending = deque(self._patiently(lambda: records.pending(job_id, share)))
         if attempt > MOST_ATTEMPTS and pending:
             cause = f"Workers died {MOST_ATTEMPTS} times on its share of the job."
-            lost = failure(ProblemError(BROKEN, None, cause, "Check their memory, and resubmit."))
-            self._store(job_id, "failed", [(place, lost) for place, _ in pending])
+            lost = ProblemError(BROKEN, None, cause, "Check their memory, and resubmit.")
+            self._store(job_id, "failed", [(task, failed(task, lost)) for task in pending])
             pending.clear()
         self._store(job_id, "started", [])
-        while pending and not self._is_stopping and self._is_wanted(job_id):
-            done = price_items(pending, self._engine.pricer, self._stop_for_item, STORE_SECONDS)
+        left = len(pending)
+        while pending and not stop.problem:
+            turn = one_turn(pending, lambda task: self._do(job_id, task, stop), STORE_SECONDS)
+            done = list(filter(None, turn))
             self._store(job_id, "started", done)
-        self._patiently(lambda: records.release(job_id, share, is_done=not pending))
-        if pending and self._is_stopping:
+            left -= len(done)
+        self._patiently(lambda: records.release(job_id, share, is_done=not left))
+        if left and self._is_stopping:
             self._send(job_id, share)
 
-    def _stop_for_item(self) -> Stop:
-        return Stop(self._settings.deadline_seconds, remedy=IN_A_JOB)
+    def _do(self, job_id: str, task: Task, stop: Stop) -> tuple[Task, str] | None:
+        """The task and its outcome, or None if it was stopped, and is left for another worker."""
+        if stop.problem:
+            return None
+        split, seconds = None, self._settings.deadline_seconds
+        if isinstance(task, Part):
+            split = self._patiently(lambda: self._records.split(job_id, task.place))
+        outcome = outcome_of(
+            task, split, self._engine.pricer, lambda: Stop(seconds, stop, IN_A_JOB)
+        )
+        return None if stop.problem else (task, outcome)
 
-    def _store(self, job_id: str, flag: str, entries: list[Item]) -> None:
-        self._patiently(lambda: self._records.change(job_id, flag, entries))
-        self._engine.metrics.job_items.inc(len(entries))
+    def _store(self, job_id: str, flag: str, done: list[tuple[Task, str]]) -> None:
+        self._patiently(lambda: self._records.change(job_id, flag, done))
+        self._engine.metrics.job_items.inc(sum(task.size for task, _ in done))
 
     def _is_wanted(self, job_id: str) -> bool:
         return self._patiently(lambda: self._records.job(job_id, None)).is_open

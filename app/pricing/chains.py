@@ -1,44 +1,59 @@
-"""A chain request in the solver's terms."""
+"""A chain as a workload, and its reply."""
 
-import time
+import json
+from collections.abc import Sequence
 
-import solver
-from app.pricing.entries import Item, failure
-from app.pricing.translate import Translator
+from app.checkpoint import CHECKPOINT
+from app.pricing.entries import failure, listed
+from app.pricing.orders import ChainOrder
+from app.pricing.pricer import Pricer
 from app.problems import ProblemError
-from app.schemas.chains import ChainRequest
-from app.schemas.faults import validated
-from app.schemas.products import Option
-from app.workers.cost import Cost, group_cost
-from solver.contracts.groups import Group, groups_of
-from solver.limits import DEFAULT_TOLERANCE
+from app.workers.cost import Cost, entry_bytes
+from app.workers.stop import Stop
+from app.workers.workload import TURN_SECONDS, Json, packed
+from solver.chains.groups import Group
+
+__all__ = ["ChainOrder", "ChainWork", "chain_reply"]
 
 
-class ChainOrder:
-    """`groups` are the good options, costliest first, and `refused` the entries of the bad ones."""
+class ChainWork:
+    """The `Workload` of a chain. Its tasks are its groups, costliest first."""
 
-    def __init__(self, request: ChainRequest) -> None:
-        self.started, self.translator = time.perf_counter(), Translator(request.market)
-        self.tolerance, self.outputs = request.tolerance or DEFAULT_TOLERANCE, request.outputs or []
-        with self.translator.refusing():
-            self.model, self.market = self.translator.model(request.model), self.translator.market()
-        self.refused: list[Item] = []
-        options = [self._option(place, each) for place, each in enumerate(request.options)]
-        groups, errors = groups_of(self.market, options)
-        self.refused += [
-            (k, failure(self.translator.problem(error))) for k, error in errors.items()
-        ]
-        self.groups = sorted(groups, key=lambda group: -self.cost_of(group).seconds)
-        self.seconds = sum(self.cost_of(group).seconds for group in groups)
+    def __init__(self, order: ChainOrder, pricer: Pricer) -> None:
+        self._order, self._pricer, self.size = order, pricer, order.size
+        self.warnings = order.warnings
+        self.entries: list[str | None] = [None] * order.size
+        for place, entry in order.refused:
+            self.entries[place] = entry
+        costed = []
+        for group in order.groups:
+            CHECKPOINT.check()
+            costed.append((group, order.cost_of(group).seconds))
+        self.shares = packed(sorted(costed, key=lambda pair: -pair[1]), TURN_SECONDS)
+        seconds = sum(seconds for _, seconds in costed)
+        self.cost = Cost(seconds, order.size * entry_bytes(order.outputs))
 
-    def cost_of(self, group: Group) -> Cost:
-        return group_cost(self.market, group, self.tolerance, self.outputs)
+    def do(self, task: Group, stop: Stop) -> int:
+        for place, entry in self._pricer.price_group(self._order, task, stop):
+            self.entries[place] = entry
+        return len(task.places)
 
-    def _option(self, place: int, document: object) -> solver.Option | None:
-        """As in a batch, the field of an error is a path within the item."""
-        try:
-            with self.translator.refusing():
-                return self.translator.option(validated(Option, document, "option"))
-        except ProblemError as error:
-            self.refused.append((place, failure(error)))
-            return None
+    def reply(self, undone: ProblemError | None) -> Json:
+        return chain_reply(self.entries, self.warnings, undone)
+
+
+def chain_reply(
+    entries: Sequence[str | None], warnings: list[str], undone: ProblemError | None
+) -> Json:
+    """`warnings` hold for all. The first result repeats them, for those who read only results."""
+    missing = failure(undone) if undone else ""
+    filled = [entry or missing for entry in entries]
+    if not warnings:
+        return ['{"results":', *listed(filled), "}"]
+    for place, entry in enumerate(filled):
+        if entry.startswith('{"result"'):
+            first = json.loads(entry)
+            first["result"]["warnings"][:0] = warnings
+            filled[place] = json.dumps(first, separators=(",", ":"))
+            break
+    return ['{"results":', *listed(filled), f',"warnings":{json.dumps(warnings)}}}']

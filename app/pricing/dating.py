@@ -14,6 +14,7 @@ from solver.market.timeline import Timeline
 from solver.market.zones import zone_named
 
 UNUSED = ": ignored, since "  # Marks a warning about a setting that no option of the request used.
+NO_DATES = f"{UNUSED}no other date is given."
 _NAME_THE_ZONE = "Name the market's, such as America/New_York."
 
 
@@ -83,7 +84,7 @@ class Dating:
             () if has_dates else ("valuation_date", "day_count", "closing_time", "time_zone")
         ):
             if getattr(market, name):
-                yield f"market.{name}{UNUSED}no other date is given."
+                yield f"market.{name}{NO_DATES}"
         has_stamps = has_dates and (self._is_timed or bool(self._offsets))
         gives_zone = has_stamps and not market.time_zone
         for name in ("holidays",) if gives_zone else ("holidays", "calendar"):

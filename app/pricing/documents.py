@@ -7,10 +7,12 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from app.problems import INVALID, MALFORMED, TOO_LARGE, ProblemError
-from app.schemas.faults import REPEATED, printable, unknown_field
+from app.checkpoint import CHECKPOINT
+from app.problems import MALFORMED, ProblemError
+from app.schemas.faults import REPEATED
 from app.settings import NESTING, REQUEST_BYTES
 
+_WINDOWS = 2**11, 2**15, 2**18, 2**20
 _SPACE = re.compile(r"[ \t\r\n]*")
 _NOT_BRACKETS = re.compile(r'"(?:[^"\\]++|\\.)*+"?|[^\[\]{}"]++', re.DOTALL)
 
@@ -50,66 +52,47 @@ def document_of(text: str) -> Any:
         raise _malformed(error) from None
 
 
-def items_of(text: str, most: int) -> Iterator[tuple[str, Any]]:
-    """The text and value of each of a book's `requests`, so that all are never held as values."""
-    reader = _Reader(text)
-    if not reader.takes("{"):
-        reader.value()
-        raise ProblemError(INVALID, "body", "It is not an object.", 'Send {"requests": [...]}.')
-    if reader.takes("}"):
-        raise ProblemError(INVALID, "requests", "It is missing.", "Add it.")
-    if (key := reader.key()) != "requests":
-        raise _stray(key)
-    if not reader.takes("["):
-        reader.value()
-        raise ProblemError(INVALID, "requests", "It is not a list.", "Put them in square brackets.")
-    count = 0
-    while not reader.takes("]"):
-        if count:
-            reader.needs(",")
-        if (count := count + 1) > most:
-            cause = f"It has more than {most} entries."
-            raise ProblemError(INVALID, "requests", cause, f"Send at most {most} at once.")
-        yield reader.value()
-    if reader.takes(","):
-        raise _stray(reader.key())
-    reader.needs("}")
-    reader.ends()
+class TooLongError(ValueError):
+    """A value has more characters than it may."""
 
 
-class _Reader:
-    """Steps through the envelope of a book, and leaves each value to the JSON library."""
+class Reader:
+    """Steps through the envelope of a long body, and leaves each value to the JSON library."""
 
     def __init__(self, text: str) -> None:
-        self._text, self._at = text, 0
+        self._text, self.at = text, 0
 
     def takes(self, mark: str) -> bool:
         self._skip()
-        found = self._text.startswith(mark, self._at)
-        self._at += found
+        found = self._text.startswith(mark, self.at)
+        self.at += found
         return found
 
     def needs(self, mark: str) -> None:
         if not self.takes(mark):
-            self._fail(f"Expecting '{mark}'", self._at)
+            self._fail(f"Expecting '{mark}'", self.at)
 
     def ends(self) -> None:
         self._skip()
-        if self._at < len(self._text):
-            self._fail("Extra data", self._at)
+        if self.at < len(self._text):
+            self._fail("Extra data", self.at)
 
     def key(self) -> str:
-        _, key = self.value()
+        _, key = self.value(REQUEST_BYTES)
         if not isinstance(key, str):
-            self._fail("Expecting a name in double quotes", self._at)
+            self._fail("Expecting a name in double quotes", self.at)
         self.needs(":")
         return key
 
-    def value(self) -> tuple[str, Any]:
-        """Parse within a window, so that one huge value cannot take the time or the memory."""
+    def value(self, longest: int) -> tuple[str, Any]:
+        """The next value's text, and that value. Raises `TooLongError`.
+
+        It is parsed within a window, so that one huge value cannot take the time or the memory.
+        """
+        CHECKPOINT.check()
         self._skip()
-        for size in (2**11, 2**15, REQUEST_BYTES):
-            window = self._text[self._at : self._at + size]
+        for size in (*(size for size in _WINDOWS if size < longest), longest):
+            window = self._text[self.at : self.at + size]
             try:
                 value, length = _DECODER.raw_decode(window)
             except RecursionError:
@@ -117,28 +100,33 @@ class _Reader:
             except json.JSONDecodeError as error:
                 is_cut = error.pos > size - 16 or error.msg.startswith("Unterminated")
                 if len(window) < size or not is_cut:
-                    self._fail(error.msg, self._at + error.pos)
+                    self._fail(error.msg, self.at + error.pos)
             else:
-                self._at += length
+                self.at += length
                 return window[:length], value
-        cause = f"One entry is longer than {REQUEST_BYTES} bytes."
-        raise ProblemError(TOO_LARGE, "requests", cause, "Shorten its schedules.")
+        raise TooLongError
+
+    def entries(self) -> Iterator[None]:
+        """After a list's opening bracket: yields before each entry, which the caller reads."""
+        return self._until("]")
+
+    def keys(self) -> Iterator[str]:
+        """After an object's opening brace: yields each key, whose value the caller reads."""
+        return (self.key() for _ in self._until("}"))
+
+    def _until(self, closing: str) -> Iterator[None]:
+        if not self.takes(closing):
+            yield
+            while not self.takes(closing):
+                self.needs(",")
+                yield
 
     def _skip(self) -> None:
-        if space := _SPACE.match(self._text, self._at):
-            self._at = space.end()
+        if space := _SPACE.match(self._text, self.at):
+            self.at = space.end()
 
     def _fail(self, message: str, at: int) -> NoReturn:
         raise _malformed(json.JSONDecodeError(message, self._text, at)) from None
-
-
-def _stray(key: str) -> ProblemError:
-    if key == "requests":
-        return ProblemError(
-            INVALID, key, "This duplicate key is given more than once.", "Keep one."
-        )
-    remedy = unknown_field(key, ["requests"])
-    return ProblemError(INVALID, printable(key), "It is not a known field.", remedy)
 
 
 def _malformed(error: json.JSONDecodeError) -> ProblemError:

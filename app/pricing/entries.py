@@ -1,10 +1,14 @@
 """The entries of a reply that has one for each item, as JSON."""
 
-from collections.abc import Iterable
+import logging
+from collections.abc import Callable, Iterable
 
-from app.problems import ProblemError
+from app.problems import ProblemError, internal_error
+from app.workers.workload import Json
 
-Item = tuple[int, str]  # Its place in the book, and its JSON.
+logger = logging.getLogger(__name__)
+
+Item = tuple[int, str]  # Its place in the list, and its JSON.
 
 
 def failure(error: ProblemError) -> str:
@@ -12,11 +16,39 @@ def failure(error: ProblemError) -> str:
     return f'{{"error":{error.problem.model_dump_json()}}}'
 
 
-def in_order(entries: Iterable[Item]) -> str:
-    """The entries as a list."""
-    return f"[{','.join(entry for _, entry in sorted(entries))}]"
+def listed(entries: Iterable[str]) -> Json:
+    """The entries as a JSON list."""
+    fragments = [fragment for entry in entries for fragment in (",", entry)]
+    return ["[", *fragments[1:], "]"]
+
+
+def failing_alone(
+    members: list[int],
+    do: Callable[[list[int]], object],
+    fail: Callable[[list[int], ProblemError], object],
+    *,
+    is_logged: bool = False,
+) -> None:
+    """`do` the members together. After a fault that nobody expected, try each half alone.
+
+    So only the member that is at fault gets an internal error. A problem fails them all.
+    """
+    try:
+        do(members)
+        return
+    except ProblemError as error:
+        fail(members, error)
+        return
+    except Exception:
+        if not is_logged:
+            logger.exception("item failed")
+    if half := len(members) // 2:
+        for some in (members[:half], members[half:]):
+            failing_alone(some, do, fail, is_logged=True)
+    else:
+        fail(members, internal_error())
 
 
 def results_of(entries: Iterable[Item]) -> str:
     """The reply of a batch or a chain."""
-    return f'{{"results":{in_order(entries)}}}'
+    return "".join(['{"results":', *listed(entry for _, entry in sorted(entries)), "}"])

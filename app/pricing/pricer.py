@@ -1,60 +1,48 @@
 """One request or one group of a chain, priced."""
 
 import time
-from functools import cached_property
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
+
+import numpy as np
 
 import solver
 from app.cache.recent import RecentlyPriced
 from app.cache.tiers import Fetches, Hit, NotHeldError, Tier, TieredCache
 from app.metrics import Metrics
-from app.pricing.chains import ChainOrder
-from app.pricing.entries import Item, failure
+from app.pricing.entries import Item, failing_alone, failure
+from app.pricing.orders import ChainOrder, Order
 from app.pricing.translate import Translator
 from app.problems import ProblemError
-from app.schemas.price import Method, PriceReply, PriceRequest
-from app.workers.budget import Budget
-from app.workers.cost import Cost, price_cost
+from app.schemas.price import PriceReply
+from app.workers.budget import Memory
 from solver.cache import for_one_call
-from solver.contracts.groups import Group
-from solver.limits import DEFAULT_TOLERANCE
-from solver.outputs import notices
-from solver.pricing.results import results_of
-from solver.valuation.groups import valuation_of
+from solver.chains.chain import valuation_of
+from solver.chains.groups import Group
+from solver.chains.results import results_of
 
-_AUTO = solver.Method()
-
-
-class Order:
-    """A request in the solver's terms. Making one checks what the schema cannot."""
-
-    def __init__(self, request: PriceRequest) -> None:
-        self.started = time.perf_counter()
-        self.translator = Translator(request.market)
-        with self.translator.refusing():
-            self.model = self.translator.model(request.model)
-            self.market = self.translator.market()
-            self.option = self.translator.option(request.option)
-            self.method = _method(request.method) if request.method else _AUTO
-        self.tolerance = request.tolerance or DEFAULT_TOLERANCE
-        self.outputs = request.outputs or []
-
-    @cached_property
-    def cost(self) -> Cost:
-        return price_cost(self.market, self.option, self.tolerance, self.method, self.outputs)
+__all__ = ["Order", "Pricer"]
 
 
 class Pricer:
     """Safe to share between threads. Replies are JSON."""
 
-    def __init__(self, cache: TieredCache, memory: Budget, metrics: Metrics) -> None:
+    def __init__(self, cache: TieredCache, memory: Memory, metrics: Metrics) -> None:
         self._cache, self._memory, self._metrics = cache, memory, metrics
         self._recent = RecentlyPriced()
 
-    def price(self, order: Order, deadline: solver.Deadline) -> str:
-        """Solve if need be, once there is memory for it."""
-        with self._memory.waiting_for(order.cost.bytes, deadline):
-            return self._reply(order, self._cache.fetches(deadline), deadline)
+    @contextmanager
+    def solving(self, size: int, deadline: solver.Deadline) -> Iterator[Fetches]:
+        """The cache for one solve, once there are `size` bytes of memory for it."""
+        with self._memory.waiting_for(size, deadline):
+            deadline.check()
+            yield self._cache.fetches(deadline)
+
+    def price(self, order: Order, deadline: solver.Deadline, *, has_memory: bool = False) -> str:
+        """Solve if need be. It first waits for the memory, unless the caller has taken that."""
+        with self.solving(0 if has_memory else order.cost.bytes, deadline) as fetches:
+            return self._reply(order, fetches, deadline)
 
     def look_up(self, order: Order) -> str | None:
         """The reply if it is only a read from this process's memory, and so fit for the loop."""
@@ -67,29 +55,43 @@ class Pricer:
 
     def price_group(self, order: ChainOrder, group: Group, deadline: solver.Deadline) -> list[Item]:
         """The entries of a reply for one group of a chain. A fault is each option's own."""
-        fetches, places = self._cache.fetches(deadline), group.places.tolist()
-        try:
-            with (
-                self._memory.waiting_for(order.cost_of(group).bytes, deadline),
-                order.translator.refusing(),
-            ):
-                deadline.check()
-                valuation = valuation_of(
-                    order.model, group, order.tolerance, for_one_call(fetches), deadline
+        places: list[int] = group.places.tolist()
+        entries: dict[int, str] = {}
+
+        def price(members: list[int]) -> None:
+            if members := [k for k in members if places[k] not in entries]:
+                some = group if len(members) == len(places) else group.part(np.array(members))
+                with order.translators[places[members[0]]].refusing():
+                    entries.update(self._entries(order, some, deadline))
+
+        def fail(members: list[int], error: ProblemError) -> None:
+            entry = failure(error)
+            for k in members:
+                entries.setdefault(places[k], entry)
+
+        failing_alone(list(range(len(places))), price, fail)
+        return list(entries.items())
+
+    def _entries(
+        self, order: ChainOrder, group: Group, deadline: solver.Deadline
+    ) -> Iterator[Item]:
+        with self.solving(order.cost_of(group).bytes, deadline) as fetches:
+            cache, use = for_one_call(fetches), None
+            valuation = valuation_of(order.model, group, order.tolerance, cache, deadline)
+            results = results_of(valuation, order.market, group, order.outputs)
+            for place, result in zip(group.places.tolist(), results, strict=True):
+                use = use or fetches.summary()
+                own = tuple(
+                    text
+                    for text in result.warnings
+                    if text not in order.warnings and "after expiry ignored" not in text
                 )
-                common = (
-                    *notices.about_model(order.model),
-                    *notices.about_market(order.market, group.option.maturity),
+                vars(result)["warnings"] = own
+                yield (
+                    place,
+                    f'{{"result":{self._json(order, order.translators[place], result, use)}}}',
                 )
-                results = list(results_of(valuation, group, order.outputs, common))
-        except ProblemError as error:
-            return [(place, failure(error)) for place in places]
         self._recent.add(order.model, group.option)
-        use = fetches.summary()
-        return [
-            (k, f'{{"result":{self._json(order, r, use)}}}')
-            for k, r in zip(places, results, strict=True)
-        ]
 
     def _reply(self, order: Order, fetches: Fetches, deadline: solver.Deadline | None) -> str:
         with order.translator.refusing():
@@ -104,10 +106,14 @@ class Pricer:
                 deadline=deadline,
             )
         self._recent.add(order.model, order.option)
-        return self._json(order, result, fetches.summary())
+        return self._json(order, order.translator, result, fetches.summary())
 
     def _json(
-        self, order: Order | ChainOrder, result: solver.Result, use: tuple[Hit, Tier | None]
+        self,
+        order: Order | ChainOrder,
+        translator: Translator,
+        result: solver.Result,
+        use: tuple[Hit, Tier | None],
     ) -> str:
         (hit, tier), grid = use, result.method.grid
         shortcut = {"shortcut": result.shortcut} if result.shortcut else {}
@@ -122,15 +128,10 @@ class Pricer:
             **{str(name): _plain(getattr(result, name)) for name in order.outputs},
             "method": vars(result.method) | {"grid": grid and vars(grid)} | shortcut,
             "cache": {"hit": hit, "tier": tier},
-            "warnings": order.translator.warnings(result.warnings),
+            "warnings": translator.warnings(result.warnings),
             "elapsed_ms": round(1e3 * (time.perf_counter() - order.started), 3),
         }
         return PriceReply.model_validate(reply).model_dump_json(exclude_unset=True)
-
-
-def _method(method: Method) -> solver.Method:
-    grid = solver.Grid(**vars(method.grid)) if method.grid else None
-    return solver.Method(method.type or "auto", method.kernel, method.time_scheme, grid)
 
 
 def _plain(extra: Any) -> Any:

@@ -35,6 +35,11 @@ class Translator:
         """Equal for two items whose errors and warnings would be worded alike."""
         return *self._names.items(), *self._remarks.items()
 
+    def adopt_remarks(self, item: Self) -> None:
+        """Take an item's warnings as the whole request's."""
+        for remark, (field, _) in item._remarks.items():
+            self._remark(field, remark)
+
     @contextmanager
     def refusing(self) -> Iterator[None]:
         """Turn the solver's refusals into problems."""
@@ -119,7 +124,7 @@ class Translator:
 
     def is_past(self, day: date, field: str) -> bool:
         """Whether the date in a field is before the valuation date."""
-        return self._years(day, field) < 0.0
+        return self.time_of(day, field) < 0.0
 
     def _dividend(self, path: str, dividend: Dividend) -> solver.Dividend:
         """At the time at which the spot drops, so that the solver's market needs no convention."""
@@ -180,10 +185,11 @@ class Translator:
             )
         self._names[f"{path}.{time_name}"] = field
         if isinstance(dates, date):
-            return self._years(dates, field)
-        return [self._years(day, field) for day in dates]
+            return self.time_of(dates, field)
+        return [self.time_of(day, field) for day in dates]
 
-    def _years(self, day: date, field: str) -> float:
+    def time_of(self, day: date, field: str) -> float:
+        """The time of the date in a field."""
         return self._dating.timeline_for(day, field).time_of(day)
 
     def _remark(self, field: str, remark: str) -> None:

@@ -1,24 +1,27 @@
 """Books that are priced in the background."""
 
-import asyncio
 import json
 import re
 from typing import Annotated
 
 from fastapi import APIRouter, Depends, Header, Path, Query, Request, Response
 
-from app.http.bodies import body_of
 from app.http.openapi import BODY_PROBLEMS, refuses, takes
-from app.http.replies import json_reply
-from app.jobs.protocol import SHARE_SECONDS, Jobs, page_of, ticket_for, unknown_job
-from app.pricing.books import shares_of
-from app.pricing.entries import in_order
-from app.problems import CONFLICT, INVALID, NOT_FOUND, UNAVAILABLE
+from app.http.permits import JsonBody, permit_for
+from app.http.replies import json_reply, long_reply
+from app.jobs.protocol import SHARE_SECONDS, Jobs, Ticket, stopped_job, ticket_for, unknown_job
+from app.pricing.batches import Batch, batch_of
+from app.pricing.outcomes import results_from
+from app.pricing.tasks import Parts
+from app.problems import CONFLICT, DEADLINE, INVALID, NOT_FOUND, OVERLOADED, UNAVAILABLE
 from app.schemas.books import BatchRequest, Job, JobResults
 from app.settings import JOB_BYTES, JOB_ITEMS, PAGE_ITEMS
+from app.workers.cost import JOINING, SPLITTING
+from app.workers.stop import FOR_A_JOB, FOR_A_PAGE
 
 router = APIRouter(tags=["jobs"])
 _BY_ID = refuses(NOT_FOUND, INVALID, UNAVAILABLE)
+_JOB = JsonBody(JOB_BYTES, SPLITTING, FOR_A_JOB)
 
 
 async def _jobs(request: Request) -> Jobs:
@@ -46,7 +49,7 @@ JobId = Annotated[str, Depends(_job_id)]
     "/jobs",
     status_code=202,
     response_model=Job,
-    responses=refuses(*BODY_PROBLEMS, CONFLICT),
+    responses=refuses(*BODY_PROBLEMS, CONFLICT, DEADLINE),
     openapi_extra=takes(BatchRequest),
 )
 async def submit_job(
@@ -56,10 +59,13 @@ async def submit_job(
     key: Annotated[str | None, Header(alias="Idempotency-Key", max_length=255)] = None,
 ) -> Response:
     """Accept up to 500,000 options. The same key and body again give the same job."""
-    async with body_of(request, JOB_BYTES, request.app.state.service.intake) as body:
-        shares = await asyncio.to_thread(shares_of, body.text, JOB_ITEMS, SHARE_SECONDS)
-        ticket = await asyncio.to_thread(ticket_for, body.text, shares, owner, key)
-        job = await jobs.submit(ticket, shares)
+
+    def prepare(text: str) -> tuple[Ticket, Batch]:
+        batch = batch_of(text, JOB_ITEMS, SHARE_SECONDS)
+        return ticket_for(text, batch, owner, key), batch
+
+    permit, (ticket, batch) = await _JOB.read(request, prepare)
+    job = await permit.within_deadline(jobs.submit(ticket, batch, permit.stop))
     location = f"{request.scope['prefix']}/jobs/{job.id}"
     return json_reply(job.model_dump_json(), 202, {"Location": location})
 
@@ -76,8 +82,13 @@ async def cancel_job(job_id: JobId, jobs: TheJobs, owner: Owner) -> Job:
     return await jobs.cancel(job_id, owner)
 
 
-@router.get("/jobs/{id}/results", response_model=JobResults, responses=_BY_ID)
+@router.get(
+    "/jobs/{id}/results",
+    response_model=JobResults,
+    responses=_BY_ID | refuses(OVERLOADED, DEADLINE),
+)
 async def get_job_results(
+    request: Request,
     job_id: JobId,
     jobs: TheJobs,
     owner: Owner,
@@ -85,6 +96,13 @@ async def get_job_results(
     limit: Annotated[int, Query(ge=1, le=PAGE_ITEMS)] = 1000,
 ) -> Response:
     """A page of results, in the order of the requests."""
-    job, entries = await jobs.entries(job_id, owner, range(offset, offset + limit))
-    page, following = page_of(job, offset, entries)
-    return json_reply(f'{{"results":{in_order(page)},"next_offset":{json.dumps(following)}}}')
+    permit = permit_for(request, FOR_A_PAGE)
+    page = await permit.within_deadline(jobs.page(job_id, owner, range(offset, offset + limit)))
+    permit.hold(JOINING.kept_bytes(page.bytes))
+    items = await permit.within_deadline(jobs.kept(job_id, owner, page.places))
+    if any(isinstance(item, Parts) for item in items):
+        cost = JOINING.cost(page.bytes)
+        results = await permit.prepare(cost, lambda _: results_from(items, stopped_job()))
+    else:
+        results = results_from(items, stopped_job())
+    return long_reply(['{"results":', *results, f',"next_offset":{json.dumps(page.next_offset)}}}'])

@@ -1,50 +1,96 @@
-"""Prices and calibrations, answered in the same request."""
+"""Prices, risk and calibrations, answered in the same request."""
 
 from fastapi import APIRouter, Request, Response
 
-from app.http.bodies import body_of
+from app.engine import Engine
+from app.http.bodies import SMALL_BYTES
 from app.http.openapi import BODY_PROBLEMS, refuses, takes
-from app.http.replies import json_reply
+from app.http.permits import JsonBody
+from app.http.replies import json_reply, long_reply
+from app.pricing.batches import batch_of
 from app.pricing.calibrator import CalibrationOrder
-from app.pricing.chains import ChainOrder
-from app.pricing.pricer import Order
-from app.pricing.volatilities import VolatilityOrder
+from app.pricing.chains import ChainWork
+from app.pricing.documents import document_of
+from app.pricing.envelopes import calibration_request, long_request
+from app.pricing.orders import ChainOrder, Order
+from app.pricing.outcomes import BatchWork
+from app.pricing.risk import RiskOrder, RiskWork
+from app.pricing.volatilities import VolatilityWork
 from app.problems import DEADLINE
 from app.schemas.books import BatchReply, BatchRequest, ChainReply
 from app.schemas.calibration import CalibrationReply, CalibrationRequest
 from app.schemas.chains import ChainRequest, VolatilityReply, VolatilityRequest
+from app.schemas.faults import validated
 from app.schemas.price import PriceReply, PriceRequest
+from app.schemas.risk import RiskReply, RiskRequest
 from app.service import Service
-from app.settings import BATCH_BYTES, CALIBRATION_BYTES, CHAIN_BYTES, REQUEST_BYTES
+from app.settings import BATCH_BYTES, BATCH_ITEMS, CALIBRATION_BYTES, CHAIN_BYTES, REQUEST_BYTES
+from app.workers.cost import CHECKING, SOLVE_SECONDS, SPLITTING
+from app.workers.stop import FOR_A_BOOK, FOR_A_FIT, FOR_A_PRICE, FOR_QUOTES, FOR_RISK, Stop
 
 router = APIRouter(tags=["pricing"], responses=refuses(*BODY_PROBLEMS, DEADLINE))
+
+FIT_SHARE = 0.85  # Of the time to the deadline, after which a fit returns its best so far.
+
+_PRICE = JsonBody(REQUEST_BYTES, CHECKING, FOR_A_PRICE)
+_BATCH = JsonBody(BATCH_BYTES, SPLITTING, FOR_A_BOOK)
+_CHAIN = JsonBody(CHAIN_BYTES, CHECKING, FOR_A_BOOK)
+_RISK = JsonBody(CHAIN_BYTES, CHECKING, FOR_RISK)
+_VOLATILITIES = JsonBody(CHAIN_BYTES, CHECKING, FOR_QUOTES)
+_FIT = JsonBody(CALIBRATION_BYTES, CHECKING, FOR_A_FIT)
+
+
+def _engine(request: Request) -> Engine:
+    service: Service = request.app.state.service
+    return service.engine
 
 
 @router.post("/price", response_model=PriceReply, openapi_extra=takes(PriceRequest))
 async def price(request: Request) -> Response:
     """Price one option, with an estimate of the error."""
-    service: Service = request.app.state.service
-    async with body_of(request, REQUEST_BYTES, service.intake) as body:
-        order = await body.parsed(PriceRequest, Order)
-        held = service.look_up(order) if body.is_small else None
-        return json_reply(held or await service.price(order, request.receive))
+
+    def prepare(text: str) -> tuple[Order, bool]:
+        return Order(validated(PriceRequest, document_of(text))), len(text) <= SMALL_BYTES
+
+    permit, (order, is_small) = await _PRICE.read(request, prepare)
+    pricer = _engine(request).pricer
+    if is_small and (held := pricer.look_up(order)):  # A price in memory takes no thread.
+        return json_reply(held)
+    reply = await permit.solve(order.cost, lambda stop: pricer.price(order, stop, has_memory=True))
+    return json_reply(reply)
 
 
 @router.post("/price/batch", response_model=BatchReply, openapi_extra=takes(BatchRequest))
 async def price_batch(request: Request) -> Response:
-    """Price up to 10,000 options. Those that can share a solve do, and a bad one fails alone."""
-    service: Service = request.app.state.service
-    async with body_of(request, BATCH_BYTES, service.intake) as body:
-        return json_reply(await service.price_batch(body.text, request.receive))
+    """Price up to 10,000 requests. Those that can share a solve do, and a bad one fails alone."""
+
+    def prepare(text: str) -> BatchWork:
+        return BatchWork(batch_of(text, BATCH_ITEMS, SOLVE_SECONDS), _engine(request).pricer)
+
+    permit, work = await _BATCH.read(request, prepare)
+    return long_reply(await permit.spread(work, is_bulk=True))  # Its cost is only a guess.
 
 
 @router.post("/price/chain", response_model=ChainReply, openapi_extra=takes(ChainRequest))
 async def price_chain(request: Request) -> Response:
     """Price up to 50,000 options under one model and market. They share their solves."""
-    service: Service = request.app.state.service
-    async with body_of(request, CHAIN_BYTES, service.intake) as body:
-        order = await body.parsed(ChainRequest, ChainOrder)
-        return json_reply(await service.price_chain(order, request.receive))
+
+    def prepare(text: str) -> ChainWork:
+        return ChainWork(ChainOrder(long_request(ChainRequest, text)), _engine(request).pricer)
+
+    permit, work = await _CHAIN.read(request, prepare)
+    return long_reply(await permit.spread(work))
+
+
+@router.post("/risk", response_model=RiskReply, openapi_extra=takes(RiskRequest))
+async def risk(request: Request) -> Response:
+    """The value, Greeks, vega by expiry and scenarios of a book of up to 50,000 positions."""
+
+    def prepare(text: str) -> RiskWork:
+        return RiskWork(RiskOrder(long_request(RiskRequest, text)), _engine(request).pricer)
+
+    permit, work = await _RISK.read(request, prepare)
+    return long_reply(await permit.spread(work))
 
 
 @router.post(
@@ -52,16 +98,21 @@ async def price_chain(request: Request) -> Response:
 )
 async def implied_volatility(request: Request) -> Response:
     """The Black-Scholes volatilities of up to 50,000 prices, of Europeans or Americans."""
-    service: Service = request.app.state.service
-    async with body_of(request, CHAIN_BYTES, service.intake) as body:
-        order = await body.parsed(VolatilityRequest, VolatilityOrder)
-        return json_reply(await service.answer(order.cost, order.run, request.receive))
+
+    def prepare(text: str) -> VolatilityWork:
+        return VolatilityWork(long_request(VolatilityRequest, text), _engine(request).memory)
+
+    permit, work = await _VOLATILITIES.read(request, prepare)
+    return long_reply(await permit.spread(work))
 
 
 @router.post("/calibrate", response_model=CalibrationReply, openapi_extra=takes(CalibrationRequest))
 async def calibrate(request: Request) -> Response:
     """Fit a model to European or American quotes, in implied volatility."""
-    service: Service = request.app.state.service
-    async with body_of(request, CALIBRATION_BYTES, service.intake) as body:
-        order = await body.parsed(CalibrationRequest, CalibrationOrder)
-        return json_reply(await service.calibrate(order, request.receive))
+    permit, order = await _FIT.read(request, lambda t: CalibrationOrder(calibration_request(t)))
+    lane = request.app.state.service.admission.bulk
+
+    def fit(stop: Stop) -> str:
+        return order.run(stop, max(FIT_SHARE * stop.remaining, 0.0), lane.idle_threads + 1)
+
+    return long_reply([await permit.solve(order.cost, fit)])

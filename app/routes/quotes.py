@@ -7,13 +7,14 @@ from fastapi import APIRouter, Query, Request, Response
 
 from app.http.bodies import bytes_of
 from app.http.openapi import BODY_PROBLEMS, TAKES_A_FILE, refuses
-from app.http.replies import json_reply
+from app.http.permits import permit_for
+from app.http.replies import long_reply
 from app.pricing.quote_files import HINTS, read_quote_file
 from app.problems import DEADLINE, INVALID, ProblemError
 from app.schemas.faults import printable, unknown_field
 from app.schemas.quotes import QuotesReply
-from app.service import Service
 from app.workers.cost import Cost
+from app.workers.stop import FOR_A_FILE
 from solver.files.cells import DecimalMark
 from solver.limits import FILE_BYTES, RANGES
 from solver.market.dates import DateOrder
@@ -39,13 +40,10 @@ async def read_quotes(
     for name in request.query_params.keys() - set(HINTS):
         raise ProblemError(INVALID, printable(name), "It is not known.", unknown_field(name, HINTS))
     values = exercise, expiry, underlying, spot, valuation_date, columns, decimal, date_order
-    given, service = dict(zip(HINTS, values, strict=True)), request.app.state.service
-    assert isinstance(service, Service)
-    async with bytes_of(request, FILE_BYTES, service.intake) as data:
+    given, permit = dict(zip(HINTS, values, strict=True)), permit_for(request, FOR_A_FILE)
+    data = await bytes_of(request, FILE_BYTES, permit)
 
-        def read(_: object) -> str:
-            return json.dumps(read_quote_file(bytes(data), given), separators=(",", ":"))
+    def read(_: object) -> str:
+        return json.dumps(read_quote_file(bytes(data), given), separators=(",", ":"))
 
-        return json_reply(
-            await service.answer(Cost(SECONDS_PER_BYTE * len(data)), read, request.receive)
-        )
+    return long_reply([await permit.solve(Cost(SECONDS_PER_BYTE * len(data)), read)])

@@ -37,7 +37,7 @@ async def health() -> Health:
 @router.get("/ready", responses=refuses(UNAVAILABLE))
 async def ready(request: Request) -> Health:
     """The kernels are compiled, and work is taken. Redis is not needed for that."""
-    request.app.state.service.require_ready()
+    request.app.state.service.admission.require_ready()
     return Health(status="ok", version=solver.__version__)
 
 

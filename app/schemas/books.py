@@ -4,10 +4,11 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from app.problems import Problem
 from app.schemas.chains import ChainRequest
 from app.schemas.fields import Input
 from app.schemas.price import EXAMPLE, PriceReply, PriceRequest
-from app.schemas.problem import Problem
+from app.schemas.risk import RiskReply, RiskRequest
 
 Status = Literal["queued", "running", "finished", "failed", "cancelled"]
 
@@ -17,8 +18,8 @@ class BatchRequest(Input):
 
     model_config = ConfigDict(json_schema_extra={"examples": [{"requests": [EXAMPLE]}]})
 
-    requests: list[PriceRequest | ChainRequest] = Field(
-        description="One with `options` is a chain."
+    requests: list[PriceRequest | ChainRequest | RiskRequest] = Field(
+        description="One with `options` is a chain, and one with `positions` asks for their risk."
     )
 
 
@@ -33,12 +34,19 @@ class ChainReply(BaseModel):
     """In the order of the options."""
 
     results: list[ChainItem]
+    warnings: list[str] | None = Field(
+        None,
+        description="Present if the model or the market has any. They hold for every option, and "
+        "only the first result repeats them.",
+    )
 
 
 class BatchItem(ChainItem):
-    """Exactly one of the three is present. `results` are those of a chain."""
+    """One of `result`, `error`, `results` for a chain, and `risk` for a book of positions."""
 
     results: list[ChainItem] | None = None
+    warnings: list[str] | None = Field(None, description="A chain's.")
+    risk: RiskReply | None = None
 
 
 class BatchReply(BaseModel):

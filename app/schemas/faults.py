@@ -8,9 +8,8 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from app.problems import INVALID, ProblemError, quoted
+from app.problems import INVALID, Fault, ProblemError, quoted
 from app.schemas.models import MODELS
-from app.schemas.problem import Fault
 from solver.market import dates
 from solver.models.parameter import parameters_of
 
@@ -21,6 +20,8 @@ REPEATED = object()  # Stands for the value of a key that came twice. No field a
 
 _RATES = " Check the units: rates are decimals, so 5% is 0.05."
 _VARIANCES = " Check the units: it is a variance as a decimal, so a volatility of 20% is 0.04."
+_SHIFTS = " Check the units: a shift is a share of the spot, so 10% down is -0.1."
+_POINTS = " Check the units: a shift is a decimal, so one point up is 0.01."
 _UNITS = {
     "rate": _RATES,
     "dividend_yield": _RATES,
@@ -28,6 +29,8 @@ _UNITS = {
     "theta": _VARIANCES,
     "fraction": " Check the units: it is a decimal, so 2% is 0.02.",
     "maturity": " Check the units: it is in years.",
+    "spot_shifts": _SHIFTS,
+    "volatility_shifts": _POINTS,
 }
 # What other pricers call our fields, where the spelling gives no clue.
 _OTHER_NAMES = {
@@ -42,6 +45,9 @@ _OTHER_NAMES = {
     "q": "dividend_yield",
     "style": "exercise",
     "iv": "implied_volatility",
+    "qty": "quantity",
+    "tz": "time_zone",
+    "vol_shifts": "volatility_shifts",
 }
 _NUMBER = "Write a plain finite number, such as 0.05, with no percent sign or comma."
 _BY_PREFIX = {
@@ -134,11 +140,15 @@ def _explain(
     if kind == "literal_error":
         return f"{shown} is not known.", f"Use {context['expected']}."
     if kind == "greater_than_equal":
-        hint = _RATES if _UNITS.get(name) == _RATES else ""
+        hint = _UNITS[name] if _UNITS.get(name) in (_RATES, _SHIFTS, _POINTS) else ""
         return f"{shown} is too small.", f"Give at least {context['ge']:g}.{hint}"
     if kind == "less_than_equal":
         return f"{shown} is too large.", f"Give at most {context['le']:g}.{_UNITS.get(name, '')}"
     if kind == "too_long":
         return f"It has {len(value)} entries.", f"Give at most {context['max_length']}."
+    if kind == "too_short":
+        return f"It has {len(value)} entries.", f"Give at least {context['min_length']}."
+    if kind == "string_too_long":
+        return f"{shown} is too long.", f"Give at most {context['max_length']} characters."
     found = _BY_PREFIX.get(kind.split("_")[0])
     return found and (f"{shown} {found[0]}", found[1])

@@ -45,7 +45,7 @@ def _upper_case(value: Any) -> Any:
     return lower_case(value).upper() if isinstance(value, str) else value
 
 
-def _when(value: Any) -> When:
+def read_when(value: Any) -> When:
     CHECKPOINT.check()  # A date that is not ISO's takes long to read.
     try:
         if not isinstance(value, str):
@@ -79,7 +79,7 @@ Time = Annotated[float, within(RANGES["time"]), NUMBER]
 Rate = Annotated[float, within(RANGES["rate"]), NUMBER]
 Date = Annotated[
     When,
-    PlainValidator(_when),
+    PlainValidator(read_when),
     PlainSerializer(lambda when: when.isoformat(), return_type=str),
     WithJsonSchema({"anyOf": [{"type": "string", "format": f} for f in ("date", "date-time")]}),
 ]

@@ -78,13 +78,21 @@ class Greeks(BaseModel):
     vega: float = Field(description="For a unit of the square root of `v0`.")
 
 
+class GridUsed(BaseModel):
+    """The size of the final grid. Refinement may pass the limits on a grid that is asked for."""
+
+    spot_intervals: int
+    variance_intervals: int
+    time_steps: int
+
+
 class MethodUsed(BaseModel):
     """What was really used."""
 
     type: Literal["lrpi", "fourier"]
     kernel: KernelName | None
     time_scheme: SchemeName | None
-    grid: Grid | None
+    grid: GridUsed | None
     shortcut: Shortcut | None = Field(
         None,
         description="Present if no solve was needed: early exercise adds nothing (`european`), "

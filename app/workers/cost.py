@@ -5,15 +5,21 @@ from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import solver
-from solver.contracts.groups import Group
+from app.settings import FIELD_BYTES, MB
 from solver.limits import FACTOR_BYTES, GRID_FACTOR_BYTES, GRID_WORK, WORK
 from solver.linalg.band import factor_bytes
+from solver.models.heston import periods_of, slices_of
+from solver.models.leverage import is_affine
 
 LOOK_UP_SECONDS, TRANSFORM_SECONDS = 2e-4, 1e-3
 CHAIN_SOLVES = 8.0  # A maturity of a chain, in single solves.
-LATTICE_SECONDS = 4e-4  # An implied volatility that has no formula.
+LATTICE_SECONDS, LATTICE_BYTES = 4e-4, 12_000  # An implied volatility that has no formula.
 SOLVE_SECONDS = 0.02  # The median over the working range, at the default tolerance.
 WORK_PER_SECOND = 3e10
+LEVERAGE_FIT = 10.0, 100 * MB  # The seconds and bytes that a leverage function adds to a fit.
+ENTRY_BYTES = 700  # One option's part of a reply, or its error.
+QUOTE_BYTES = 4000  # One quote in a fit, with its row of the Jacobian.
+PARSED_BYTES = 25  # At the most, of the values that one character of JSON makes.
 _IN_SOLVES = {
     "rho": 0.5,
     "model_sensitivities": 2.0,
@@ -22,6 +28,8 @@ _IN_SOLVES = {
     "exercise_boundary": 2.0,
     "surface": 20.0,
 }
+_IN_ENTRIES = {"model_sensitivities": 0.5, "exercise_boundary": 6.0, "surface": 20.0}
+_AUTO = solver.Method()
 
 
 class Cost(NamedTuple):
@@ -31,57 +39,94 @@ class Cost(NamedTuple):
     bytes: int = 0
 
 
+class Reading(NamedTuple):
+    """For each byte of a body: the seconds to read and check it, and the bytes that are kept."""
+
+    seconds: float
+    kept: int
+
+    def cost(self, size: int) -> Cost:
+        """The step parses one field at a time."""
+        return Cost(self.seconds * size, PARSED_BYTES * min(size, FIELD_BYTES))
+
+    def kept_bytes(self, size: int) -> int:
+        return self.kept * size
+
+
+CHECKING = Reading(1e-6, 12)  # A request and its members.
+SPLITTING = Reading(3e-7, 5)  # A batch, into shares.
+JOINING = Reading(2e-8, 3)  # A page of a job's results, from its parts.
+
+
+def entry_bytes(outputs: Collection[str]) -> int:
+    """Of one option's part of a reply."""
+    return int(ENTRY_BYTES * (1.0 + sum(_IN_ENTRIES.get(name, 0.0) for name in set(outputs))))
+
+
+def extra_solves(outputs: Collection[str]) -> float:
+    """What each option of a chain adds. Only the implied volatility is found for many at once."""
+    alone = set(outputs) - {"implied_volatility"}
+    return sum(_IN_SOLVES.get(name, 0.0) + 1.0 for name in alone)
+
+
 def _needs_grid(market: solver.Market, option: solver.Option) -> bool:
     return option.exercise != "european" or bool(market.dividends) or option.barrier is not None
 
 
-def price_cost(
-    market: solver.Market,
-    option: solver.Option,
-    tolerance: float,
-    method: solver.Method,
-    outputs: Collection[str],
-) -> Cost:
-    """As if nothing were cached."""
-    repeats = 1.0 + sum(_IN_SOLVES[output] for output in set(outputs))
-    if grid := method.grid:
-        rows = grid.variance_intervals + 1
-        size = min(factor_bytes(grid.spot_intervals * rows, 2 * rows + 4), GRID_FACTOR_BYTES)
-        work = min(size * (grid.time_steps + 2.0 * rows), GRID_WORK)
-        return Cost(repeats * (0.005 + 3.0 * work / WORK_PER_SECOND), int(1.5 * size))
-    if method.type != "lrpi" and not _needs_grid(market, option):
-        return Cost(repeats * TRANSFORM_SECONDS)
-    strictness = 1e-5 / tolerance
-    events = 1 + len(market.dividends) + len(option.exercise_times or ())
-    events += len(option.barrier.monitoring_times or ()) if option.barrier else 0
-    seconds = min(SOLVE_SECONDS * max(strictness, 0.2) * math.sqrt(events), WORK / WORK_PER_SECOND)
-    return Cost(repeats * seconds, int(min(1.6e7 * strictness**0.6, 2.0 * FACTOR_BYTES)))
+class Costs:
+    """Of prices under one model and market, to one tolerance, as if nothing were cached."""
+
+    def __init__(self, model: solver.Model, market: solver.Market, tolerance: float) -> None:
+        self._model, self._market, self._strictness = model, market, 1e-5 / tolerance
+        self._is_affine = is_affine(model)
+        self._events = 1 + len(market.dividends) + len(periods_of(model)) + len(slices_of(model))
+
+    def of_price(
+        self, option: solver.Option, method: solver.Method = _AUTO, outputs: Collection[str] = ()
+    ) -> Cost:
+        repeats = 1.0 + sum(_IN_SOLVES[output] for output in set(outputs))
+        if grid := method.grid:
+            rows = grid.variance_intervals + 1
+            size = min(factor_bytes(grid.spot_intervals * rows, 2 * rows + 4), GRID_FACTOR_BYTES)
+            work = min(size * (grid.time_steps + 2.0 * rows), GRID_WORK)
+            return Cost(repeats * (0.005 + 3.0 * work / WORK_PER_SECOND), int(1.5 * size))
+        if method.type != "lrpi" and self._is_affine and not _needs_grid(self._market, option):
+            return Cost(repeats * TRANSFORM_SECONDS)
+        events = self._events + len(option.exercise_times or ())
+        events += len(option.barrier.monitoring_times or ()) if option.barrier else 0
+        # Each event needs nodes, and once there are many, steps of its own.
+        seconds = SOLVE_SECONDS * max(self._strictness, 0.2) * max(math.sqrt(events), events / 20)
+        size = int(min(1.6e7 * self._strictness**0.6, 2.0 * FACTOR_BYTES))
+        return Cost(repeats * min(seconds, WORK / WORK_PER_SECOND), size)
+
+    def of_group(self, option: solver.Option, count: int, outputs: Collection[str] = ()) -> Cost:
+        """Of `count` options that differ from this one only in their strikes."""
+        seconds, size = self.of_price(option)
+        if size and "implied_volatility" in outputs:
+            size += count * LATTICE_BYTES // 2
+        solves = min(count, CHAIN_SOLVES) + count * extra_solves(outputs)
+        return Cost(seconds * solves + count * LOOK_UP_SECONDS, 2 * size)
 
 
-def group_cost(
-    market: solver.Market, group: Group, tolerance: float, outputs: Collection[str]
-) -> Cost:
-    """Of one group of a chain. Extras but the implied volatility are found option by option."""
-    seconds, size = price_cost(market, group.option, tolerance, solver.Method(), ())
-    count = len(group.places)
-    alone = sum(_IN_SOLVES[name] + 1.0 for name in set(outputs) - {"implied_volatility"})
-    return Cost(
-        seconds * (min(count, CHAIN_SOLVES) + count * alone) + count * LOOK_UP_SECONDS, 2 * size
-    )
-
-
-def volatility_cost(groups: Sequence[Group]) -> Cost:
-    """Of the implied volatilities of some groups."""
-    searched = sum(len(group.places) for group in groups if not group.contract.has_formula)
-    return Cost(TRANSFORM_SECONDS * len(groups) + LATTICE_SECONDS * searched)
+def volatility_cost(market: solver.Market, option: solver.Option, count: int) -> Cost:
+    """Of the implied volatilities of `count` options that differ only in their strikes."""
+    if not _needs_grid(market, option):
+        return Cost(TRANSFORM_SECONDS + 1e-5 * count)
+    steps = 1.0 + len(market.dividends) / 20
+    return Cost(TRANSFORM_SECONDS + LATTICE_SECONDS * count * steps, LATTICE_BYTES * count)
 
 
 def calibration_cost(
-    model_type: type[solver.Model], market: solver.Market, quotes: Sequence[solver.Quote]
+    model_type: type[solver.Model],
+    market: solver.Market,
+    quotes: Sequence[solver.Quote],
+    has_leverage: bool = False,
 ) -> Cost:
     """A few rounds of solves, for each maturity and type that has no formula."""
     solves = {(q.option.type, q.option.maturity) for q in quotes if _needs_grid(market, q.option)}
     per_maturity = 0.004 if model_type is solver.Heston else 0.03
     maturities = {quote.option.maturity for quote in quotes}
     seconds = per_maturity * (len(maturities) + 0.02 * len(quotes))
-    return Cost(seconds + CHAIN_SOLVES * SOLVE_SECONDS * len(solves), 64 * 2**20 if solves else 0)
+    seconds += CHAIN_SOLVES * SOLVE_SECONDS * len(solves)
+    size = QUOTE_BYTES * len(quotes) + (64 * MB if solves else 0)
+    return Cost(seconds + has_leverage * LEVERAGE_FIT[0], size + has_leverage * LEVERAGE_FIT[1])

@@ -6,8 +6,7 @@ import heapq
 import itertools
 import math
 import time
-from collections import deque
-from collections.abc import Awaitable, Callable, Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, NamedTuple, TypeVar
@@ -99,15 +98,6 @@ class Lane:
             timer = loop.call_later(self.queue_seconds, expire)
         self._fill()
         return future
-
-    async def share_out(self, tasks: deque[Value], do: Callable[[Value], Awaitable[None]]) -> None:
-        """Keep each thread fed, with one task to spare. Others' work gets its turn in between."""
-
-        async def feed() -> None:
-            while tasks:
-                await do(tasks.popleft())
-
-        await asyncio.gather(*(feed() for _ in range(min(self.threads + 1, len(tasks)))))
 
     def close(self) -> None:
         self._waiting.clear()

@@ -76,7 +76,7 @@ class Exchange(NamedTuple):
     """A calendar's `code` in the `holidays` package, and the IANA name of its zone."""
 
     code: str
-    zone: str | None
+    zone: str
 
 
 EXCHANGES = {
@@ -90,16 +90,10 @@ EXCHANGES = {
 def exchange_named(name: object) -> Exchange:
     """By its code or a usual name, in any case."""
     plain = name.strip().upper() if isinstance(name, str) else ""
-    if plain in EXCHANGES:
-        return EXCHANGES[plain]
-    import holidays  # It is slow to import, and few requests need it.
-
-    if plain not in holidays.list_supported_financial():  # A later release may know more.
-        remedy = (
-            "Use an exchange's name or code, such as CBOE, XEUR, TARGET or B3; or list holidays."
-        )
+    if plain not in EXCHANGES:
+        remedy = "Use an exchange's name or code, such as CBOE, XEUR or TARGET; or list holidays."
         raise InputError("market.calendar", f"{name!r:.40} is not known.", remedy)
-    return Exchange(plain, None)
+    return EXCHANGES[plain]
 
 
 class _Year(NamedTuple):
@@ -109,7 +103,7 @@ class _Year(NamedTuple):
 
 @functools.lru_cache(maxsize=4096)
 def _year_of(code: str, year: int) -> _Year:
-    import holidays
+    import holidays  # It is slow to import, and few requests need it.
 
     found = holidays.financial_holidays(code, years=year)
     return _Year(frozenset(found.weekend), frozenset(found))

@@ -1,0 +1,141 @@
+"""Requests for prices, in the solver's terms. Making one checks what the schema cannot."""
+
+import time
+from collections.abc import Callable, Collection, Hashable, Iterable
+from functools import cached_property
+from typing import Any, TypeVar
+
+import solver
+from app.checkpoint import CHECKPOINT
+from app.pricing.entries import Item, failure
+from app.pricing.translate import Translator
+from app.problems import INVALID, ProblemError
+from app.schemas.chains import ChainRequest
+from app.schemas.faults import validated
+from app.schemas.price import Method, PriceRequest
+from app.schemas.products import Option
+from app.workers.cost import Cost, Costs, extra_solves
+from solver.chains.groups import Group, groups_of
+from solver.limits import DEFAULT_TOLERANCE, RANGES
+from solver.outputs import notices
+
+Member = TypeVar("Member")
+
+# A group is cut at so many options, so that it spreads over threads and soon gives them up: if
+# they share all their work, if each needs a solve of its own, and if each needs many.
+SHARING, APART, COSTLY = 2000, 64, 8
+_AUTO = solver.Method()
+
+
+def group_size(outputs: Collection[str], is_vanilla: bool = True) -> int:
+    """The most options that are priced together."""
+    if "surface" in outputs:
+        return COSTLY
+    return SHARING if is_vanilla and not extra_solves(outputs) else APART
+
+
+def is_vanilla(option: solver.Option) -> bool:
+    return option.payoff == "vanilla" and option.barrier is None
+
+
+class Order:
+    """A request for one price."""
+
+    def __init__(self, request: PriceRequest) -> None:
+        self.started = time.perf_counter()
+        self.translator = Translator(request.market)
+        with self.translator.refusing():
+            self.model = self.translator.model(request.model)
+            self.market = self.translator.market()
+            self.option = self.translator.option(request.option)
+            self.method = _method(request.method) if request.method else _AUTO
+        self.tolerance = request.tolerance or DEFAULT_TOLERANCE
+        self.outputs = request.outputs or []
+
+    @cached_property
+    def cost(self) -> Cost:
+        costs = Costs(self.model, self.market, self.tolerance)
+        return costs.of_price(self.option, self.method, self.outputs)
+
+
+def _method(method: Method) -> solver.Method:
+    grid = solver.Grid(**vars(method.grid)) if method.grid else None
+    return solver.Method(method.type or "auto", method.kernel, method.time_scheme, grid)
+
+
+def read_each(
+    documents: Iterable[Any], translator: Translator, read: Callable[[Any, Translator], Member]
+) -> tuple[list[Member | ProblemError], list[Translator]]:
+    """What `read` makes of each member of a list, or its refusal; and each one's translator.
+
+    The field of an error is a path within the member.
+    """
+    members: list[Member | ProblemError] = []
+    translators: list[Translator] = []
+    alike: dict[Hashable, Translator] = {}
+    for document in documents:
+        own = translator.for_item()
+        try:
+            with own.refusing():
+                members.append(read(document, own))
+        except ProblemError as error:
+            if error.kind is not INVALID:
+                raise
+            error.__context__ = None  # With the traceback, it holds all that was parsed.
+            members.append(error.with_traceback(None))
+        translators.append(alike.setdefault(own.wording, own))
+    return members, translators
+
+
+def cut_groups(
+    market: solver.Market, options: list[solver.Option | None], outputs: Collection[str] = ()
+) -> tuple[list[Group], dict[int, solver.InputError]]:
+    """The groups of options that share their work, none too large, and the others' errors."""
+    groups, errors = groups_of(market, options)
+    cut = []
+    for group in groups:
+        size = group_size(outputs, is_vanilla(group.option))
+        cut += [group.part(slice(at, at + size)) for at in range(0, len(group.places), size)]
+    return cut, errors
+
+
+class ChainOrder:
+    """A request for many prices. `groups` are the good options, and `refused` the others' entries.
+
+    `warnings` are those of the model and the market, which hold for every option.
+    """
+
+    def __init__(self, request: ChainRequest) -> None:
+        self.started, translator = time.perf_counter(), Translator(request.market)
+        self.tolerance, self.outputs = request.tolerance or DEFAULT_TOLERANCE, request.outputs or []
+        with translator.refusing():
+            self.model, self.market = translator.model(request.model), translator.market()
+        read, self.translators = read_each(request.options, translator, _option)
+        options = [None if isinstance(each, ProblemError) else each for each in read]
+        self.groups, errors = cut_groups(self.market, options, self.outputs)
+        for place, error in errors.items():
+            CHECKPOINT.check()
+            read[place] = self.translators[place].problem(error)
+        self.refused: list[Item] = [
+            (place, failure(each))
+            for place, each in enumerate(read)
+            if isinstance(each, ProblemError)
+        ]
+        self.size, self._costs = len(read), Costs(self.model, self.market, self.tolerance)
+        self.warnings = translator.warnings(about_setting(self.model, self.market))
+
+    def cost_of(self, group: Group) -> Cost:
+        return self._costs.of_group(group.option, len(group.places), self.outputs)
+
+
+def about_setting(model: solver.Model | None, market: solver.Market) -> list[str]:
+    """The warnings that do not depend on any option."""
+    found = [
+        *(notices.about_model(model) if model else ()),
+        *notices.about_market(market, RANGES["time"][1]),
+    ]
+    return [text for text in found if "add up to" not in text]
+
+
+def _option(document: Any, translator: Translator) -> solver.Option:
+    return translator.option(validated(Option, document, "option"))

@@ -1,0 +1,75 @@
+"""The outcomes of a batch's tasks in this process's memory, and a batch as a workload."""
+
+from collections.abc import Iterable
+
+from app.checkpoint import CHECKPOINT
+from app.pricing.batches import Batch
+from app.pricing.entries import failure
+from app.pricing.parts import Split, Task, Whole
+from app.pricing.pricer import Pricer
+from app.pricing.tasks import Parts, joined, outcome_of
+from app.problems import ProblemError
+from app.workers.cost import Cost
+from app.workers.stop import Stop
+from app.workers.workload import Json
+
+Kept = str | Parts | None  # What there is of an item: its entry, its parts' outcomes, or nothing.
+
+
+class Outcomes:
+    """`done` counts the items that have all their outcomes, and `bytes` their length."""
+
+    def __init__(self, items: int, splits: dict[int, Split]) -> None:
+        self.splits, self.done, self.bytes = splits, 0, 0
+        self._entries: list[str | None] = [None] * items
+        self._parts: dict[int, dict[int, str]] = {place: {} for place in splits}
+
+    def add(self, task: Task, outcome: str) -> None:
+        self.bytes += len(outcome)
+        if isinstance(task, Whole):
+            self._entries[task.place] = outcome
+        else:
+            self._parts[task.place][task.number] = outcome
+        self.done += self.is_done(task.place)
+
+    def is_done(self, place: int) -> bool:
+        if place in self.splits:
+            return len(self._parts[place]) == self.splits[place].parts
+        return self._entries[place] is not None
+
+    def at(self, place: int) -> Kept:
+        if (split := self.splits.get(place)) is None:
+            return self._entries[place]
+        outcomes = [outcome for _, outcome in sorted(self._parts[place].copy().items())]
+        return Parts(split.name, split.size, outcomes)
+
+
+def results_from(items: Iterable[Kept], undone: ProblemError | None) -> Json:
+    """The JSON list of the items' entries. `undone` is why some may have none."""
+    fragments, missing = [], failure(undone) if undone else ""
+    for item in items:
+        CHECKPOINT.check()
+        fragments += [
+            ",",
+            *(joined(item, undone) if isinstance(item, Parts) else [item or missing]),
+        ]
+    return ["[", *fragments[1:], "]"]
+
+
+class BatchWork:
+    """The `Workload` of a batch, all of whose tasks have one deadline."""
+
+    def __init__(self, batch: Batch, pricer: Pricer) -> None:
+        self.shares, self.size, self._items = batch.shares, batch.options, batch.items
+        # Joining a request's parts copies their lines.
+        self.cost = Cost(batch.seconds, batch.reply_bytes * (2 if batch.splits else 1))
+        self._pricer, self._outcomes = pricer, Outcomes(batch.items, batch.splits)
+
+    def do(self, task: Task, stop: Stop) -> int:
+        split = self._outcomes.splits.get(task.place)
+        self._outcomes.add(task, outcome_of(task, split, self._pricer, lambda: stop))
+        return task.size
+
+    def reply(self, undone: ProblemError | None) -> Json:
+        items = map(self._outcomes.at, range(self._items))
+        return ['{"results":', *results_from(items, undone), "}"]

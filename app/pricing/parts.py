@@ -1,0 +1,172 @@
+"""The items of a batch as tasks: whole requests, and parts of chains and of books of positions.
+
+docs/jobs.md describes how they are stored.
+"""
+
+import contextlib
+import json
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+from app.checkpoint import CHECKPOINT
+from app.pricing.documents import document_of
+from app.pricing.envelopes import Envelope, request_of
+from app.pricing.orders import group_size
+from app.pricing.risk import RiskOrder
+from app.problems import INVALID, ProblemError
+from app.schemas.fields import lower_case
+from app.schemas.risk import RiskRequest
+from app.workers.cost import (
+    CHAIN_SOLVES,
+    CHECKING,
+    LOOK_UP_SECONDS,
+    SOLVE_SECONDS,
+    TRANSFORM_SECONDS,
+    extra_solves,
+)
+from app.workers.workload import packed
+from solver.market.dates import read_date
+
+PART_SECONDS = 0.25  # Estimated work in a part, unless it is one group.
+HEAD_READINGS = 4  # A part's work is at least so many times that of reading its model and market.
+
+
+class Whole(NamedTuple):
+    """A request that one thread prices, at its `place` in the batch."""
+
+    place: int
+    text: str
+
+    @property
+    def key(self) -> str:
+        """What its outcome is kept under."""
+        return str(self.place)
+
+    @property
+    def size(self) -> int:
+        """In options, as far as is known without reading it."""
+        return 1
+
+
+class Part(NamedTuple):
+    """Some `members` of the request at `place`, as JSON, with their own `places` in its list."""
+
+    place: int
+    number: int
+    places: list[int]
+    members: list[str]
+
+    @property
+    def key(self) -> str:
+        """What its outcome is kept under."""
+        return f"{self.place}:{self.number}"
+
+    @property
+    def size(self) -> int:
+        """In options."""
+        return len(self.places)
+
+
+Task = Whole | Part
+
+
+class Split(NamedTuple):
+    """A request in `parts`: its `head` as JSON, and the `name` and `size` of its list."""
+
+    name: str
+    size: int
+    parts: int
+    head: str
+
+
+def split_up(place: int, envelope: Envelope) -> tuple[Split | None, list[tuple[Task, float]]]:
+    """A request's tasks, with their estimated seconds. One that is small stays whole."""
+    assert envelope.name is not None
+    try:
+        head, costed = (_chain if envelope.name == "options" else _book)(envelope)
+    except ProblemError as error:
+        if error.kind is not INVALID:
+            raise
+        return None, [(Whole(place, envelope.head), 0.0)]  # It gets the same error as its entry.
+    least = max(PART_SECONDS, HEAD_READINGS * CHECKING.cost(len(head)).seconds)
+    packs = packed(((each, each[1]) for each in costed), least)
+    if len(packs) < 2:
+        return None, [(Whole(place, envelope.text), sum(seconds for _, seconds in costed))]
+    tasks: list[tuple[Task, float]] = []
+    for number, pack in enumerate(packs):
+        places = [k for some, _ in pack for k in some]
+        part = Part(place, number, places, [envelope.members[k] for k in places])
+        tasks.append((part, sum(seconds for _, seconds in pack)))
+    return Split(envelope.name, len(envelope.members), len(packs), head), tasks
+
+
+def _book(envelope: Envelope) -> tuple[str, list[tuple[list[int], float]]]:
+    """Every part must have the pillars of the whole book, so the head gets them."""
+    order = RiskOrder(request_of(RiskRequest, envelope.head, "positions", envelope.members))
+    fields = [field for field in envelope.fields if field[0] != "vega_pillars"]
+    fields.append(("vega_pillars", json.dumps(order.settings["vega_pillars"])))
+    costed = [(places, cost.seconds) for places, cost in order.portions()]
+    return envelope._replace(fields=fields).head, costed
+
+
+def _chain(envelope: Envelope) -> tuple[str, list[tuple[list[int], float]]]:
+    """Options are grouped unchecked, which is ten times as quick.
+
+    These are the groups of `/price/chain`, and so give its very prices, unless one maturity is
+    written in two ways. Then they still agree within their error bars.
+    """
+    head = document_of(envelope.head)
+    listed = head.get("outputs")
+    outputs = [str(lower_case(name)) for name in listed] if isinstance(listed, list) else []
+    groups: dict[_Likeness, list[int]] = {}
+    for place, text in enumerate(envelope.members):
+        CHECKPOINT.check()
+        groups.setdefault(_likeness(json.loads(text, parse_int=float)), []).append(place)
+    costed, has_grid = [], needs_grid(head)
+    for likeness, group in groups.items():
+        seconds = TRANSFORM_SECONDS if likeness.has_formula and not has_grid else SOLVE_SECONDS
+        for some in _cut(group, group_size(outputs, likeness.is_vanilla)):
+            solves = min(len(some), CHAIN_SOLVES) + len(some) * extra_solves(outputs)
+            costed.append((some, seconds * solves + len(some) * LOOK_UP_SECONDS))
+    return envelope.head, costed
+
+
+def needs_grid(request: dict[str, Any]) -> bool:
+    """Whether an unchecked request's model or market takes Europeans away from Fourier."""
+    holders = (request.get("market"), "dividends"), (request.get("model"), "leverage")
+    return any(isinstance(holder, dict) and holder.get(name) for holder, name in holders)
+
+
+class _Likeness(NamedTuple):
+    """All that an option has in common with those that share its solves."""
+
+    terms: str
+    is_vanilla: bool
+    has_formula: bool
+
+
+def _likeness(option: Any) -> _Likeness:
+    if not isinstance(option, dict):
+        return _Likeness("", True, True)
+    terms = {name: _plain(name, value) for name, value in option.items() if value is not None}
+    if terms.get("payoff") == "vanilla":
+        del terms["payoff"]
+    if "barrier" not in terms:  # A barrier does not scale with the strike.
+        terms.pop("strike", None)
+    is_vanilla = not {"barrier", "payoff"} & terms.keys()
+    has_formula = terms.get("exercise") == "european" and "barrier" not in terms
+    return _Likeness(repr(sorted(terms.items())), is_vanilla, has_formula)
+
+
+def _plain(name: str, value: Any) -> Any:
+    """The same for the usual ways of writing one value."""
+    if not isinstance(value, str) or name == "strike":
+        return value
+    read: Callable[[str], Any] = {"expiry": read_date, "maturity": float}.get(name, lower_case)  # type: ignore[assignment]
+    with contextlib.suppress(ValueError):
+        return read(value)
+    return value
+
+
+def _cut(places: Sequence[int], size: int) -> Iterator[list[int]]:
+    return (list(places[at : at + size]) for at in range(0, len(places), size))

@@ -1,0 +1,172 @@
+"""The request and reply of `POST /risk`. Money is in the currency of the spot."""
+
+import contextlib
+from typing import Annotated, Any
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainValidator,
+    SkipValidation,
+    WithJsonSchema,
+)
+
+from app.problems import Problem
+from app.schemas import chains
+from app.schemas.fields import NUMBER, Input, read_when, within
+from app.schemas.models import AnyModel
+from app.schemas.price import Tolerance
+from app.schemas.products import Market, Option
+from solver.market.dates import When
+from solver.portfolio import limits
+
+LONGEST_ID = 256
+
+EXAMPLE: dict[str, Any] = {
+    "model": chains.EXAMPLE["model"],
+    "market": chains.EXAMPLE["market"],
+    "positions": [
+        {"id": "put", "option": chains.EXAMPLE["options"][1], "quantity": -10, "multiplier": 100},
+        {"id": "hedge", "quantity": -350},
+    ],
+    "scenarios": {"spot_shifts": [-0.1, 0, 0.1], "volatility_shifts": [0, 0.05]},
+}
+
+
+def id_text(value: Any) -> Any:
+    """A whole number, as a spreadsheet's ids often are, stands for its digits."""
+    return str(int(value)) if isinstance(value, float | int) and value % 1 == 0 else value
+
+
+def _time_or_date(value: Any) -> float | When:
+    if isinstance(value, str | float | int) and not isinstance(value, bool):
+        with contextlib.suppress(ValueError):
+            return float(value)
+    return read_when(value)
+
+
+_NUMBER_OR_DATE = [{"type": "number"}, {"type": "string", "description": "A date or a timestamp."}]
+Pillar = Annotated[
+    float | When, PlainValidator(_time_or_date), WithJsonSchema({"anyOf": _NUMBER_OR_DATE})
+]
+
+
+class Position(Input):
+    """A line of a book."""
+
+    option: Option | None = Field(None, description="Leave it out for the stock.")
+    quantity: Annotated[float, within(limits.QUANTITY), NUMBER] = Field(
+        description="Contracts or shares; negative for a short."
+    )
+    multiplier: Annotated[float, within(limits.MULTIPLIER), NUMBER] | None = Field(
+        None, description="Shares in a contract. Default 1."
+    )
+    id: Annotated[str, Field(max_length=LONGEST_ID), BeforeValidator(id_text)] | None = Field(
+        None, description="Names it in the reply."
+    )
+
+
+class Scenarios(Input):
+    """Every combination of the three is a scenario. Each defaults to `[0]`."""
+
+    spot_shifts: (
+        list[Annotated[float, within(limits.SHIFT_RANGES["spot_shifts"]), NUMBER]] | None
+    ) = Field(None, max_length=limits.SPOT_SHIFTS, description="-0.1 is 10% down.")
+    volatility_shifts: (
+        list[Annotated[float, within(limits.SHIFT_RANGES["volatility_shifts"]), NUMBER]] | None
+    ) = Field(
+        None,
+        max_length=limits.VOLATILITY_SHIFTS,
+        description="Of the implied volatility at the forward: 0.01 is one point up.",
+    )
+    days: list[Annotated[int, within(limits.SHIFT_RANGES["days"]), NUMBER]] | None = Field(
+        None, max_length=limits.DAYS, description="Calendar days that pass."
+    )
+
+
+class RiskRequest(Input):
+    """A book on one underlying. Each position is checked on its own, so a bad one fails alone."""
+
+    model_config = ConfigDict(json_schema_extra={"examples": [EXAMPLE]})
+
+    model: AnyModel
+    market: Market
+    positions: list[SkipValidation[Position]] = Field(max_length=limits.POSITIONS)
+    scenarios: Scenarios | None = None
+    vega_pillars: list[Pillar] | None = Field(
+        None,
+        max_length=limits.PILLARS,
+        description="Times or dates. By default, up to eight of the book's expiries.",
+    )
+    tolerance: Tolerance = Field(
+        None, description="The wanted error of each price, over its strike. Default 1e-4."
+    )
+
+
+class _Exposure(BaseModel):
+    value: float
+    error_estimate: float = Field(description="Of `value`.")
+    converged: bool
+    delta: float = Field(description="In shares.")
+    cash_gamma: float = Field(description="The change in delta, times the spot, for a move of 1%.")
+    theta_per_day: float
+    vega_per_point: float = Field(description="For a point of implied volatility at every expiry.")
+    vega_per_root_v0: float = Field(description="The vega of `/price`. It does not size a hedge.")
+
+
+class RiskTotal(_Exposure):
+    """The sum of the positions that have a result. It is not `converged` if any is left out."""
+
+    left_out: int = Field(description="How many positions have an error.")
+
+
+class PositionResult(_Exposure):
+    """After the quantity and the multiplier, but for `price` and `hold_value`."""
+
+    price: float = Field(description="Of one unit.")
+    hold_value: float | None = Field(
+        description="An American's price for one unit, if it is not exercised before tomorrow."
+    )
+    exercise_now: bool | None = Field(description="Whether an American's payoff is worth more.")
+    warnings: list[str]
+
+
+class PositionItem(BaseModel):
+    """Exactly one of `result` and `error` is present."""
+
+    id: str | None
+    result: PositionResult | None = None
+    error: Problem | None = None
+
+
+class ScenarioResults(BaseModel):
+    """`value_change` and `error_estimate` are indexed `[day][volatility][spot]`."""
+
+    spot_shifts: list[float]
+    volatility_shifts: list[float]
+    days: list[int]
+    value_change: list[list[list[float]]]
+    error_estimate: list[list[list[float]]]
+    converged: bool
+    volatility_factors: list[list[float]] = Field(
+        description="`[volatility][pillar]`: the factor on the diffusion up to each pillar."
+    )
+
+
+class VegaBucket(BaseModel):
+    """The change in value for a point of implied volatility at this maturity alone."""
+
+    maturity: float
+    vega_per_point: float
+
+
+class RiskReply(BaseModel):
+    """Read `warnings` and `total.left_out` before any figure."""
+
+    total: RiskTotal
+    positions: list[PositionItem] = Field(description="In the order of the request's.")
+    scenarios: ScenarioResults
+    vega_by_expiry: list[VegaBucket] = Field(description="They add up to `total.vega_per_point`.")
+    warnings: list[str]
