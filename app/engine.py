@@ -6,7 +6,7 @@ from app.metrics import Metrics
 from app.pricing.pricer import Pricer
 from app.redis_url import connect
 from app.settings import MB, Settings
-from app.workers.budget import Memory
+from app.workers.memory import Memory
 
 
 class Engine:

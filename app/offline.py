@@ -16,13 +16,15 @@ from app.pricing.envelopes import long_request
 from app.pricing.orders import ChainOrder, Order
 from app.pricing.outcomes import BatchWork
 from app.pricing.risk import RiskOrder, RiskWork
+from app.pricing.volatilities import VolatilityWork
 from app.problems import TOO_LARGE, ProblemError
-from app.schemas.chains import ChainRequest
+from app.schemas.chains import ChainRequest, VolatilityRequest
 from app.schemas.faults import validated
 from app.schemas.price import PriceRequest
 from app.schemas.risk import RiskRequest
 from app.settings import CHAIN_BYTES, JOB_BYTES, JOB_ITEMS, MB, REQUEST_BYTES
 from app.workers.cost import SOLVE_SECONDS
+from app.workers.memory import Memory
 from app.workers.stop import Stop
 from app.workers.workload import Workload
 
@@ -53,6 +55,12 @@ def reply_to(data: bytes, engine: Engine, progress: Progress | None = None) -> s
 def price_chain(order: ChainOrder, engine: Engine, progress: Progress | None = None) -> Any:
     """The parsed reply of `POST /price/chain`."""
     return json.loads(_finished(ChainWork(order, engine.pricer), engine.settings.threads, progress))
+
+
+def implied_volatilities(request: dict[str, Any]) -> list[float | None]:
+    """Those that `POST /implied-volatility` gives for a request."""
+    work = VolatilityWork(validated(VolatilityRequest, request), Memory(0))
+    return [each["implied_volatility"] for each in json.loads(_finished(work, 1, None))["results"]]
 
 
 def _finished(work: Workload[Any], threads: int, progress: Progress | None) -> str:

@@ -18,10 +18,8 @@ def serve(settings: Settings) -> None:
 
     class Server(uvicorn.Server):
         def handle_exit(self, sig: int, frame: FrameType | None) -> None:
-            if (
-                not app.state.service.admission.ready.is_set()
-            ):  # The compiler cannot be interrupted.
-                process.exit_now(0)
+            if not app.state.service.admission.ready.is_set():
+                process.exit_now(0)  # The compiler cannot be interrupted.
             super().handle_exit(sig, frame)
 
         async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:

@@ -11,7 +11,6 @@ import redis
 from app.cache import codec
 from app.metrics import Metrics
 from app.settings import MB
-from app.workers.budget import Budget
 from solver.cache import size_of
 from solver.protocols import Arrays
 
@@ -23,6 +22,24 @@ WRITE_BACKLOG = 32 * MB
 PROBE_SECONDS = 0.5
 
 
+class _Backlog:
+    """The bytes of the entries that wait to be written."""
+
+    def __init__(self) -> None:
+        self._bytes, self._lock = 0, threading.Lock()
+
+    def take(self, size: int) -> bool:
+        """False if there is no room."""
+        with self._lock:
+            fits = self._bytes + size <= WRITE_BACKLOG
+            self._bytes += size * fits
+            return fits
+
+    def give(self, size: int) -> None:
+        with self._lock:
+            self._bytes -= size
+
+
 class RedisTier:
     """After a failure no request calls Redis, until a background probe has an answer from it."""
 
@@ -30,7 +47,7 @@ class RedisTier:
         self._client, self._ttl, self._faults = client, ttl, metrics.redis_faults
         self._outage, self._closed = threading.Lock(), threading.Event()
         self._writer = ThreadPoolExecutor(1, "redis-writer")
-        self._backlog = Budget(WRITE_BACKLOG)
+        self._backlog = _Backlog()
 
     def get(self, key: str) -> Arrays | None:
         # A range bounds what a foreign entry can make this process read.

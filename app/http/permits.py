@@ -48,7 +48,7 @@ def permit_for(request: Request, remedy: str) -> Permit:
 
 
 class JsonBody(NamedTuple):
-    """A route's JSON body: its limit in bytes, what reading costs, and a remedy for the deadline."""
+    """A route's JSON body: its limit in bytes, what reading costs, and the deadline's remedy."""
 
     limit: int
     reading: Reading

@@ -43,7 +43,7 @@ class Progress(NamedTuple):
 
 
 class Page(NamedTuple):
-    """The `places` of the items that a page of a `job` has, and about how long their entries are."""
+    """The `places` of the items on a page of a `job`, and about how long their entries are."""
 
     job: Job
     places: range

@@ -1,8 +1,8 @@
 """Jobs as they are stored in the broker's Redis. docs/jobs.md describes the format.
 
 A job has up to four hashes: its record, its entries by place, the shares that are still to do, and
-the requests that are split into parts. `done` is the length of the second, so an item that is priced
-twice is counted once. Nothing expires between a job's acceptance and its end.
+the requests that are split into parts. `done` is the length of the second, so an item that is
+priced twice is counted once. Nothing expires between a job's acceptance and its end.
 """
 
 import contextlib

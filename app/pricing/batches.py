@@ -18,7 +18,7 @@ _LISTS = {name: MOST_MEMBERS[name] for name in ("options", "positions")}
 
 
 class Batch(NamedTuple):
-    """Requests as `shares`, each the tasks of one thread. `splits` has, by place, those in parts."""
+    """Requests as `shares`, each the tasks of one thread. `splits` are those in parts, by place."""
 
     shares: list[list[Task]]
     splits: dict[int, Split]

@@ -11,7 +11,7 @@ from app.problems import ProblemError
 from app.workers.cost import Cost, entry_bytes
 from app.workers.stop import Stop
 from app.workers.workload import TURN_SECONDS, Json, packed
-from solver.chains.groups import Group
+from solver.contracts.groups import Group
 
 __all__ = ["ChainOrder", "ChainWork", "chain_reply"]
 

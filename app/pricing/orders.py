@@ -15,8 +15,9 @@ from app.schemas.faults import validated
 from app.schemas.price import Method, PriceRequest
 from app.schemas.products import Option
 from app.workers.cost import Cost, Costs, extra_solves
-from solver.chains.groups import Group, groups_of
+from solver.contracts.groups import Group, group_of, groups_of
 from solver.limits import DEFAULT_TOLERANCE, RANGES
+from solver.market.market import drops_by
 from solver.outputs import notices
 
 Member = TypeVar("Member")
@@ -24,6 +25,7 @@ Member = TypeVar("Member")
 # A group is cut at so many options, so that it spreads over threads and soon gives them up: if
 # they share all their work, if each needs a solve of its own, and if each needs many.
 SHARING, APART, COSTLY = 2000, 64, 8
+_TOO_MUCH = "add up to the spot"  # In the one warning of a market that depends on the maturity.
 _AUTO = solver.Method()
 
 
@@ -91,12 +93,18 @@ def cut_groups(
     market: solver.Market, options: list[solver.Option | None], outputs: Collection[str] = ()
 ) -> tuple[list[Group], dict[int, solver.InputError]]:
     """The groups of options that share their work, none too large, and the others' errors."""
-    groups, errors = groups_of(market, options)
+    groups, errors = groups_of(market, options, CHECKPOINT)
     cut = []
     for group in groups:
         size = group_size(outputs, is_vanilla(group.option))
-        cut += [group.part(slice(at, at + size)) for at in range(0, len(group.places), size)]
+        starts = range(0, len(group.places), size)
+        cut += [_part(group, slice(at, at + size)) for at in starts] if len(starts) > 1 else [group]
     return cut, errors
+
+
+def _part(group: Group, chosen: slice) -> Group:
+    """The group that these options would make alone, as they do in a part of a job."""
+    return group_of(group.market, group.option, group.places[chosen], group.strikes[chosen])
 
 
 class ChainOrder:
@@ -122,19 +130,25 @@ class ChainOrder:
             if isinstance(each, ProblemError)
         ]
         self.size, self._costs = len(read), Costs(self.model, self.market, self.tolerance)
-        self.warnings = translator.warnings(about_setting(self.model, self.market))
+        self.warnings = translator.warnings(
+            [*notices.about_model(self.model), *about_market(self.market)]
+        )
 
     def cost_of(self, group: Group) -> Cost:
         return self._costs.of_group(group.option, len(group.places), self.outputs)
 
+    def warnings_of(self, group: Group) -> list[str]:
+        """What the market means for this group alone. Dividends after its expiry are no news."""
+        maturity = group.option.maturity
+        if sum(each.amount for each in drops_by(self.market, maturity)) < self.market.spot:
+            return []
+        return [text for text in notices.about_market(self.market, maturity) if _TOO_MUCH in text]
 
-def about_setting(model: solver.Model | None, market: solver.Market) -> list[str]:
-    """The warnings that do not depend on any option."""
-    found = [
-        *(notices.about_model(model) if model else ()),
-        *notices.about_market(market, RANGES["time"][1]),
-    ]
-    return [text for text in found if "add up to" not in text]
+
+def about_market(market: solver.Market) -> list[str]:
+    """The market's warnings that do not depend on any option."""
+    found = notices.about_market(market, RANGES["time"][1])
+    return [text for text in found if _TOO_MUCH not in text]
 
 
 def _option(document: Any, translator: Translator) -> solver.Option:

@@ -151,7 +151,7 @@ def _likeness(option: Any) -> _Likeness:
     terms = {name: _plain(name, value) for name, value in option.items() if value is not None}
     if terms.get("payoff") == "vanilla":
         del terms["payoff"]
-    if "barrier" not in terms:  # A barrier does not scale with the strike.
+    if not {"barrier", "upper_strike"} & terms.keys():  # Those do not scale with the strike.
         terms.pop("strike", None)
     is_vanilla = not {"barrier", "payoff"} & terms.keys()
     has_formula = terms.get("exercise") == "european" and "barrier" not in terms

@@ -16,11 +16,11 @@ from app.pricing.orders import ChainOrder, Order
 from app.pricing.translate import Translator
 from app.problems import ProblemError
 from app.schemas.price import PriceReply
-from app.workers.budget import Memory
+from app.workers.memory import Memory
 from solver.cache import for_one_call
-from solver.chains.chain import valuation_of
-from solver.chains.groups import Group
-from solver.chains.results import results_of
+from solver.contracts.groups import Group
+from solver.pricing.results import results_of
+from solver.valuation.groups import valuation_of
 
 __all__ = ["Order", "Pricer"]
 
@@ -78,19 +78,12 @@ class Pricer:
         with self.solving(order.cost_of(group).bytes, deadline) as fetches:
             cache, use = for_one_call(fetches), None
             valuation = valuation_of(order.model, group, order.tolerance, cache, deadline)
-            results = results_of(valuation, order.market, group, order.outputs)
+            results = results_of(valuation, group, order.outputs, order.warnings_of(group))
             for place, result in zip(group.places.tolist(), results, strict=True):
                 use = use or fetches.summary()
-                own = tuple(
-                    text
-                    for text in result.warnings
-                    if text not in order.warnings and "after expiry ignored" not in text
-                )
-                vars(result)["warnings"] = own
-                yield (
-                    place,
-                    f'{{"result":{self._json(order, order.translators[place], result, use)}}}',
-                )
+                reply = self._json(order, order.translators[place], result, use)
+                yield place, f'{{"result":{reply}}}'
+                deadline.check()
         self._recent.add(order.model, group.option)
 
     def _reply(self, order: Order, fetches: Fetches, deadline: solver.Deadline | None) -> str:

@@ -11,7 +11,7 @@ import solver
 from app.pricing.dating import Dating
 from app.problems import INVALID, ProblemError
 from app.schemas.models import MODELS
-from app.schemas.products import CurvePoint, Dividend, Event, Market, Option
+from app.schemas.products import Barrier, CurvePoint, Dividend, Event, Market, Option
 from solver import InputError
 from solver.market.market import overnight_before
 
@@ -108,15 +108,16 @@ class Translator:
             self._remark(f"{path}.expiry", remark)
         times = self.either(path, option, "exercise_times", "exercise_dates")
         start = self.either(path, option, "earliest_exercise_time", "earliest_exercise_date")
-        given, barrier, watches = option.barrier, None, None
-        if given:
-            watches = self.either(f"{path}.barrier", given, "monitoring_times", "monitoring_dates")
+        given, barrier = option.barrier, None
+        watched = self._watched(f"{path}.barrier", given) if given else {}
         try:
             if given:
                 levels = given.lower, given.upper
-                barrier = solver.Barrier(given.knock, *levels, given.rebate or 0.0, watches)
-            terms = option.type, option.exercise, option.strike, maturity, times, start
-            return solver.Option(*terms, barrier, option.payoff or "vanilla", option.cash)
+                barrier = solver.Barrier(given.knock, *levels, given.rebate or 0.0, **watched)
+            terms = option.type, option.exercise, option.strike, maturity, times, start, barrier
+            return solver.Option(
+                *terms, option.payoff or "vanilla", option.cash, option.upper_strike
+            )
         except InputError as error:
             raise InputError(
                 path + error.field.removeprefix("option"), error.cause, error.remedy
@@ -125,6 +126,13 @@ class Translator:
     def is_past(self, day: date, field: str) -> bool:
         """Whether the date in a field is before the valuation date."""
         return self.time_of(day, field) < 0.0
+
+    def _watched(self, path: str, barrier: Barrier) -> dict[str, Any]:
+        """When a barrier is watched, as arguments of the solver's."""
+        names = "monitoring_times", "start_time", "end_time"
+        return {
+            name: self.either(path, barrier, name, name.replace("time", "date")) for name in names
+        }
 
     def _dividend(self, path: str, dividend: Dividend) -> solver.Dividend:
         """At the time at which the spot drops, so that the solver's market needs no convention."""

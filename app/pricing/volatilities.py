@@ -9,17 +9,17 @@ import numpy as np
 import solver
 from app.checkpoint import CHECKPOINT
 from app.pricing.entries import failing_alone, listed
-from app.pricing.orders import about_setting, cut_groups, read_each
+from app.pricing.orders import about_market, cut_groups, read_each
 from app.pricing.translate import Translator
 from app.problems import BROKEN, INVALID, ProblemError
 from app.schemas.chains import PriceQuote, VolatilityRequest
 from app.schemas.faults import validated
-from app.workers.budget import Memory
 from app.workers.cost import Cost, volatility_cost
+from app.workers.memory import Memory
 from app.workers.stop import Stop
 from app.workers.workload import TURN_SECONDS, Json, packed
-from solver.chains.groups import Group
-from solver.implied.volatility import implied_in
+from solver.contracts.groups import Group
+from solver.implied.black_scholes import implied_in
 
 ENTRY_BYTES = 200
 
@@ -50,9 +50,11 @@ class VolatilityWork:
     def do(self, task: Group, stop: Stop) -> int:
         def find(members: list[int]) -> None:
             group = task.part(np.array(members))
-            with self._memory.waiting_for(self._cost_of(group).bytes, stop):
-                with self._translator.refusing():
-                    found = implied_in(group, self._prices[group.places], stop)
+            with (
+                self._memory.waiting_for(self._cost_of(group).bytes, stop),
+                self._translator.refusing(),
+            ):
+                found = implied_in(group, self._prices[group.places], stop)
             entries = map(_entry, found.volatility.tolist(), found.reasons)
             for place, entry in zip(group.places.tolist(), entries, strict=True):
                 self._entries[place] = entry
@@ -68,7 +70,7 @@ class VolatilityWork:
         """A missed deadline refuses the whole, since a reason says that there is no volatility."""
         if undone and None in self._entries:
             raise undone
-        warnings = self._translator.warnings(about_setting(None, self._market))
+        warnings = self._translator.warnings(about_market(self._market))
         results = listed(filter(None, self._entries))
         return ['{"results":', *results, f',"warnings":{json.dumps(warnings)}}}']
 
@@ -88,3 +90,16 @@ def _entry(volatility: float, reason: str | None) -> str:
     if reason or not math.isfinite(volatility):
         return f'{{"implied_volatility":null,"reason":{json.dumps(reason or "None was found.")}}}'
     return f'{{"implied_volatility":{volatility!r},"reason":null}}'
+
+
+class VolatilityOrder:
+    """What app/commands/plot.py imports, until it calls `app.offline.implied_volatilities`."""
+
+    def __init__(self, request: VolatilityRequest) -> None:
+        self._work = VolatilityWork(request, Memory(2**30))
+
+    def run(self, _: object) -> str:
+        for share in self._work.shares:
+            for task in share:
+                self._work.do(task, Stop(math.inf))
+        return "".join(self._work.reply(None))

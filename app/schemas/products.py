@@ -1,10 +1,21 @@
 """The market and the option. Times are in years from the valuation date."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from app.schemas.fields import LOWER, NUMBER, UPPER, Date, Input, Rate, Time, schedule, within
+from app.schemas.fields import (
+    LOWER,
+    NUMBER,
+    UPPER,
+    Date,
+    Input,
+    Rate,
+    Time,
+    lower_case,
+    schedule,
+    within,
+)
 from solver.contracts.option import Payoff
 from solver.limits import RANGES
 from solver.market.day_count import DayCount
@@ -79,12 +90,18 @@ class Barrier(Input):
     )
     monitoring_times: list[Time] | None = schedule("Maturity always counts. Default: continuous.")
     monitoring_dates: list[Date] | None = schedule("In place of `monitoring_times`.")
+    start_time: Time | None = Field(
+        None, description="A continuous barrier is watched from then. Default: now."
+    )
+    start_date: Date | None = None
+    end_time: Time | None = Field(None, description="It is watched until then. Default: expiry.")
+    end_date: Date | None = None
 
 
 class Option(Input):
     """Each time may be given as a date instead."""
 
-    type: Annotated[Literal["call", "put"], LOWER]
+    type: Annotated[Literal["call", "put"], LOWER] = Field(description="A `range` ignores it.")
     exercise: Annotated[Literal["european", "american", "bermudan"], LOWER]
     strike: Annotated[float, within(RANGES["strike"]), NUMBER] = Field(description="In currency.")
     maturity: Annotated[float, within(RANGES["maturity"]), NUMBER] | None = Field(
@@ -100,5 +117,16 @@ class Option(Input):
         None, description="Default `vanilla`. An American digital pays at the hit."
     )
     cash: Annotated[float, within(RANGES["cash"]), NUMBER] | None = Field(
-        None, description="What `cash_or_nothing` pays, and the unit of its tolerance. Default 1."
+        None,
+        description="What `cash_or_nothing` or `range` pays, and its tolerance's unit. Default 1.",
     )
+    upper_strike: Annotated[float, within(RANGES["strike"]), NUMBER] | None = Field(
+        None, description="A `range` pays if the spot at expiry is above `strike` and below this."
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _range_needs_no_type(cls, given: Any) -> Any:
+        is_untyped = isinstance(given, dict) and given.get("type") is None
+        is_range = is_untyped and lower_case(given.get("payoff")) == "range"
+        return given | {"type": "call"} if is_range else given

@@ -14,9 +14,9 @@ from app.checkpoint import working_to
 from app.metrics import Metrics
 from app.problems import HUNG_UP, UNAVAILABLE, ProblemError
 from app.settings import JOB_BYTES, MB, Settings
-from app.workers.budget import NEGLIGIBLE_BYTES, Memory
 from app.workers.cost import Cost
 from app.workers.lane import Lane, overloaded
+from app.workers.memory import NEGLIGIBLE_BYTES, Memory
 from app.workers.stop import Stop
 from app.workers.workload import Json, Workload, take_turns
 

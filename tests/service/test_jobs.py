@@ -172,8 +172,8 @@ def test_a_job_stored_in_format_1_is_finished_and_read(cluster):
     first, second = all_results(server, job)
     assert first == json.loads(STORED["entries"]["0"])
     assert second["result"]["price"] == pytest.approx(6.7143, abs=1e-3)
-    broker.client.hset(f"jumpmesh:job:{job['id']}", "format", 2)
-    assert "format 2" in refused(server.call("GET", f"/jobs/{job['id']}"), 503, "id")["cause"]
+    broker.client.hset(f"jumpmesh:job:{job['id']}", "format", 3)
+    assert "format 3" in refused(server.call("GET", f"/jobs/{job['id']}"), 503, "id")["cause"]
 
 
 def test_a_share_that_keeps_killing_workers_fails_its_job(cluster):

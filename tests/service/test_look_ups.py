@@ -7,7 +7,7 @@ import pytest
 import solver
 from app.cache.recent import RecentlyPriced
 from app.engine import Engine
-from app.pricing.pricer import Order
+from app.pricing.orders import Order
 from app.schemas.price import EXAMPLE, PriceRequest
 from app.settings import Settings
 from app.workers.stop import Stop
