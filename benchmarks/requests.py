@@ -7,10 +7,9 @@ import json
 import math
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
-from numpy.random import Generator
 
 Json = dict[str, Any]
 
@@ -44,11 +43,20 @@ PARAMETERS = {
 }
 
 
-def _log_uniform(rng: Generator, low: float, high: float) -> float:
+class Dice(Protocol):
+    """What a draw asks of NumPy's generator. The search gives it chosen numbers instead."""
+
+    def random(self, size: Any = None) -> Any: ...
+    def uniform(self, low: Any, high: Any, size: Any = None) -> Any: ...
+    def integers(self, low: Any, high: Any = None) -> Any: ...
+    def choice(self, a: Any, *, p: Any) -> Any: ...
+
+
+def _log_uniform(rng: Dice, low: float, high: float) -> float:
     return math.exp(rng.uniform(math.log(low), math.log(high)))
 
 
-def draw_parameter(rng: Generator, name: str) -> float:
+def draw_parameter(rng: Dice, name: str) -> float:
     """Log-uniform half of the time and uniform otherwise, so that both ends are visited."""
     low, high = RANGES[name]
     if low <= 0.0 or rng.random() < 0.5:
@@ -56,7 +64,7 @@ def draw_parameter(rng: Generator, name: str) -> float:
     return _log_uniform(rng, low, high)
 
 
-def _model(rng: Generator, kind: str) -> Json:
+def _model(rng: Dice, kind: str) -> Json:
     if kind != "fitted":
         return {"type": kind} | {name: draw_parameter(rng, name) for name in PARAMETERS[kind]}
     model = FITTED[rng.integers(len(FITTED))]["model"]
@@ -64,7 +72,7 @@ def _model(rng: Generator, kind: str) -> Json:
     return moved | {"rho": max(moved["rho"], -0.95)}
 
 
-def _dividends(rng: Generator, spot: float, maturity: float) -> list[Json]:
+def _dividends(rng: Dice, spot: float, maturity: float) -> list[Json]:
     """Regular ones, or one large one. Some fall tomorrow, and some are shares of the spot."""
     gap = 0.25 if maturity < 3.0 else 1.0
     first = DAY if rng.random() < 0.15 and maturity > DAY else rng.uniform(0, min(gap, maturity))
@@ -75,7 +83,7 @@ def _dividends(rng: Generator, spot: float, maturity: float) -> list[Json]:
     return [{"time": time, **size} for time in times]
 
 
-def _request(rng: Generator, kind: str, longest: float = 10.0) -> Json:
+def _request(rng: Dice, kind: str, longest: float = 10.0) -> Json:
     model = _model(rng, kind)
     maturity = _log_uniform(rng, DAY if rng.random() < 0.5 else 0.1, longest)
     reach = min(2.0 * math.sqrt(max(model["v0"], model["theta"]) * maturity), math.log(2.0))
@@ -105,15 +113,15 @@ def _request(rng: Generator, kind: str, longest: float = 10.0) -> Json:
     return {"model": model, "market": market, "option": option}
 
 
-def _vanilla(rng: Generator, seed: int) -> Json:
+def _vanilla(rng: Dice, seed: int) -> Json:
     return _request(rng, ("heston", "bates", "svcj", "fitted")[seed % 4])
 
 
-def _kou(rng: Generator, _: int) -> Json:
+def _kou(rng: Dice, _: int) -> Json:
     return _request(rng, "kou")
 
 
-def _periods(rng: Generator, seed: int) -> Json:
+def _periods(rng: Dice, seed: int) -> Json:
     kind = ("heston", "bates", "svcj", "kou")[seed % 4]
     request = _request(rng, kind)
     times = np.sort(rng.uniform(0.02, 1.1, rng.integers(1, 5))) * request["option"]["maturity"]
@@ -125,9 +133,13 @@ def _periods(rng: Generator, seed: int) -> Json:
     return request
 
 
-def _barrier(rng: Generator, seed: int) -> Json:
+def _barrier(rng: Dice, seed: int) -> Json:
+    kind = ("heston", "bates", "svcj", "fitted", "heston")[seed % 5]
+    return _with_barrier(rng, _request(rng, kind, 3.0))
+
+
+def _with_barrier(rng: Dice, request: Json) -> Json:
     """A fifth have the spot within 0.5% of a level, and a tenth are watched daily."""
-    request = _request(rng, ("heston", "bates", "svcj", "fitted", "heston")[seed % 5], 3.0)
     model, spot, option = request["model"], request["market"]["spot"], request["option"]
     maturity = option["maturity"]
     if rng.random() < 0.6:
@@ -156,11 +168,82 @@ def _barrier(rng: Generator, seed: int) -> Json:
     return request
 
 
-FAMILIES: dict[str, Callable[[Generator, int], Json]] = {
+def _low_feller(rng: Dice, seed: int) -> Json:
+    """Americans, and some barriers, under a variance that lingers at 0, as fitted models' does."""
+    request = _request(rng, ("heston", "bates", "heston", "svcj", "heston", "kou")[seed % 6], 3.0)
+    model, market = request["model"], request["market"]
+    model["sigma"], model["rho"] = rng.uniform(0.3, 1.5), rng.uniform(-0.95, 0.5)
+    model["theta"], ratio = _log_uniform(rng, 0.015, 0.2), _log_uniform(rng, 0.03, 0.8)
+    model["kappa"] = min(max(0.5 * ratio * model["sigma"] ** 2 / model["theta"], 0.2), 10.0)
+    maturity, side = _log_uniform(rng, 0.1, 3.0), "call" if rng.random() < 0.3 else "put"
+    earned, lost = rng.uniform(0.01, 0.1), max(rng.uniform(-0.06, 0.04), 0.0)
+    market = {"spot": market["spot"], "rate": earned, "dividend_yield": lost}
+    if side == "call":
+        market |= {"rate": lost, "dividend_yield": earned}
+    if rng.random() < 0.4:
+        market["dividends"] = _dividends(rng, market["spot"], maturity)
+    option = {"type": side, "exercise": "american", "strike": STRIKE, "maturity": maturity}
+    request = {"model": model, "market": market, "option": option}
+    return _with_barrier(rng, request) if rng.random() < 0.2 else request
+
+
+def _range(rng: Dice, seed: int) -> Json:
+    """A third have a barrier too."""
+    request = _request(rng, ("heston", "bates", "svcj", "fitted", "kou")[seed % 5], 3.0)
+    model, maturity = request["model"], request["option"]["maturity"]
+    deviation = min(math.sqrt(max(model["v0"], model["theta"]) * maturity), 0.4)
+    option = {"type": "call", "exercise": "european", "strike": STRIKE, "maturity": maturity}
+    option |= {
+        "payoff": "range",
+        "upper_strike": STRIKE * math.exp(deviation * _log_uniform(rng, 0.05, 3.0)),
+    }
+    if rng.random() < 1 / 3 and (barrier := _with_barrier(rng, request)["option"].get("barrier")):
+        option["barrier"] = barrier | {"rebate": min(barrier.get("rebate", 0.0), 0.5)}
+    return request | {"option": option}
+
+
+def _window(rng: Dice, seed: int) -> Json:
+    """A barrier that starts late, ends early, or both. Some start at a dividend."""
+    request = _barrier(rng, seed)
+    option, dividends = request["option"], request["market"].get("dividends")
+    barrier = option.setdefault(
+        "barrier", {"knock": "out", "lower": 0.8 * request["market"]["spot"]}
+    )
+    barrier.pop("monitoring_times", None)
+    start, end = np.sort(rng.uniform(0.02, 0.98, 2) * option["maturity"]).tolist()
+    if rng.random() < 0.3 and dividends and dividends[0]["time"] < end:
+        start = dividends[0]["time"]
+    ends = rng.choice(3, p=[0.3, 0.3, 0.4])
+    barrier |= [{"start_time": start}, {"end_time": end}, {"start_time": start, "end_time": end}][
+        ends
+    ]
+    return request
+
+
+def _leverage(rng: Dice, seed: int) -> Json:
+    """One to four slices, each with a skew, a smile and some noise. A third have a barrier."""
+    request = _request(rng, ("heston", "bates", "fitted", "kou", "svcj")[seed % 5], 3.0)
+    model, maturity, slices = request["model"], request["option"]["maturity"], []
+    for time in (np.sort(rng.uniform(0.05, 1.1, rng.integers(1, 5))) * maturity).tolist():
+        width = min(2.5 * math.sqrt(max(model["v0"], model["theta"]) * time), 0.7)
+        z = np.linspace(-1.0, 1.0, int(rng.integers(3, 10)))
+        level, skew, smile = rng.uniform(-0.3, 0.3), rng.uniform(-0.4, 0.2), rng.uniform(-0.2, 0.3)
+        values = np.exp(level + skew * z + smile * z**2 + rng.uniform(-0.06, 0.06, len(z)))
+        spots = request["market"]["spot"] * np.exp(width * z)
+        slices.append({"time": time, "spots": spots.tolist(), "values": values.tolist()})
+    model["leverage"] = slices
+    return _with_barrier(rng, request) if rng.random() < 1 / 3 else request
+
+
+FAMILIES: dict[str, Callable[[Dice, int], Json]] = {
     "vanilla": _vanilla,
     "barrier": _barrier,
     "kou": _kou,
     "periods": _periods,
+    "feller": _low_feller,
+    "range": _range,
+    "window": _window,
+    "leverage": _leverage,
 }
 
 

@@ -5,10 +5,11 @@ import math
 from typing import Any
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
 from benchmarks.adi.jumps import Jumps, compensator, interpolation, moments
 from benchmarks.adi.nodes import models_of, nodes_of
-from benchmarks.adi.scheme import Array, derivative_row, operator_of, step
+from benchmarks.adi.scheme import Array, Operator, derivative_row, operator_of, step
 
 STEPS = 40  # At level 0, with no event.
 ON_LEVEL = 1e-12
@@ -21,6 +22,16 @@ def _forward_rate(market: dict[str, Any], name: str, time: float) -> float:
     logs = times * np.array([0.0, *(point["rate"] for point in curve)])
     piece = min(int(np.searchsorted(times, time)), len(times) - 1)
     return float((logs[piece] - logs[piece - 1]) / (times[piece] - times[piece - 1]))
+
+
+def _leverage_at(slices: list[dict[str, Any]], spots: Array, time: float) -> Array:
+    """L at some spots, in currency."""
+    holding = next((each for each in slices if time < each["time"]), (slices or [{}])[-1])
+    if len(values := holding.get("values", [1.0])) == 1:
+        return np.full(len(spots), float(values[0]))
+    knots = np.log(holding["spots"])
+    spline = CubicSpline(knots, np.log(values), bc_type="clamped")
+    return np.asarray(np.exp(spline(np.clip(np.log(spots), knots[0], knots[-1]))))
 
 
 class March:
@@ -41,21 +52,28 @@ class March:
         if option["exercise"] == "bermudan":
             self._rights.add(self._maturity)
         self._watches = {*barrier.get("monitoring_times", []), self._maturity}
-        self._is_watched_always = bool(barrier) and "monitoring_times" not in barrier
+        self._window = barrier.get("start_time", 0.0), barrier.get("end_time", self._maturity)
+        self._is_continuous = bool(barrier) and "monitoring_times" not in barrier
         self._is_knock_in = barrier.get("knock") == "in"
         # Shares of each node's cell: a level lies on a node, which takes a half.
         self._in_money = self._beyond(0.0, self._sign)
+        if "upper_strike" in option:
+            top = math.log(option["upper_strike"] / self._strike)
+            self._in_money = self._beyond(0.0, 1.0) - self._beyond(top, 1.0)
         self._hit = np.zeros(len(self.x))
         for side, sign in (("lower", -1.0), ("upper", 1.0)):
             if side in barrier:
                 self._hit += self._beyond(math.log(barrier[side] / self._strike), sign)
         spots = np.exp(self.x)
+        cash = np.full(len(spots), option.get("cash", 1.0) / self._strike)
         self._gain = {
             "vanilla": self._sign * (spots - 1.0),
-            "cash_or_nothing": np.full(len(spots), option.get("cash", 1.0) / self._strike),
+            "cash_or_nothing": cash,
+            "range": cash,
             "asset_or_nothing": spots,
         }[option.get("payoff", "vanilla")]
-        self._parts: dict[int, tuple[Any, Jumps | None]] = {}
+        self._jumps: dict[int, Jumps | None] = {}
+        self._operators: dict[tuple[int, bytes], Operator] = {}
 
     def today(self) -> Array:
         """The value at each of `x`, at today's variance."""
@@ -66,8 +84,9 @@ class March:
             *market.get("rate_curve", []),
             *market.get("dividend_yield_curve", []),
             *self._request["model"].get("periods", []),
+            *self._request["model"].get("leverage", []),
         ]
-        cuts = {0.0, self._start, *kinks, *(bend["time"] for bend in bends)}
+        cuts = {0.0, self._start, *self._window, *kinks, *(bend["time"] for bend in bends)}
         times = sorted((time for time in cuts if 0.0 <= time <= maturity), reverse=True)
         shape = len(self._variances), 1
         fields = [np.tile(self._in_money * self._gain, shape)]
@@ -78,7 +97,12 @@ class March:
                 fields = [self._before_dividend(field, dividend) for field in fields]
             if late in self._rights or (late >= self._start and not self._is_digital):
                 fields[0] = self._exercised(fields[0])
-            if self._barrier and late in self._watches and not self._is_watched_always:
+            opens_on_dividend = late == self._window[0] and any(
+                d["time"] == late for d in dividends
+            )
+            if self._barrier and (
+                opens_on_dividend if self._is_continuous else late in self._watches
+            ):
                 fields[-1] = fields[-1] + self._hit * (self._on_hit(fields, late) - fields[-1])
             fields = self._cross(fields, late, early)
         v0, v = self._request["model"]["v0"], self._variances
@@ -106,7 +130,8 @@ class March:
     def _pinned(self, fields: list[Array], which: int, time: float) -> tuple[Array, Array]:
         """Which spots are free, and the values at the others."""
         is_pinned, values = np.zeros(len(self.x), bool), fields[which]
-        if self._is_watched_always and which == len(fields) - 1:
+        is_watched = self._is_continuous and self._window[0] < time < self._window[1]
+        if is_watched and which == len(fields) - 1:
             is_pinned, values = self._hit > 0.0, self._on_hit(fields, time)
         if self._is_digital and time >= self._start and which == 0:
             is_touched = self._in_money > 0.0
@@ -120,12 +145,17 @@ class March:
         number = next(k for k, m in enumerate(models) if middle < m.get("time", math.inf))
         model = models[number]
         intensity = model.get("jump_intensity", 0.0)
-        if number not in self._parts:
+        if number not in self._jumps:
             is_wide = model["type"] != "kou" and moments(model)[1] > 0.12
             stride = min(4 if is_wide else 2, 2**self._level)
-            jumps = Jumps(model, self.x, self._variances, stride) if intensity else None
-            self._parts[number] = operator_of(model, np.exp(self.x), self._variances), jumps
-        operator, jumps = self._parts[number]
+            self._jumps[number] = (
+                Jumps(model, self.x, self._variances, stride) if intensity else None
+            )
+        spots, jumps = np.exp(self.x), self._jumps[number]
+        leverage = _leverage_at(model.get("leverage", []), self._strike * spots, middle)
+        if (key := (number, leverage.tobytes())) not in self._operators:
+            self._operators[key] = operator_of(model, spots, self._variances, leverage)
+        operator = self._operators[key]
         rate, earned = (_forward_rate(market, name, middle) for name in ("rate", "dividend_yield"))
         rates = np.array([rate - earned - intensity * compensator(model), rate])
         share = (late - early) / self._maturity

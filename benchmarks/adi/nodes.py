@@ -47,6 +47,8 @@ def nodes_of(request: dict[str, Any], level: int) -> tuple[Array, Array]:
     years, strike, v0 = option["maturity"], option["strike"], models[0]["v0"]
     spot, reach, top, narrowest = math.log(market["spot"] / strike), 0.0, 0.0, math.inf
     clusters = []
+    leverages = [value for each in models[0].get("leverage", []) for value in each["values"]]
+    least, most = min(leverages, default=1.0), max(leverages, default=1.0)
     for m in models:
         memory = -math.expm1(-m["kappa"] * years) / m["kappa"]
         count, (mean, std) = m.get("jump_intensity", 0.0) * years, moments(m)
@@ -58,14 +60,22 @@ def nodes_of(request: dict[str, Any], level: int) -> tuple[Array, Array]:
         top = max(top, (math.sqrt(1.5 * level_reached) + math.sqrt(4.0 * tail + 9.0 * lift)) ** 2)
         one_jump = abs(mean) + 7.0 * std if count else 0.0
         wide = 6.0 * math.sqrt(total) + 0.5 * total + 3.0 * m["sigma"] * (memory * years) ** 0.5
-        reach, narrowest = max(reach, min(wide + one_jump, 14.0)), min(narrowest, variance**0.5)
+        reach, narrowest = (
+            max(reach, min(most * wide + one_jump, 14.0)),
+            min(narrowest, variance**0.5),
+        )
         if count and abs(mean) > 2.0 * math.hypot(std, variance**0.5):
             clusters.append((-mean, math.hypot(std, variance**0.5), 0.4 / len(models)))
     barrier = option.get("barrier") or {}
     levels = [math.log(barrier[side] / strike) for side in ("lower", "upper") if side in barrier]
-    watches = len(barrier.get("monitoring_times", [0] * 25))
+    levels += [math.log(option["upper_strike"] / strike)] if "upper_strike" in option else []
+    watches = len(barrier.get("monitoring_times", [0] * 25)) if barrier else 1
     paid = sum(each.get("amount", 0.0) for each in market.get("dividends", [])) / strike
-    clusters += [(0.0, 0.3 * narrowest, 1.0), (spot, narrowest, 0.5), (0.0, 0.3 * reach, 1.0)]
+    clusters += [
+        (0.0, 0.3 * least * narrowest, 1.0),
+        (spot, narrowest, 0.5),
+        (0.0, 0.3 * reach, 1.0),
+    ]
     clusters += [(each, 0.5 * narrowest / watches**0.5, 1.0) for each in levels]
     low = min([spot, *levels, -0.7 if years > 0.1 else 0.0]) - reach - min(4.0 * paid, 3.0)
     high = max([spot, *levels, 0.0]) + reach + 0.1 * years

@@ -23,7 +23,8 @@ class Operator(NamedTuple):
     """The parts of the pricing equation, less its jumps."""
 
     slope: Array  # (3, spots): S d/dS
-    diffusion: Array  # (3, spots): S² d²/dS² / 2
+    diffusion: Array  # (3, spots): L² S² d²/dS² / 2
+    leverage: Array  # (spots,)
     variances: Array
     along_variance: Array  # (variances, variances): drift and diffusion
     mixed: Array  # (variances, variances): ρσv d/dv
@@ -37,7 +38,7 @@ def derivative_row(nodes: Array, at: float, order: int) -> Array:
     return np.asarray(np.linalg.solve(powers, wanted), np.float64)
 
 
-def operator_of(model: dict[str, Any], spots: Array, variances: Array) -> Operator:
+def operator_of(model: dict[str, Any], spots: Array, variances: Array, leverage: Array) -> Operator:
     """The price is linear in the spot at both ends, and the variance only drifts at its top."""
     below, above, middle = np.diff(spots)[:-1], np.diff(spots)[1:], spots[1:-1]
     slope, diffusion = np.zeros((2, 3, len(spots)))
@@ -58,7 +59,7 @@ def operator_of(model: dict[str, Any], spots: Array, variances: Array) -> Operat
     drift = model["kappa"] * (model["theta"] - variances)
     along = drift[:, None] * first + (0.5 * sigma**2 * variances)[:, None] * second
     mixed = (model["rho"] * sigma * variances)[:, None] * first
-    return Operator(slope, diffusion, variances, along, mixed)
+    return Operator(slope, diffusion * leverage**2, leverage, variances, along, mixed)
 
 
 @kernel  # type: ignore[untyped-decorator]
@@ -77,13 +78,13 @@ def _apply(op: Operator, u: Array, drift: float, decay: float, mixed: float, out
                 row[i] += along * other[i]
                 by_v[i] += cross * other[i]
         for i in range(count):
-            row[i] += op.slope[1, i] * by_v[i]
+            row[i] += op.leverage[i] * op.slope[1, i] * by_v[i]
         for i in range(count - 1):
             weight = v * op.diffusion[2, i] + drift * op.slope[2, i]
-            row[i] += weight * own[i + 1] + op.slope[2, i] * by_v[i + 1]
+            row[i] += weight * own[i + 1] + op.leverage[i] * op.slope[2, i] * by_v[i + 1]
         for i in range(count - 1):
             weight = v * op.diffusion[0, i + 1] + drift * op.slope[0, i + 1]
-            row[i + 1] += weight * own[i] + op.slope[0, i + 1] * by_v[i]
+            row[i + 1] += weight * own[i] + op.leverage[i + 1] * op.slope[0, i + 1] * by_v[i]
 
 
 @kernel  # type: ignore[untyped-decorator]
