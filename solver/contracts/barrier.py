@@ -22,11 +22,10 @@ from solver.errors import InputError
 from solver.models.heston import Model
 from solver.pde.conditions import Replace
 from solver.pde.lines import Line, Piecewise
-from solver.pde.problem import Column, Kink, Wall
+from solver.pde.problem import LEAST_HEIGHT, Column, Kink, Wall
 
 # Next to a wall the value changes about as fast as next to a step renewed this often.
 WALL_LIFE = 0.25
-LEAST_HEIGHT = 0.02  # Even with no step in its payoff, the value bends at a barrier.
 
 
 class Level(NamedTuple):
@@ -167,7 +166,16 @@ class Knock(Contract):
             Kink(math.log(spot), life=life, height=height)
             for spot, height in zip(spots.tolist(), heights.tolist(), strict=True)
         )
-        return terms._replace(kinks=(*terms.kinks, *steps), sharp_since=0.0, has_fixed_levels=True)
+        # Only a jump reaches a step beyond a wall, and then needs nodes between the two.
+        gaps = (
+            Kink(0.5 * math.log(step * wall.level), gap=abs(math.log(step / wall.level)))
+            for wall in terms.columns[-1].walls
+            if isinstance(wall.value, Piecewise)
+            for step in wall.value.steps()
+        )
+        return terms._replace(
+            kinks=(*terms.kinks, *steps, *gaps), sharp_since=0.0, has_fixed_levels=True
+        )
 
 
 @dataclass(frozen=True)

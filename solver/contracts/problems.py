@@ -10,7 +10,7 @@ from solver.control.goal import WIDEST_WINDOW, band_of
 from solver.models.heston import Model, with_values
 from solver.models.periods import pieces_of
 from solver.pde.drops import Drop
-from solver.pde.problem import Column, Condition, Kink, Known, Problem
+from solver.pde.problem import LEAST_HEIGHT, Column, Condition, Kink, Known, Problem
 
 # Where early exercise can gain more than this many deviations, an American is too unlike its
 # European for that to cut its error by as much as the column costs.
@@ -19,6 +19,8 @@ MOVED_KINK_WEIGHT = 0.7  # Of the nodes where dividends have moved the payoff's 
 MOVED_STEP_WEIGHT = 0.5  # Of those along the way that they move a step.
 # Of those where a dividend takes the whole spot, and how widely they are spread.
 DROP_KINK_WEIGHT, DROP_KINK_SMEAR = 0.5, 0.1
+# A dividend within this share of the life leaves a copy of a lower wall that is still sharp today.
+SOON = 0.1
 # Dividends shape the mesh in its powers, so that nearby strikes share factors.
 DROP_LADDER = 2.0**0.5
 
@@ -36,6 +38,13 @@ def _known(contracts: tuple[Contract, ...], terms: Terms) -> Known:
             )
             for kink in terms.kinks
             if kink.is_step
+        ]
+    if dividends and (soon := dividends[0].time / contracts[0].life.maturity) < SOON:
+        _, amount, fraction = dividends[0]
+        kinks += [
+            Kink(math.log((wall.level + amount) / (1.0 - fraction)), life=soon, height=LEAST_HEIGHT)
+            for wall in terms.columns[-1].walls_after(dividends[0].time)
+            if wall.side < 0
         ]
     if 2.0 * sum(drops) > math.exp(-WIDEST_WINDOW):
         kinks.append(Kink(math.log(max(drops)), DROP_KINK_WEIGHT, DROP_KINK_SMEAR))
@@ -60,7 +69,10 @@ def problem_for(
         columns += terms.columns
         for time, amount, fraction in dividends:
             if time < maturity:
-                drops = (Drop(c, amount, fraction) for c in range(offset, len(columns)))
+                drops = (
+                    Drop(c, amount, fraction, columns[c].walls_after(time))
+                    for c in reversed(range(offset, len(columns)))
+                )
                 dated.setdefault(time, []).extend(drops)
         for time, conditions in terms.conditions.items():
             moved = (each._replace(column=offset + each.column) for each in conditions)

@@ -1,4 +1,8 @@
-"""The solution that answers a goal at a spot, from the cache or from solving."""
+"""The solution that answers a goal at a spot, from the cache or from solving.
+
+It is the draft if that is good enough at the spot, and else the refined solution for the narrow
+window that holds the spot.
+"""
 
 import math
 from typing import NamedTuple
@@ -7,8 +11,7 @@ from solver.control.entry import Entry, packed, unpacked
 from solver.control.fixed import fixed_mesh, solve_fixed
 from solver.control.goal import Goal
 from solver.control.layout import Axes, Layout
-from solver.control.refine import refine
-from solver.control.shared import gain_after, solve_after, solve_predicted
+from solver.control.refine import draft, refine
 from solver.reading.reading import Reading
 from solver.reading.solution import KnownValues, read_one
 from solver.stepping.mesh import Mesh
@@ -32,11 +35,7 @@ def mesh_of(goal: Goal, entry: Entry, fine: Axes) -> Mesh:
 def _solve(goal: Goal, context: Context, start: Entry | None) -> Entry:
     if goal.scheme.grid:
         return solve_fixed(goal, context)
-    if goal.is_narrow:
-        return refine(goal, start, context)
-    if goal.is_draft:
-        return solve_predicted(goal, context)
-    return solve_after(goal, start or entry_for(goal._replace(is_draft=True), context), context)
+    return refine(goal, start, context) if goal.is_narrow else draft(goal, context)
 
 
 def entry_for(goal: Goal, context: Context, start: Entry | None = None) -> Entry:
@@ -58,31 +57,16 @@ def _estimate_at(entry: Entry, goal: Goal, log_spot: float) -> float:
 def answer(
     goal: Goal, spot: float, variance: float, known: KnownValues, context: Context
 ) -> Answer:
-    """Read the first that is good enough at this spot: the draft, the shared or a narrow solution.
+    """Read the first solution that is good enough at this spot."""
 
-    The shared one is passed over where the draft shows that it would fall short.
-    """
-
-    def read(stage: Goal, start: Entry | None) -> Answer:
-        entry = entry_for(stage, context, start)
+    def read(stage: Goal, entry: Entry) -> Answer:
         return Answer(read_one(entry.solution, goal.problem, spot, variance, known), entry, stage)
 
-    def read_if_within(stage: Goal, entry: Entry) -> Answer | None:
-        if _estimate_at(entry, goal, log_spot) > goal.allowed:
-            return None
-        reading = read_one(entry.solution, goal.problem, spot, variance, known)
-        return Answer(reading, entry, stage) if reading.error <= goal.tolerance else None
-
     log_spot, (low, high) = math.log(spot), goal.window
-    if not low <= log_spot <= high:
-        return read(goal.around(log_spot), None)
-    if goal.scheme.grid:
-        return read(goal, None)
-    first = goal._replace(is_draft=True)
-    draft = entry_for(first, context)
-    if found := read_if_within(first, draft):
-        return found
-    is_promising = _estimate_at(draft, goal, log_spot) <= gain_after(goal, draft) * goal.allowed
-    if is_promising and (found := read_if_within(goal, entry_for(goal, context, draft))):
-        return found
-    return read(goal.around(log_spot), draft)
+    first = entry_for(goal, context) if low <= log_spot <= high else None
+    if first and (goal.scheme.grid or _estimate_at(first, goal, log_spot) <= goal.allowed):
+        found = read(goal, first)
+        if goal.scheme.grid or found.reading.error <= goal.tolerance:
+            return found
+    narrow = goal.around(log_spot)
+    return read(narrow, entry_for(narrow, context, first))

@@ -1,4 +1,4 @@
-"""Where nodes crowd along each axis.
+"""Where nodes crowd along the spot.
 
 These constants affect the cost only: the error estimate does not rely on them. Widths are in
 standard deviations unless they say otherwise. `python -m benchmarks.tune layout` searches them.
@@ -7,10 +7,10 @@ standard deviations unless they say otherwise. `python -m benchmarks.tune layout
 import math
 
 from solver.control.goal import Goal
+from solver.control.variance_nodes import volatility_share
 from solver.lrpi.axis import Cluster
-from solver.models.heston import jump_law, memory
+from solver.models.heston import jump_law, typical_leverage
 from solver.models.jump_law import JumpLaw
-from solver.models.tails import variance_reach
 
 KINK_WIDTH = 0.36  # Of the density's peak.
 BULK_WIDTH, BULK_WEIGHT = 0.6, 0.5  # Where the main kink has diffused to by today.
@@ -22,22 +22,11 @@ MANY_JUMPS = 10.0  # With this many expected jumps, no path without one is left 
 COPY_WEIGHT, COPY_APART = 0.5, 3.0
 LIGHTEST = 0.02  # A cluster that weighs less is left out.
 STEP_WIDTH, STEP_WEIGHT = 0.5, 0.8  # At a wall or a step, where the value changes fastest.
-CALMEST = 0.14  # A low variance today narrows the clusters at a step, to no less than this share.
 WINDOW_WEIGHT = 0.3  # Across a narrow window.
-
-VARIANCE_WIDTH = 1.0  # Of the cluster at variance 0, in typical variances.
-# It narrows by this times `stickiness`: more on the finer meshes of a narrow window.
-NARROWING, NARROWING_WHEN_REFINED, NARROWEST = 0.05, 0.15, 40.0
-# Next to a step, the value depends on the distance over the variance, and so is sharp at a low one.
-STEP_NARROWING = 2.0
-STEP_STAKE = 0.15  # A step counts like an obstacle that earns this share of its height.
-
-
-def _calm(goal: Goal) -> float:
-    """For a narrow window, today's volatility over the typical one, if it is the lower."""
-    problem = goal.problem
-    share = math.sqrt(problem.band[1] * problem.horizon) / problem.deviation
-    return min(max(share, CALMEST), 1.0) if goal.is_narrow else 1.0
+# In a gap between a wall and a step, a share of its width. The coarsest check has five nodes there.
+GAP_WIDTH, GAP_WEIGHT = 0.25, 0.7
+APART = 0.5  # Of the density's peak. A kink that is nearer the main one shares its nodes.
+LEAST_WINDOW = 0.3  # In deviations: the narrowest cluster across a window.
 
 
 def spot_clusters(goal: Goal) -> tuple[Cluster, ...]:
@@ -45,7 +34,7 @@ def spot_clusters(goal: Goal) -> tuple[Cluster, ...]:
     problem = goal.problem
     model, horizon, deviation = problem.typical_model, problem.horizon, problem.deviation
     total, law = problem.total_deviation, jump_law(model)
-    inflow = model.v0 + model.kappa * model.theta * horizon
+    inflow = (model.v0 + model.kappa * model.theta * horizon) * typical_leverage(model)
     sharpness = (
         deviation * model.sigma / (inflow * math.sqrt(1.0 - PEAK_CORRELATION * model.rho**2))
     )
@@ -61,17 +50,20 @@ def spot_clusters(goal: Goal) -> tuple[Cluster, ...]:
     clusters.append(Cluster(main.log_spot, KINK_WIDTH * peak, main.weight))
     clusters.append(Cluster(bulk, BULK_WIDTH * total, BULK_WEIGHT))
     for kink in others:
-        if kink.is_step:
-            spread = _calm(goal) * min(peak, deviation) * math.sqrt(kink.life)
+        if kink.gap:
+            if kink.gap < total:
+                clusters.append(Cluster(kink.log_spot, GAP_WIDTH * kink.gap, GAP_WEIGHT))
+        elif kink.is_step:
+            spread = volatility_share(goal) * min(peak, deviation) * math.sqrt(kink.life)
             width = math.hypot(STEP_WIDTH * spread, kink.smear)
             clusters.append(Cluster(kink.log_spot, width, STEP_WEIGHT * kink.weight))
-        elif abs(kink.log_spot - main.log_spot) > 0.5 * peak:
+        elif abs(kink.log_spot - main.log_spot) > APART * peak:
             clusters.append(Cluster(kink.log_spot, max(peak, kink.smear), kink.weight))
     if goal.is_narrow:
         low, high = goal.window
         middle = 0.5 * (low + high) + problem.scale.offset
         clusters.append(
-            Cluster(middle, max(0.5 * (high - low), 0.3 * goal.cell_unit), WINDOW_WEIGHT)
+            Cluster(middle, max(0.5 * (high - low), LEAST_WINDOW * goal.cell_unit), WINDOW_WEIGHT)
         )
     return tuple(clusters)
 
@@ -86,32 +78,3 @@ def _copies(law: JumpLaw, count: float, kink: float, deviation: float) -> list[C
         if (weight := COPY_WEIGHT * (chance / jumps) ** 0.25 * distinct) > LIGHTEST:
             clusters.append(Cluster(kink - jumps * mean, width, weight))
     return clusters
-
-
-def stickiness(goal: Goal) -> float:
-    """How much it matters, in tolerances' roots, that the variance reaches 0 and lingers there.
-
-    A free boundary then turns like the root of the variance, and a wall's value steps.
-    """
-    problem = goal.problem
-    model, horizon = problem.typical_model, problem.horizon
-    if model.sigma < 1e-6:
-        return 0.0
-    lingering = max(1.0 - 2.0 * model.kappa * model.theta / model.sigma**2, 0.0)
-    left = model.v0 * math.exp(-model.kappa * horizon)
-    reached = math.exp(-2.0 * left / (model.sigma**2 * memory(model, horizon)))
-    at_stake = problem.at_stake + STEP_STAKE * max(kink.height for kink in problem.known.kinks)
-    return lingering**2 * reached * math.sqrt(min(at_stake, 1.0) / goal.allowed)
-
-
-def variance_clusters(goal: Goal) -> tuple[Cluster, ...]:
-    """One cluster, at variance 0. On few nodes, a second makes the map too rough to converge."""
-    problem = goal.problem
-    model, horizon = problem.typical_model, problem.horizon
-    width = VARIANCE_WIDTH * min(
-        problem.deviation**2 / horizon, variance_reach(model, horizon, 0.5)
-    )
-    if goal.is_narrow and any(kink.is_step for kink in problem.known.kinks):
-        width *= _calm(goal) / STEP_NARROWING
-    narrowing = NARROWING_WHEN_REFINED if goal.is_narrow else NARROWING
-    return (Cluster(0.0, width / min(1.0 + narrowing * stickiness(goal), NARROWEST)),)

@@ -12,7 +12,7 @@ from solver.reading.solution import Solution
 
 
 class Entry(NamedTuple):
-    """`steps` is the main mesh's total, and `cause` the axis that leaves the most error."""
+    """A solution and its mesh. `steps` is their total, and `cause` the axis with the most error."""
 
     solution: Solution
     resolution: Resolution
@@ -45,10 +45,10 @@ def unpacked(arrays: Arrays) -> Entry:
     rest = iter(arrays)
     main, check = take(Sheet, rest), take(Sheet, rest)
     fields, errors, spot_focus, variance_focus, numbers = rest
-    extrapolation, steps, cause, spot_step, variance_step, wanted_steps, box = numbers.tolist()
+    extrapolation, steps, cause, spot_step, variance_intervals, wanted_steps, box = numbers.tolist()
     return Entry(
         Solution(main, check, fields.reshape(-1, 2, *fields.shape[1:]), errors, extrapolation),
-        Resolution(spot_step, variance_step, wanted_steps, int(box)),
+        Resolution(spot_step, variance_intervals, wanted_steps, int(box)),
         Focus(*(tuple(Cluster(*row) for row in f.tolist()) for f in (spot_focus, variance_focus))),
         int(steps),
         int(cause),

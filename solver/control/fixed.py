@@ -54,6 +54,11 @@ def _spot_axis(layout: Layout, intervals: int) -> Axis:
     raise InputError("method.grid.spot_intervals", cause, "Use more, or leave the grid out.")
 
 
+def _variance_axis(layout: Layout, intervals: int) -> Axis:
+    stretch = layout.variance(intervals)
+    return Axis(stretch, stretch.mapped(layout.box(0).top) / intervals, 0, intervals)
+
+
 def fixed_mesh(layout: Layout) -> Mesh:
     """Exactly the grid asked for. Raises if it is unstable or past the limits."""
     problem, (basis, scheme, grid) = layout.problem, layout.goal.scheme
@@ -65,8 +70,7 @@ def fixed_mesh(layout: Layout) -> Mesh:
             "These are too few to land on every event and keep the jump term stable.",
             f"Use at least {sum(fewest)}, or leave the grid out.",
         )
-    variance = Axis(layout.variance, layout.box(0).top / grid[VARIANCE], 0, grid[VARIANCE])
-    space = Space(_spot_axis(layout, grid[SPOT]), variance, basis)
+    space = Space(_spot_axis(layout, grid[SPOT]), _variance_axis(layout, grid[VARIANCE]), basis)
     shares = [segment.share for segment in segments_of(problem)]
     mesh = Mesh(space, scheme, _split_steps(shares, grid[TIME], fewest))
     excess = max(space.factor_bytes / GRID_FACTOR_BYTES, work_of(problem, mesh) / GRID_WORK)
@@ -88,14 +92,13 @@ def _varied(layout: Layout, mesh: Mesh, axis: int, ratio: float) -> Mesh:
         space = space._replace(spot=_spot_axis(layout, round(ratio * (spot.size - 1))))
     elif axis == VARIANCE:
         last = math.ceil(variance.last * ratio) if ratio > 1 else math.floor(variance.last * ratio)
-        step = variance.step * variance.last / last
-        space = space._replace(variance=Axis(variance.stretch, step, 0, last))
+        space = space._replace(variance=_variance_axis(layout, last))
     else:
         box = layout.box(3)
         if len(layout.walls_in(box)) > len(layout.walls_in(layout.box(1))):
             box = layout.box(1)._replace(top=box.top)  # A further wall would not be on a node.
         wider = Axis(
-            variance.stretch, variance.step, 0, math.ceil(layout.box(2).top / variance.step)
+            variance.stretch, variance.step, 0, math.ceil(variance.number(layout.box(2).top))
         )
         space = Space(layout.spot_axis(spot.step, box), wider, space.basis)
     return mesh._replace(space=space)
@@ -128,7 +131,7 @@ def solve_fixed(goal: Goal, context: Context) -> Entry:
     errors = parts.sum(axis=0)
     errors[errors > goal.allowed] *= UNSETTLED
     cause = int(in_window(goal, trial.sheet.nodes, parts).max(axis=(1, 2)).argmax())
-    resolution = Resolution(mesh.space.spot.step, mesh.space.variance.step, grid[TIME])
+    resolution = Resolution(mesh.space.spot.step, grid[VARIANCE], grid[TIME])
     return Entry(
         solution_of(trial, trial, errors, 0.0), resolution, layout.focus, grid[TIME], cause
     )

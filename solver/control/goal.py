@@ -16,8 +16,8 @@ from solver.stepping.schemes import BDF2, TimeScheme
 
 BAND_RATIO = 1.4  # From the bottom of a band of `v0` to its top.
 BAND_FLOOR = 0.1  # Bands are even in the log of `v0` plus this share of what reversion will add.
-# The shared window reaches this many deviations from a spot of 1, and a little over a factor 2.
-SHARED_DEVIATIONS, WIDEST_WINDOW = 10.0, 0.75
+# The wide window reaches this many deviations from a spot of 1, and a little over a factor 2.
+WINDOW_DEVIATIONS, WIDEST_WINDOW = 10.0, 0.75
 CELL = 0.9  # The width of a narrow window, in the asinh of deviations from a spot of 1.
 WIDEST_CELL_UNIT = 0.3  # A deviation counts as at most this, so that no narrow window is wide.
 
@@ -36,11 +36,10 @@ def _key_of(*parts: object) -> str:
 
 
 class Goal(NamedTuple):
-    """`span` is the window, in logs of spots, if it is not the usual shared one.
+    """What one solution is for: a problem, a tolerance, a scheme and a window of spots.
 
-    A draft gets a predicted mesh that is cheap, and is good enough at many spots. A shared goal
-    gets one that should be good enough at most. A narrow one is refined until it meets the
-    tolerance throughout its window.
+    `span` is the window, in logs of spots, if it is not the usual wide one. A wide goal gets a
+    draft, which is good enough at many spots. A narrow one is refined to the tolerance.
     """
 
     problem: Problem
@@ -48,7 +47,6 @@ class Goal(NamedTuple):
     scheme: Scheme = Scheme()
     span: tuple[float, float] | None = None
     is_narrow: bool = False
-    is_draft: bool = False
 
     @property
     def key(self) -> str:
@@ -64,7 +62,7 @@ class Goal(NamedTuple):
         """The logs of the lowest and highest spot that may be read."""
         if self.span:
             return self.span
-        half = min(WIDEST_WINDOW, SHARED_DEVIATIONS * self.problem.total_deviation)
+        half = min(WIDEST_WINDOW, WINDOW_DEVIATIONS * self.problem.total_deviation)
         return -half, half
 
     @property

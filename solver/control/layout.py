@@ -8,6 +8,7 @@ from typing import NamedTuple
 from solver.control import clusters
 from solver.control.box import FARTHEST, Box, box_of
 from solver.control.goal import Goal
+from solver.control.variance_nodes import UNCROWDED, VarianceCluster
 from solver.control.work import stable_steps
 from solver.lrpi.axis import Axis, Cluster, Stretch
 from solver.stepping.mesh import AN_INSTANT, Mesh, Space
@@ -21,17 +22,20 @@ Axes = range | tuple[int, ...]
 # that axis's error about four times as large, so that one extrapolation suits them all.
 SPOT_RATIO, VARIANCE_RATIO = 1.5, 1.33
 FEWEST_SPOT_INTERVALS, FEWEST_VARIANCE_INTERVALS = 14, 5  # Of a check.
+FEWEST_IN_A_SEGMENT = 2  # Steps of a check.
 FEWEST_NODES = 12  # Between the ends of an axis that a wall closes.
-# In mapped coordinates, each box is this much wider than the last, or comparing them shows nothing.
-SPOT_ROOM, VARIANCE_ROOM = 0.15, 0.2
+# Each box is wider than the last by this in the mapped coordinate, and taller by this factor, or
+# comparing them shows nothing.
+SPOT_ROOM, VARIANCE_ROOM = 0.15, 1.22
+ROUNDING_SHARE = 0.02  # Of the tolerance: what single precision may cost.
 STEP_LADDER = 1.12  # Step counts are rounded to its powers, so that segments often share factors.
 
 
 class Resolution(NamedTuple):
-    """A main mesh, by its spacings in the mapped coordinates, its steps, and its check's box."""
+    """A main mesh: its mapped spacing along the spot, its other sizes, and its check's box."""
 
     spot_step: float
-    variance_step: float
+    variance_intervals: float
     steps: float
     box: int = 0
 
@@ -50,7 +54,7 @@ class Layout:
         self.goal, self.focus = goal, Focus()
         problem = self.problem = goal.problem
         self.spot = Stretch(clusters.spot_clusters(goal), clusters.FAR_WEIGHT)
-        self.variance = Stretch(clusters.variance_clusters(goal))
+        self._at_zero = VarianceCluster(goal)
         self._boxes: list[Box] = []
         self._reach = functools.cache(functools.partial(box_of, goal))
         self._fewest = stable_steps(problem, goal.scheme.time)
@@ -62,20 +66,28 @@ class Layout:
         other = copy.copy(self)
         other.focus, other._boxes = focus, []
         other.spot = self.spot._replace(clusters=self.spot.clusters + focus.spot)
-        other.variance = self.variance._replace(clusters=self.variance.clusters + focus.variance)
         return other
 
+    def variance(self, intervals: float) -> Stretch:
+        """The stretch of a variance axis with about this many intervals."""
+        return Stretch((self._at_zero.on(intervals), *self.focus.variance))
+
+    @property
+    def variance_length(self) -> float:
+        """The length of the variance axis in the mapped coordinate, before its cluster narrows."""
+        return self.variance(UNCROWDED).mapped(self.box(1).top)
+
     def box(self, level: int) -> Box:
-        """The box at a level, in mapped coordinates."""
+        """The box at a level: along the spot in the mapped coordinate, and its top variance."""
         while len(self._boxes) <= level:
             low, high, top = self._reach(len(self._boxes))
-            box = Box(self.spot.mapped(low), self.spot.mapped(high), self.variance.mapped(top))
+            box = Box(self.spot.mapped(low), self.spot.mapped(high), top)
             if self._boxes:
                 last, room = self._boxes[-1], SPOT_ROOM if -low < FARTHEST / 2 > high else 0.0
                 box = Box(
                     min(box.low, last.low - room),
                     max(box.high, last.high + room),
-                    max(box.top, last.top + VARIANCE_ROOM),
+                    max(box.top, last.top * VARIANCE_ROOM),
                 )
             self._boxes.append(box)
         return self._boxes[level]
@@ -97,12 +109,13 @@ class Layout:
         )
         ratio, counts = scheme.time.check_ratio, []
         for segment, fewest in zip(segments_of(self.problem), self._fewest, strict=True):
-            wanted = max(segment.share * resolution.steps / ratio, 2.0)
+            wanted = max(segment.share * resolution.steps / ratio, FEWEST_IN_A_SEGMENT)
             count = round(STEP_LADDER ** round(math.log(wanted, STEP_LADDER)))
             counts.append(max(count, fewest) if segment.length > AN_INSTANT else 1)
+        rounding = ROUNDING_SHARE * self.goal.allowed
         if TIME in fine:
-            return Mesh(space, scheme.time, tuple(ratio * count for count in counts))
-        return Mesh(space, scheme.time, tuple(counts), ratio)
+            return Mesh(space, scheme.time, tuple(ratio * count for count in counts), 1, rounding)
+        return Mesh(space, scheme.time, tuple(counts), ratio, rounding)
 
     def walls_in(self, box: Box) -> list[float]:
         """The walls that are inside a box, in the mapped coordinate and in order."""
@@ -143,8 +156,13 @@ class Layout:
     def _variance_axis(self, resolution: Resolution, fine: Axes) -> Axis:
         """Each of the two meshes ends exactly at the top of its box."""
         small, large = (self.box(resolution.box + wider).top for wider in (0, 1))
-        step = large / max(round(large / resolution.variance_step), 1)
+        intervals = max(round(resolution.variance_intervals), 1) / (
+            1.0 if VARIANCE in fine else VARIANCE_RATIO
+        )
+        stretch = self.variance(intervals)
+        small, large = stretch.mapped(small), stretch.mapped(large)
+        step = large / intervals
         if VARIANCE not in fine:
-            step = small / max(round(small / (VARIANCE_RATIO * step)), FEWEST_VARIANCE_INTERVALS)
+            step = small / max(round(small / step), FEWEST_VARIANCE_INTERVALS)
         top = large if BOX in fine else small
-        return Axis(self.variance, step, 0, math.ceil(top / step - 1e-9))
+        return Axis(stretch, step, 0, math.ceil(top / step - 1e-9))

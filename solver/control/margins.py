@@ -17,9 +17,14 @@ class Parts(NamedTuple):
     nearby: float  # The mean difference across that band, within about a deviation.
     lower: float  # The same at a lower variance, where the value is sharper.
     typical: float  # The mean at the typical variance, over all the spots that paths may reach.
-    boundary: float  # At a free boundary, the jump in gamma times the square of the spacing.
-    wake: float  # The same, at every spot from which paths may reach the boundary.
+    at_boundary: float  # At a free boundary, the jump in gamma times the square of the spacing.
+    from_boundary: float  # The same, at every spot from which paths may reach the boundary.
 
 
 # Together they must cover the rare error that is many times its usual share of the differences.
-WEIGHTS = Parts(local=0.6, nearby=0.6, lower=0.4, typical=0.3, boundary=0.16, wake=0.035)
+WEIGHTS = Parts(
+    local=0.6, nearby=0.6, lower=0.4, typical=0.3, at_boundary=0.16, from_boundary=0.035
+)
+
+# Where the variance lingers at 0 more than this, its part of the difference is measured apart.
+SPLIT_FROM = 0.1

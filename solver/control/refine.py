@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from solver.control.entry import Entry
-from solver.control.estimate import in_window
+from solver.control.estimate import checked_solve, in_window
+from solver.control.first_mesh import UNMEASURED_WORK, first_resolution
 from solver.control.focus import boundaries_of, find_focus
 from solver.control.goal import Goal
 from solver.control.layout import AXES, BOX, VARIANCE, Layout, Resolution
-from solver.control.shared import PREDICTED_WORK, solve_on, solve_predicted
 from solver.control.sizing import (
     SHARES,
     affordable,
@@ -26,7 +26,7 @@ from solver.stepping.operators import Context
 # are less sure over a long way, so the aim falls with this power of the miss.
 AIM, AIM_POWER = 0.8, 0.1
 # In one round an axis is refined by at most these ratios, and coarsened by at most the last.
-BOLDEST, MEEKEST = (3.5, 2.6, 4.0), 0.8
+MOST_REFINING, MOST_COARSENING = (3.5, 2.6, 4.0), 0.8
 SMALL_MISS = 2.5  # After a first miss by less than this factor, the axes are not measured.
 # Above this much work, they are measured on a mesh that has this share of the accuracy.
 CHEAP_TO_MEASURE, PROBE = 1e9, 0.3
@@ -43,20 +43,26 @@ ROUND_WORK = 0.45  # The share of the work that is left which one main solve may
 UNSETTLED = 2.0
 
 
+def draft(goal: Goal, context: Context) -> Entry:
+    """The checked solve on a goal's first mesh."""
+    layout = Layout(goal)
+    return checked_solve(layout, first_resolution(layout), context)
+
+
 def refine(goal: Goal, start: Entry | None, context: Context) -> Entry:
     """Meet the tolerance throughout a narrow window, or get as near as the limit on work allows.
 
     `start` is an earlier solution that shows where any free boundary is.
     """
     if start is None:
-        start = solve_predicted(goal, context)
+        start = draft(goal, context)
         if _worst(goal, start) <= goal.allowed:
             return start
     layout, boundaries = Layout(goal), boundaries_of(goal.problem, start.solution.main)
     layout = layout.focused(find_focus(layout, boundaries, start.resolution))
     left, parts, best = budget_of(goal.problem), [0.0] * len(AXES), None
     miss = _worst(goal, start) / goal.allowed
-    resolution = affordable(layout, start.resolution, PREDICTED_WORK * left)
+    resolution = affordable(layout, start.resolution, UNMEASURED_WORK * left)
     for attempt in range(MOST_ROUNDS):
         work = work_of(goal.problem, layout.main(resolution))
         if miss < SMALL_MISS and not attempt:
@@ -81,7 +87,7 @@ def refine(goal: Goal, start: Entry | None, context: Context) -> Entry:
         is_spent = new_work > left or (new_work < work and resolution != rounded(layout, ideal))
         if best and (is_spent or resolution == best.resolution):
             break
-        entry = solve_on(layout, resolution, context)
+        entry = checked_solve(layout, resolution, context)
         left, miss = left - 1.25 * new_work, _worst(goal, entry) / goal.allowed
         if miss <= 1.0:
             return entry
@@ -95,8 +101,8 @@ def refine(goal: Goal, start: Entry | None, context: Context) -> Entry:
 def _ratios(errors: list[float], allowed: float, miss: float, *, may_coarsen: bool) -> list[float]:
     """How much finer each axis is in the next round."""
     ratios = ratios_for(errors, AIM * allowed / max(miss, 1.0) ** AIM_POWER)
-    least = MEEKEST if may_coarsen else 1.0
-    return [min(max(r, least), most) for r, most in zip(ratios, BOLDEST, strict=True)]
+    least = MOST_COARSENING if may_coarsen else 1.0
+    return [min(max(r, least), most) for r, most in zip(ratios, MOST_REFINING, strict=True)]
 
 
 def _widened(resolution: Resolution, parts: list[float], allowed: float) -> Resolution:

@@ -23,7 +23,7 @@ _WEIGHTS = [power / order for power, order in zip(COST_POWERS, ORDERS, strict=Tr
 SHARES = [weight / sum(_WEIGHTS) for weight in _WEIGHTS]
 FEWEST_INTERVALS, MOST_INTERVALS = 9, 253
 SPOT_LADDER = 2.0 ** (1 / 8)  # Spacings are its powers, so that similar problems share factors.
-WIDEST_SPOT_STEP, MOST_SPOT_INTERVALS, FEWEST_STEPS = 0.25, 4096, 14.0
+WIDEST_SPOT_STEP, MOST_SPOT_INTERVALS, FEWEST_STEPS = 0.25, 3800, 14.0
 FEWEST_WITH_OBSTACLE, FEWEST_PER_DEVIATION = 24.0, 40.0
 SHRINKING = 2 / 3  # A resolution that is not affordable gives up accuracy in steps of this factor.
 MEMORY_SHRINKING = 0.2  # The power of it that the variance gives up, when only memory is short.
@@ -46,8 +46,7 @@ def by_axis(
     nodes = both.sheet.nodes
 
     def on_coarse_nodes(axis: int) -> Floats:
-        gaps = differences(goal, fine_steps, trial(TIME, axis))
-        return np.array([np.interp(nodes, fine_steps.sheet.nodes, gap) for gap in gaps])
+        return differences(goal, fine_steps, trial(TIME, axis), nodes)
 
     parts = [
         differences(goal, both, fine_steps) + boundary_errors(goal, both.sheet),
@@ -61,7 +60,7 @@ def scaled(resolution: Resolution, ratios: list[float]) -> Resolution:
     """Finer by a ratio along each axis."""
     return Resolution(
         resolution.spot_step / ratios[SPOT],
-        resolution.variance_step / ratios[VARIANCE],
+        resolution.variance_intervals * ratios[VARIANCE],
         resolution.steps * ratios[TIME],
         resolution.box,
     )
@@ -80,7 +79,7 @@ def ratios_for(errors: list[float], allowed: float) -> list[float]:
 
 def fewest_steps(problem: Problem) -> float:
     """With fewer, a mesh and its check can both step over a short spell on the obstacle."""
-    if not problem.obstacle_rates[0]:
+    if not problem.obstacle_rates.side:
         return FEWEST_STEPS
     return FEWEST_WITH_OBSTACLE + FEWEST_PER_DEVIATION * min(problem.total_deviation, 2.0)
 
@@ -88,7 +87,7 @@ def fewest_steps(problem: Problem) -> float:
 def rounded(layout: Layout, ideal: Resolution) -> Resolution:
     """The nearest resolution whose band fills its last tile. The other axes make up the change."""
     box = layout.box(ideal.box + 1)
-    wanted = box.top / ideal.variance_step
+    wanted = ideal.variance_intervals
     intervals = min(
         max(4 * math.ceil(0.9 * wanted / 4 - 0.25) + 1, FEWEST_INTERVALS), MOST_INTERVALS
     )
@@ -98,7 +97,7 @@ def rounded(layout: Layout, ideal: Resolution) -> Resolution:
     step = max(min(step, WIDEST_SPOT_STEP), (box.high - box.low) / MOST_SPOT_INTERVALS)
     return Resolution(
         SPOT_LADDER ** round(math.log(step, SPOT_LADDER)),
-        box.top / intervals,
+        intervals,
         max(ideal.steps * tightening ** (1.0 / ORDERS[TIME]), fewest_steps(layout.problem)),
         ideal.box,
     )
@@ -117,7 +116,7 @@ def affordable(layout: Layout, ideal: Resolution, work: float) -> Resolution:
         coarser, last = evenly_scaled(ideal, SHRINKING), resolution
         if is_quick:
             # Only memory is short. Steps take none, and `rounded` already favours the spot's nodes.
-            gentler = evenly_scaled(ideal, SHRINKING**MEMORY_SHRINKING).variance_step
-            coarser = coarser._replace(variance_step=gentler, steps=ideal.steps)
+            gentler = evenly_scaled(ideal, SHRINKING**MEMORY_SHRINKING).variance_intervals
+            coarser = coarser._replace(variance_intervals=gentler, steps=ideal.steps)
         ideal = coarser
     return resolution

@@ -1,14 +1,21 @@
 """The dated condition at which the spot drops, as it does at a dividend."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial import legendre
 
 from solver.compiled import Floats, compiled
 from solver.linalg.multiply import apply_rows
-from solver.lrpi.interpolation import cell_of, spot_rows
+from solver.lrpi.interpolation import POINTS, cell_of, spot_rows, variance_weights
+from solver.lrpi.shapes import EDGE
+from solver.pde.continuation import PAST_A_WALL, continue_past
 from solver.pde.kinks import crossing, restore_area
-from solver.pde.problem import Instant
+from solver.pde.problem import Instant, Wall
+
+REACH = POINTS // 2  # The cells either side of a node in which its value is used.
+_POINTS, _WEIGHTS = legendre.leggauss(4)
 
 
 @compiled
@@ -35,15 +42,88 @@ def before_drop(values: Floats, y: Floats, drop: float, kept: float, growth: flo
 
 
 class Drop(NamedTuple):
-    """The spot loses `fraction` of itself and then `amount`, down to no less than 0."""
+    """The spot loses `fraction` of itself and then `amount`, down to no less than 0.
+
+    `walls` are the column's just after the drop, which may carry the spot through one. A column
+    that a wall takes its value from must not have dropped yet.
+    """
 
     column: int
     amount: float
     fraction: float
+    walls: tuple[Wall, ...] = ()
 
     def apply(self, at: Instant) -> None:
-        growth = at.baselines[self.column].asset * at.units.forward
-        drop, kept = self.amount / at.units.spot, 1.0 - self.fraction
-        at.values[self.column] = before_drop(
-            at.values[self.column], at.spot.nodes, drop, kept, growth
-        )
+        y, values = at.spot.nodes, at.values[self.column]
+        placed = ((round(at.spot.number(math.log(wall.level))), wall) for wall in self.walls)
+        walls = {node: wall for node, wall in placed if PAST_A_WALL <= node < len(y) - PAST_A_WALL}
+        if not walls:
+            growth = at.baselines[self.column].asset * at.units.forward
+            values[:] = before_drop(
+                values, y, self.amount / at.units.spot, 1 - self.fraction, growth
+            )
+            return
+        for node, wall in walls.items():
+            continue_past(values, node, wall.side)
+        before = self._moved(at, walls, y)
+        breaks = self._breaks(at, walls)
+        for number in breaks:
+            first = math.floor(number) + 1 - REACH
+            before[first : first + POINTS] = self._projected(at, walls, first, breaks)
+        values[:] = before
+
+    def _moved(self, at: Instant, walls: dict[int, Wall], y: Floats) -> Floats:
+        """(points, variance nodes): the unknown just before the drop, at any y."""
+        nodes, baseline, exp_y = at.spot.nodes, at.baselines[self.column], np.exp(y)
+        after = np.maximum((1.0 - self.fraction) * exp_y - self.amount / at.units.spot, 1e-300)
+        rows, spots = spot_rows(nodes, np.log(after)), at.units.spot * after
+
+        def worth(column: int) -> Floats:
+            cash, asset = at.baselines[column]
+            linear = cash + asset * at.units.forward * after
+            return apply_rows(rows, at.values[column]) + linear[:, None]
+
+        found = worth(self.column)
+        for level, side, value, *_ in walls.values():
+            is_beyond = side * (spots - level) > 0.0
+            if isinstance(value, int):
+                found[is_beyond] = worth(value)[is_beyond]
+            else:
+                cash, asset = value.lines_at(spots[is_beyond], "left")
+                found[is_beyond] = at.units.cash * (cash + asset * spots[is_beyond])[:, None]
+        return found - (baseline.cash + baseline.asset * at.units.forward * exp_y)[:, None]
+
+    def _breaks(self, at: Instant, walls: dict[int, Wall]) -> list[float]:
+        """The fractional nodes from which the spot drops onto a wall, or onto a break beyond it.
+
+        Those next to a wall are left out: little that starts there escapes it.
+        """
+        levels = [wall.level for wall in walls.values()]
+        levels += [
+            s for w in walls.values() if not isinstance(w.value, int) for s in w.value.breaks
+        ]
+        numbers = [
+            at.spot.number(math.log((s + self.amount) / (1 - self.fraction))) for s in levels
+        ]
+        return [
+            number
+            for number in numbers
+            if EDGE + POINTS <= number < at.spot.size - EDGE - POINTS
+            and all(wall.side * (node - number) > REACH for node, wall in walls.items())
+        ]
+
+    def _projected(
+        self, at: Instant, walls: dict[int, Wall], first: int, breaks: list[float]
+    ) -> Floats:
+        """The values at the nodes from `first` on that keep the moments of a value with breaks.
+
+        Each is the value's integral against that node's interpolating function.
+        """
+        low, high = first - REACH, first + POINTS + REACH - 1
+        cuts = np.unique([*range(low, high + 1), *(n for n in breaks if low < n < high)])
+        halves = 0.5 * np.diff(cuts)[:, None]
+        numbers = (cuts[:-1, None] + halves * (1.0 + _POINTS)).ravel()
+        # On an axis with room either side, so that no stencil is cut short.
+        shapes = variance_weights(high - low + 2 * POINTS, numbers - low + POINTS)
+        own = shapes[:, POINTS + REACH : 2 * POINTS + REACH] * (halves * _WEIGHTS).reshape(-1, 1)
+        return own.T @ self._moved(at, walls, at.spot.sample(numbers)[0])

@@ -16,6 +16,7 @@ from solver.pde.scale import Scale, Units, units_at
 from solver.protocols import digest_of
 
 LEAST_DEVIATION = 1e-6
+LEAST_HEIGHT = 0.02  # Even with no step in its payment, the value bends at a wall.
 LOST_SHARE = 0.7  # What is lost at a free boundary, as a share of that at a spot of 1.
 
 
@@ -61,6 +62,12 @@ class Column(NamedTuple):
     obstacle: Obstacle | None = None
     walls: tuple[Wall, ...] = ()
 
+    def walls_after(self, time: float) -> tuple[Wall, ...]:
+        """The innermost wall on each side that has one, just after a time."""
+        holding = [wall for wall in self.walls if wall.since <= time < wall.until]
+        outermost_first = sorted(holding, key=lambda wall: -wall.side * wall.level)
+        return tuple({wall.side: wall for wall in outermost_first}.values())
+
 
 class Instant(NamedTuple):
     """What a dated condition works on: every column's unknown, just after its time."""
@@ -85,6 +92,7 @@ class Kink(NamedTuple):
     smear: float = 0.0  # In the log of the spot, if it stands for several that are spread out.
     life: float = 1.0  # The share of the horizon for which it diffuses before it is renewed.
     height: float = 0.0  # About how far the value steps, at a step or a wall.
+    gap: float = 0.0  # If it is the middle of a narrow span that needs several nodes, its width.
 
     @property
     def is_step(self) -> bool:
@@ -98,6 +106,14 @@ class Known(NamedTuple):
     drops: tuple[float, ...] = ()  # Amounts that conditions take off the spot.
     log_drop: float = 0.0  # What they take off its log besides.
     sharp_since: float = math.inf  # From then on, steps start small after each dated condition.
+
+
+class ObstacleRates(NamedTuple):
+    """An obstacle's side, and what its payment earns and loses by being taken now and not last."""
+
+    side: float = 0.0  # 1 above, -1 below, or 0 if there is no obstacle.
+    earned: float = 0.0
+    lost: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,15 +185,14 @@ class Problem:
         return 6 if any(len(column.walls) > 1 for column in self.columns) else 2
 
     @cached_property
-    def obstacle_rates(self) -> tuple[float, float, float]:
-        """The side of the first column's obstacle: 1 above, -1 below, or 0 if there is none.
-
-        Then what its payment earns and loses by being taken now and not at the horizon.
-        """
+    def obstacle_rates(self) -> ObstacleRates:
+        """Those of the first column's obstacle."""
         if (obstacle := self.columns[0].obstacle) is None:
-            return 0.0, 0.0, 0.0
+            return ObstacleRates()
         on_cash, on_asset = self.scale.interest[0], self.scale.interest[0] - self.scale.carry[0]
-        return (1.0, on_asset, on_cash) if obstacle.line.asset > 0.0 else (-1.0, on_cash, on_asset)
+        if obstacle.line.asset > 0.0:
+            return ObstacleRates(1.0, on_asset, on_cash)
+        return ObstacleRates(-1.0, on_cash, on_asset)
 
     @cached_property
     def at_stake(self) -> float:

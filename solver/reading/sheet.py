@@ -19,15 +19,13 @@ from solver.lrpi.interpolation import (
     match_moments,
     stencil_start,
 )
+from solver.pde.continuation import continue_past
 from solver.pde.lines import Line
 from solver.pde.problem import Problem
 from solver.pde.scale import Units
 from solver.reading.region import contact_region
 from solver.stepping.march import NO_OBSTACLE, Rules
 from solver.stepping.mesh import Space
-
-PAST_A_WALL = 3  # Nodes that a stencil may reach beyond a wall.
-QUARTIC = np.array([5.0, -10.0, 10.0, -5.0, 1.0])  # The next value, from the five before it.
 
 # The columns of what `read_sheet` returns.
 VALUE, BY_Y, BY_VARIANCE, CONTACT, FIELDS = range(5)
@@ -47,10 +45,10 @@ class Sheet(NamedTuple):
 def continue_inwards(fields: Floats, walls: Indices) -> None:
     """Overwrite the nodes just beyond each column's walls with the quartic from inside."""
     for field, (low, high) in zip(fields, walls.tolist(), strict=True):
-        for k in range(PAST_A_WALL if low >= 0 else 0):
-            field[low - k - 1] = QUARTIC @ field[low - k : low - k + len(QUARTIC)]
-        for k in range(PAST_A_WALL if high < len(field) else 0):
-            field[high + k + 1] = QUARTIC @ field[high + k : high + k - len(QUARTIC) : -1]
+        if low >= 0:
+            continue_past(field, low, -1)
+        if high < len(field):
+            continue_past(field, high, 1)
 
 
 def sheet_of(problem: Problem, space: Space, values: Floats, rules: Rules, units: Units) -> Sheet:

@@ -9,8 +9,7 @@ import numpy as np
 from solver.compiled import Floats, Indices
 from solver.control.answers import answer
 from solver.control.entry import Entry
-from solver.control.refine import refine
-from solver.control.shared import solve_predicted
+from solver.control.refine import draft, refine
 from solver.reading.reading import Reading
 from solver.valuation.strikes import StrikeColumns, columns_for
 from solver.valuation.valuation import Priced, Solve, Source, Valuation
@@ -63,7 +62,7 @@ class _SharedSolves:
             span=(float(logs.min()), float(logs.max())),
             is_narrow=start is not None,
         )
-        entry = solve_predicted(goal, context) if start is None else refine(goal, start, context)
+        entry = draft(goal, context) if start is None else refine(goal, start, context)
         known = valuation.known_values(contracts)
         readings, added = columns.read(
             entry.solution, goal.problem, (spots, sizes), model.v0, known

@@ -1,0 +1,82 @@
+"""Where nodes crowd along the variance: at 0, and the more tightly the more of them there are.
+
+If the variance lingers at 0, a free boundary turns there like its root, and a wall's value steps.
+The first cell then leaves an error of first order in its width. So that cell shrinks as a high
+power of the number of intervals, which brings back the order of a smooth value.
+"""
+
+import math
+
+from solver.control.goal import Goal
+from solver.lrpi.axis import Cluster
+from solver.models.heston import integrated_variance, memory
+from solver.models.tails import variance_reach
+from solver.pde.problem import Problem
+
+# With this many intervals, the cluster is as wide as the typical variance. With n times as many,
+# it is narrower by n to a power.
+UNCROWDED = 5.5
+SMOOTH_POWER, SHARP_POWER = (
+    0.3,
+    1.0,
+)  # Where the value is smooth; where it has a boundary or a step.
+# What lingering adds to that power. It adds less if a falling variance carries the spot away from
+# the boundary, and at a step that has no side.
+LINGERING_POWER, SAVED_AWAY, NO_SIDE = 1.6, 0.65, 0.5
+FELLER_LIMIT = 1.3  # Above this ratio 2κθ/σ², the variance is too seldom near 0 to matter.
+MOST_NARROWING = 1e3
+# A low variance today narrows the clusters at a step, to no less than this share.
+LEAST_VOLATILITY_SHARE = 0.14
+
+
+def typical_variance(problem: Problem) -> float:
+    """The mean variance over the problem's life, on a path with no jump."""
+    return max(integrated_variance(problem.typical_model, problem.horizon) / problem.horizon, 1e-14)
+
+
+def volatility_share(goal: Goal) -> float:
+    """For a narrow window, today's volatility over the typical one, if it is the lower."""
+    share = math.sqrt(goal.problem.band[1] / typical_variance(goal.problem))
+    return min(max(share, LEAST_VOLATILITY_SHARE), 1.0) if goal.is_narrow else 1.0
+
+
+def lingering(problem: Problem) -> float:
+    """From 0 to 1: how surely the variance reaches 0 and stays near it, in the worst period."""
+    horizon, found = problem.horizon, 0.0
+    for start, _, model in problem.pieces:
+        if model.sigma**2 * memory(model, horizon) > 1e-12:
+            feller = 2.0 * model.kappa * model.theta / model.sigma**2
+            left = 0.0 if start else model.v0 * math.exp(-model.kappa * horizon)
+            reached = math.exp(-left / (model.sigma**2 * memory(model, horizon)))
+            found = max(found, reached * (1.0 - feller / FELLER_LIMIT))
+    return found
+
+
+def is_sharp(problem: Problem) -> bool:
+    """Whether the value has a free boundary, a wall or a step."""
+    return bool(problem.obstacle_rates.side) or any(kink.is_step for kink in problem.known.kinks)
+
+
+def _power(problem: Problem) -> float:
+    if not is_sharp(problem):
+        return SMOOTH_POWER
+    sides = {problem.obstacle_rates.side, *(w.side for c in problem.columns for w in c.walls)} - {0}
+    rhos = {piece.model.rho for piece in problem.pieces}
+    away = min((max(side * rho, 0.0) for side in sides for rho in rhos), default=NO_SIDE)
+    return SHARP_POWER + LINGERING_POWER * lingering(problem) * (1.0 - SAVED_AWAY * away)
+
+
+class VarianceCluster:
+    """One cluster, at variance 0. On few nodes, a second makes the map too rough to converge."""
+
+    def __init__(self, goal: Goal) -> None:
+        problem, self._power = goal.problem, _power(goal.problem)
+        even_odds = variance_reach(problem.typical_model, problem.horizon, 0.5)
+        self._width = min(typical_variance(problem), even_odds)
+        if any(kink.is_step for kink in problem.known.kinks):
+            self._width *= volatility_share(goal)
+
+    def on(self, intervals: float) -> Cluster:
+        """The cluster for an axis with about this many intervals."""
+        narrowing = max(intervals / UNCROWDED, 1.0) ** self._power
+        return Cluster(0.0, self._width / min(narrowing, MOST_NARROWING))
