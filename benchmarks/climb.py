@@ -152,7 +152,7 @@ def is_cleared(find: Find) -> bool:
     request = changed(find.request)
     tolerance, unit = request.pop("tolerance"), unit_of(case_of(request)[2])
     _, truth, uncertainty = references_for(request, 1)[0]
-    return abs(find.price - truth / unit) + uncertainty / unit <= tolerance
+    return bool(abs(find.price - truth / unit) + uncertainty / unit <= tolerance)
 
 
 def climb(family: str, seed: int, spent: Callable[[int], float]) -> list[Find]:
@@ -180,6 +180,11 @@ def wrong_among(finds: list[Find]) -> list[Find]:
     return [find for find in finds if find.tolerances > 1.0 and not is_cleared(find)]
 
 
+def _by_the_clock(seconds: float) -> Callable[[int], float]:
+    start = time.process_time()
+    return lambda _: (time.process_time() - start) / seconds
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--families", nargs="+", choices=SEARCHED, default=list(SEARCHED))
@@ -188,12 +193,7 @@ def main() -> int:
     arguments, report, wrong = parser.parse_args(), Report("climb"), 0
     process.prepare()
     for family in arguments.families:
-        start = time.process_time()
-        finds = climb(
-            family,
-            arguments.seed,
-            lambda _, at=start: (time.process_time() - at) / arguments.seconds,
-        )  # type: ignore[misc]
+        finds = climb(family, arguments.seed, _by_the_clock(arguments.seconds))
         wrong += (count := len(wrong_among(finds)))
         figures = {
             "requests": len(finds),

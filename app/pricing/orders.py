@@ -16,8 +16,7 @@ from app.schemas.price import Method, PriceRequest
 from app.schemas.products import Option
 from app.workers.cost import Cost, Costs, extra_solves
 from solver.contracts.groups import Group, group_of, groups_of
-from solver.limits import DEFAULT_TOLERANCE, RANGES
-from solver.market.market import drops_by
+from solver.limits import DEFAULT_TOLERANCE
 from solver.outputs import notices
 
 Member = TypeVar("Member")
@@ -25,7 +24,6 @@ Member = TypeVar("Member")
 # A group is cut at so many options, so that it spreads over threads and soon gives them up: if
 # they share all their work, if each needs a solve of its own, and if each needs many.
 SHARING, APART, COSTLY = 2000, 64, 8
-_TOO_MUCH = "add up to the spot"  # In the one warning of a market that depends on the maturity.
 _AUTO = solver.Method()
 
 
@@ -139,16 +137,12 @@ class ChainOrder:
 
     def warnings_of(self, group: Group) -> list[str]:
         """What the market means for this group alone. Dividends after its expiry are no news."""
-        maturity = group.option.maturity
-        if sum(each.amount for each in drops_by(self.market, maturity)) < self.market.spot:
-            return []
-        return [text for text in notices.about_market(self.market, maturity) if _TOO_MUCH in text]
+        return list(notices.about_dividends_by(self.market, group.option.maturity))
 
 
 def about_market(market: solver.Market) -> list[str]:
     """The market's warnings that do not depend on any option."""
-    found = notices.about_market(market, RANGES["time"][1])
-    return [text for text in found if _TOO_MUCH not in text]
+    return list(notices.about_market(market))
 
 
 def _option(document: Any, translator: Translator) -> solver.Option:

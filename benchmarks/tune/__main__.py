@@ -1,28 +1,23 @@
-"""`python -m benchmarks.tune`: find the tuned constants of `solver.control` again."""
+"""`python -m benchmarks.tune`: measure the tuned constants of `solver.control` again."""
 
 import argparse
 
 from app import process
-from benchmarks.tune import effort, layout, margins, mesh
-
-# Each search, and its usual number of draws.
-SEARCHES = {
-    "margins": (margins.tune, 1800),
-    "mesh": (mesh.tune, 8000),
-    "layout": (layout.tune, 150),
-    "effort": (effort.tune, 300),
-}
+from benchmarks.tune import effort, margins
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("search", choices=SEARCHES)
-    parser.add_argument("--draws", type=int)
+    parser.add_argument("search", choices=("margins", "effort"))
+    parser.add_argument("--draws", type=int, help="by default, 1800 for margins and 150 for effort")
     parser.add_argument("--threads", type=int, default=2)
+    parser.add_argument("--constants", nargs="+", help="for effort, such as control.refine.AIM")
     arguments = parser.parse_args()
     process.prepare()
-    tune, draws = SEARCHES[arguments.search]
-    tune(arguments.draws or draws, arguments.threads)
+    if arguments.search == "margins":
+        margins.tune(arguments.draws or 1800, arguments.threads)
+    else:
+        effort.tune(arguments.draws or 150, arguments.threads, arguments.constants)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""How the work of whole prices changes with the constants of refinement, one at a time."""
+"""How the work of whole prices changes with the constants that choose a mesh, one at a time."""
 
 import math
 import statistics
@@ -22,13 +22,14 @@ OVERHEAD = 1e8  # The work that a price takes outside its solves.
 # Each constant that is tried, and the family of draws that it matters to.
 TRIED = {
     "vanilla": [
-        "control.box.RISE_DEVIATIONS",
+        *(f"control.first_mesh.{name}" for name in ("SPOT_DENSITY", "VARIANCE_DENSITY", "STEPS")),
+        *(f"control.clusters.{name}" for name in ("KINK_WIDTH", "BULK_WIDTH", "FAR_WEIGHT")),
+        "control.first_mesh.DRAFT_WORK",
         "control.refine.AIM",
-        "control.shared.AIM",
-        "control.shared.DRAFT_WORK",
-        "stepping.schedule.SUDDEN_RATE",
+        "control.box.RISE_DEVIATIONS",
     ],
-    "barrier": ["control.clusters.STEP_NARROWING", "control.clusters.CALMEST"],
+    "feller": ["control.variance_nodes.UNCROWDED", "control.variance_nodes.LINGERING_POWER"],
+    "barrier": ["control.clusters.STEP_WIDTH", "control.clusters.STEP_WEIGHT"],
 }
 
 
@@ -46,11 +47,11 @@ def _log_work(family: str, constant: str, factor: float, number: int) -> float:
     return math.log(work * max(found.error_estimate / unit_of(case[2]) / TOLERANCE, 1.0))
 
 
-def tune(count: int, processes: int) -> None:
+def tune(count: int, processes: int, chosen: list[str] | None) -> None:
     """Print the change in the geometric mean of the work, for a lower and a higher value."""
     with ProcessPoolExecutor(processes) as pool:
         for family, constants in TRIED.items():
-            for constant in constants:
+            for constant in (each for each in constants if each in (chosen or constants)):
                 usual, *others = (
                     statistics.fmean(
                         pool.map(partial(_log_work, family, constant, f), range(count))

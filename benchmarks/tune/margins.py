@@ -9,28 +9,43 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 from scipy.optimize import minimize
 
-from benchmarks.tune.goals import goal_of
+from benchmarks.cases import case_of
+from benchmarks.requests import TUNING, draw_request
+from solver import Method
 from solver.compiled import Floats
+from solver.contracts.kinds import contract_of
 from solver.control import margins
-from solver.control.estimate import boundary_parts, difference_parts
+from solver.control.boundaries import boundary_parts
+from solver.control.estimate import ladder_of, ladder_parts
+from solver.control.first_mesh import first_resolution
 from solver.control.goal import Goal
-from solver.control.shared import first_layout
+from solver.control.layout import Layout
 from solver.control.sizing import rounded, scaled
 from solver.control.trials import Trial, run_trial
 from solver.control.work import work_of
 from solver.reading.sheet import CONTACT, VALUE, read_sheet
 from solver.stepping.operators import Context
+from solver.valuation.valuation import Valuation
 
-TOLERANCE, MOST_WORK, MOST_TRUE_WORK = 2e-5, 2.5e8, 1.2e10
-FINER = [2.0, 1.5, 3.0]  # The truth's mesh over the predicted one, along each axis.
-COARSENESS = 0.5, 0.7, 0.95  # Of the meshes that are measured.
+# Of every 8 draws. Plain Americans are what is asked for most.
+FAMILY_CYCLE = ("vanilla",) * 3 + ("feller", "feller", "barrier", "kou", "periods")
+TOLERANCE, MOST_TRUE_WORK = 2e-5, 1.2e10
+FINER = [2.6, 2.0, 4.5]  # The truth's mesh over the first one, along each axis.
+COARSENESS = 0.7, 0.95, 1.25  # Of the meshes that are measured.
 SPOTS, DEVIATIONS = 24, 2.2
 TRUTH_DOUBT = 0.35  # The share of its own difference by which the truth may be off.
 FLOOR, CEILING = 3e-7, 3e-4  # Errors that are too small to matter, and too large for any tolerance.
 TAIL_POWER = 5  # The fit weighs each error over its estimate to this power.
-# The chance that an error on these meshes exceeds its estimate. The predicted meshes are better
+# The chance that an error on these meshes exceeds its estimate. The chosen meshes are better
 # balanced, and an estimate is mostly well under the tolerance, so a wrong price is far rarer.
 EXCEEDED = 1.5e-3
+
+
+def goal_of(number: int) -> Goal:
+    """The wide goal of one tuning draw."""
+    family = FAMILY_CYCLE[number // 20 % len(FAMILY_CYCLE)]
+    model, market, option = case_of(draw_request(family, TUNING + number))
+    return Valuation(model, contract_of(market, option), TOLERANCE, Method(), Context()).goal
 
 
 def _values(goal: Goal, trial: Trial, y: Floats, variance: float) -> Floats:
@@ -47,26 +62,26 @@ def samples_of(number: int) -> Floats:
     """A row for each spot and mesh: the main solve's error, its difference, the truth's doubt, and
     the `Parts`.
     """
-    rng, goal = np.random.default_rng(number), goal_of(number, TOLERANCE)
+    rng, goal = np.random.default_rng(number), goal_of(number)
     problem, column = goal.problem, goal.problem.value_columns - 1
-    layout, predicted, _ = first_layout(goal, MOST_WORK, Context())
+    predicted = first_resolution(layout := Layout(goal))
     finest = rounded(layout, scaled(predicted, FINER))._replace(box=1)
     if work_of(problem, layout.main(finest)) > MOST_TRUE_WORK:
         return np.zeros((0, 3 + len(margins.WEIGHTS)))
     shapes = [np.power(c, (1, 0.9, 1.6)) * rng.lognormal(0.0, (0.2, 0.15, 0.3)) for c in COARSENESS]
     resolutions = finest, *(rounded(layout, scaled(predicted, s.tolist())) for s in shapes)
-    truths, *pairs = (
-        [run_trial(goal, mesh, Context()) for mesh in (layout.main(each), layout.check(each))]
+    truths, *ladders = (
+        [run_trial(goal, mesh, Context()) for mesh in ladder_of(layout, each)]
         for each in resolutions
     )
     reach, (low, high) = min(DEVIATIONS * problem.deviation, 0.69), truths[0].sheet.limits[column]
     y = problem.scale.offset + rng.uniform(-reach, reach, SPOTS)
     y, variance, rows = y[(y > low) & (y < high)], rng.uniform(*problem.band), []
-    fine, coarse = (_values(goal, trial, y, variance) for trial in truths)
+    fine, *_, coarse = (_values(goal, trial, y, variance) for trial in truths)
     truth = fine + margins.EXTRAPOLATION * (fine - coarse)
-    for main, check in pairs:
-        mine, its = (_values(goal, trial, y, variance) for trial in (main, check))
-        parts = np.vstack((difference_parts(goal, main, check), boundary_parts(goal, main.sheet)))
+    for trials in ladders:
+        main, (mine, *_, its) = trials[0], [_values(goal, each, y, variance) for each in trials]
+        parts = np.vstack((ladder_parts(goal, trials), boundary_parts(goal, main.sheet)))
         after = np.clip(np.searchsorted(main.sheet.nodes, y), 1, len(main.sheet.nodes) - 1)
         there = np.maximum(parts[:, column, after - 1], parts[:, column, after])
         doubt = TRUTH_DOUBT * np.abs(fine - coarse)

@@ -1,7 +1,7 @@
 """Where nodes crowd along the spot.
 
 These constants affect the cost only: the error estimate does not rely on them. Widths are in
-standard deviations unless they say otherwise. `python -m benchmarks.tune layout` searches them.
+standard deviations unless they say otherwise. `python -m benchmarks.tune effort` tries some.
 """
 
 import math

@@ -5,6 +5,8 @@ large. Where the variance lingers at 0, its error is the least regular, and the 
 A third solve then lies between the two, and the differences either side of it are added.
 """
 
+import itertools
+
 import numpy as np
 
 from solver.compiled import Floats
@@ -13,22 +15,30 @@ from solver.control.boundaries import boundary_parts
 from solver.control.differences import difference_parts
 from solver.control.entry import Entry
 from solver.control.goal import Goal
-from solver.control.layout import BOX, VARIANCE, Layout, Resolution
+from solver.control.layout import AXES, BOX, VARIANCE, Layout, Resolution
 from solver.control.trials import Trial, run_trial, solution_of
 from solver.control.variance_nodes import is_sharp, lingering
 from solver.reading.sheet import Sheet
+from solver.stepping.mesh import Mesh
 from solver.stepping.operators import Context
+
+
+def _parts_on(goal: Goal, trial: Trial, other: Trial, nodes: Floats) -> Floats:
+    """`difference_parts`, carried over to some nodes."""
+    parts, own = difference_parts(goal, trial, other), trial.sheet.nodes
+    if nodes is own:
+        return parts
+    rows = [np.interp(nodes, own, row) for row in parts.reshape(-1, len(own))]
+    return np.reshape(rows, (*parts.shape[:2], len(nodes)))
+
+
+def _weighted(parts: Floats) -> Floats:
+    return np.asarray(np.einsum("p,pcn->cn", margins.WEIGHTS[: len(parts)], parts))
 
 
 def differences(goal: Goal, trial: Trial, other: Trial, nodes: Floats | None = None) -> Floats:
     """(columns, spot nodes): two solves' weighted differences, at `trial`'s nodes or these."""
-    parts = difference_parts(goal, trial, other)
-    total = (np.array(margins.WEIGHTS[: len(parts)]) @ parts.reshape(len(parts), -1)).reshape(
-        parts.shape[1:]
-    )
-    if nodes is None:
-        return np.asarray(total)
-    return np.array([np.interp(nodes, trial.sheet.nodes, column) for column in total])
+    return _weighted(_parts_on(goal, trial, other, trial.sheet.nodes if nodes is None else nodes))
 
 
 def boundary_errors(goal: Goal, sheet: Sheet) -> Floats:
@@ -43,16 +53,25 @@ def in_window(goal: Goal, nodes: Floats, errors: Floats) -> Floats:
     return errors[..., max(min(first, len(nodes) - 1) - 1, 0) : last + 1]
 
 
+def ladder_of(layout: Layout, resolution: Resolution) -> list[Mesh]:
+    """The meshes that one estimate takes, from the main one down to its check."""
+    is_split = is_sharp(layout.problem) and lingering(layout.problem) > margins.SPLIT_FROM
+    rungs = (AXES, (VARIANCE, BOX), ()) if is_split else (AXES, ())
+    return [layout.mesh(resolution, fine) for fine in rungs]
+
+
+def ladder_parts(goal: Goal, trials: list[Trial]) -> Floats:
+    """The differences from each solve of a ladder to the next, added up at the main nodes."""
+    nodes = trials[0].sheet.nodes
+    parts = [_parts_on(goal, *pair, nodes) for pair in itertools.pairwise(trials)]
+    return np.asarray(np.sum(parts, axis=0))
+
+
 def checked_solve(layout: Layout, resolution: Resolution, context: Context) -> Entry:
     """Solve on the main mesh, extrapolate from its check, and estimate the error."""
-    goal, problem = layout.goal, layout.problem
-    check = run_trial(goal, layout.check(resolution), context)
-    between = check
-    if is_sharp(problem) and lingering(problem) > margins.SPLIT_FROM:
-        between = run_trial(goal, layout.mesh(resolution, (VARIANCE, BOX)), context)
-    main = run_trial(goal, layout.main(resolution), context)
-    errors = differences(goal, main, between) + boundary_errors(goal, main.sheet)
-    if between is not check:
-        errors += differences(goal, between, check, main.sheet.nodes)
+    goal = layout.goal
+    trials = [run_trial(goal, mesh, context) for mesh in ladder_of(layout, resolution)]
+    main, check = trials[0], trials[-1]
+    errors = _weighted(ladder_parts(goal, trials)) + boundary_errors(goal, main.sheet)
     solution = solution_of(main, check, errors, margins.EXTRAPOLATION)
     return Entry(solution, resolution, layout.focus, sum(main.mesh.steps))

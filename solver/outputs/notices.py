@@ -1,14 +1,15 @@
 """The warnings that go with a price: input that was ignored or looks wrong, and a missed goal."""
 
+import math
 from collections.abc import Iterator
 
 from solver.contracts.option import Option
 from solver.control.entry import Entry
 from solver.limits import SAME_TIME
 from solver.market.curve import Curve
-from solver.market.market import Market, drops_of
+from solver.market.market import Market, drops_by, drops_of
 from solver.method import Method
-from solver.models.heston import Model, periods_of
+from solver.models.heston import Model, periods_of, slices_of
 
 HIGH_VARIANCE, HIGH_RATE = 2.0, 0.3
 _CAUSES = ("the spot nodes", "the variance nodes", "the time steps", "the edges of the box")
@@ -18,6 +19,8 @@ def about_model(model: Model) -> Iterator[str]:
     """Periods that are over, and variances that look like percentages."""
     if past := sum(period["time"] <= SAME_TIME for period in periods_of(model)):
         yield f"model.periods: {past} that end on or before the valuation date ignored."
+    if past := sum(each.time <= SAME_TIME for each in slices_of(model)[:-1]):
+        yield f"model.leverage: {past} slices that end on or before the valuation date ignored."
     for name, value in (("v0", model.v0), ("theta", model.theta)):
         if value >= HIGH_VARIANCE:
             yield (
@@ -32,7 +35,7 @@ def _typical(curve: Curve) -> float:
     return max((rate * min(12.0 * time, 1.0) ** 2 for time, rate in points), key=abs)
 
 
-def about_market(market: Market, horizon: float) -> Iterator[str]:
+def about_market(market: Market, horizon: float = math.inf) -> Iterator[str]:
     """Rates that look like percentages, and dividends outside the years from 0 to `horizon`."""
     for name, rate in (("rate", market.rate), ("dividend_yield", market.dividend_yield)):
         value = _typical(rate) if isinstance(rate, Curve) else rate
@@ -53,7 +56,13 @@ def about_market(market: Market, horizon: float) -> Iterator[str]:
         )
     if late:
         yield f"market.dividends: {late} after expiry ignored."
-    if sum(a for t, a in drops if SAME_TIME < t <= horizon + SAME_TIME) >= market.spot:
+    if horizon < math.inf:
+        yield from about_dividends_by(market, horizon)
+
+
+def about_dividends_by(market: Market, horizon: float) -> Iterator[str]:
+    """Cash dividends up to `horizon` that would take the whole spot."""
+    if sum(each.amount for each in drops_by(market, horizon)) >= market.spot:
         yield "market.dividends: they add up to the spot or more; the spot drops to no less than 0."
 
 
@@ -80,8 +89,7 @@ def about_expiry(market: Market, option: Option) -> Iterator[str]:
         option.type == "call"
         and option.exercise != "european"
         and any(
-            abs(each.time - option.maturity) <= SAME_TIME and (each.amount or each.fraction)
-            for each in drops_of(market)
+            d.time >= option.maturity - SAME_TIME for d in drops_by(market, option.maturity)[-1:]
         )
     ):
         yield (
