@@ -21,17 +21,18 @@ from benchmarks.kernels import goal_of, price_on
 from benchmarks.report import RESULTS, Report
 from benchmarks.timing import seconds_of
 from solver import Grid, Method
+from solver.compiled import DOUBLE
 from solver.control.fixed import fixed_mesh
 from solver.control.goal import Goal
 from solver.control.layout import Layout
 from solver.control.trials import run_trial
 from solver.lrpi.kernels import KernelName
 from solver.lrpi.shapes import Basis
-from solver.lrpi.step_matrix import mass_product
 from solver.stepping import patterns
-from solver.stepping.march import NO_OBSTACLE, Matrices, Rules, march, new_state
-from solver.stepping.operators import Context, Operators
+from solver.stepping.march import Batch, Run, march
+from solver.stepping.operators import Context, Operators, StepMatrix
 from solver.stepping.schemes import SchemeName
+from solver.stepping.state import NO_OBSTACLE, Rules, begin_segment, new_state
 from solver.stepping.walls import pins_of
 
 KERNELS: tuple[KernelName, ...] = get_args(KernelName)
@@ -83,22 +84,22 @@ def spectral_radius(cases: list[Json], kernel: KernelName, grid: Grid) -> float:
     """Of the paper's step, implicit Euler with explicit jumps, with the discount put back."""
     goal = _goal(cases, Basis(kernel), "richardson", grid)
     problem, space = goal.problem, fixed_mesh(Layout(goal)).space
-    gamma, rows = problem.horizon / grid.time_steps, space.variance.size
-    pins, size = pins_of(problem.columns, space.spot, 0.0), space.spot.size * rows
+    shape, gamma = (1, space.spot.size, space.variance.size), problem.horizon / grid.time_steps
+    pins, size = pins_of(problem.columns, space.spot, 0.0), math.prod(shape)
     rules = Rules(
         np.zeros((1, 2)), np.array([[NO_OBSTACLE, 0.0]]), np.zeros((1, 2), np.int64), pins
     )
-    operators = Operators(problem.periods[0], space, (), Context())
-    factors, mass = (
-        operators.factors((gamma, (-1, space.spot.size))),
-        mass_product(space.basis, rows),
-    )
-    jumps = operators.jumps, gamma, operators.intensity, operators.transport
-    matrices, units, columns = Matrices(factors, factors, 1, mass, *jumps), np.ones((1, 3)), []
+    uses = [StepMatrix(gamma, (-1, space.spot.size))]
+    operators = Operators(problem.periods[0], space, uses, DOUBLE, Context())
+    factors, units, columns = operators.next_factors().factors, np.ones((1, 3)), []
+    batch, weights = Batch(np.zeros(1, np.int64), 1, factors, factors), patterns.euler(1).weights
+    state, scratch = new_state(shape, np.ones(space.spot.size), DOUBLE)
     for unit in np.eye(size):
-        state = new_state(unit.reshape(1, -1, rows), np.ones(space.spot.size), rules, units[0])
-        march(matrices, state, rules, patterns.euler(1).weights, units, 0, 1)
-        columns.append(state.newest[0, :size])
+        begin_segment(state, rules, unit.reshape(shape), units[0], False)
+        march(
+            operators.matrices, batch, Run(gamma, 0, 1), state, scratch, rules, weights, units, 0, 1
+        )
+        columns.append(state.values[0, :size].copy())
     largest = float(np.abs(np.linalg.eigvals(np.array(columns))).max())
     return largest * math.exp(-problem.scale.interest[0] / grid.time_steps)
 

@@ -8,18 +8,44 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache
+from numba.core.registry import CPUDispatcher
 from numpy.typing import NDArray
 
+from solver.compile_clock import compiling
+from solver.compiler import KernelCompiler, PartCompiler
 from solver.version import kernel_version
 
 logger = logging.getLogger(__name__)
 
 Floats = NDArray[np.float64]
+Reals = NDArray[np.floating[Any]]  # Of single or double precision.
 Complexes = NDArray[np.complex128]
 Indices = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
+Precision = np.dtype[np.floating[Any]]
+SINGLE: Precision = np.dtype(np.float32)
+DOUBLE: Precision = np.dtype(np.float64)
+
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+class _Kernel(CPUDispatcher):  # type: ignore[misc]
+    """A function that is compiled, or loaded from disk, at its first call."""
+
+    def compile(self, signature: Any) -> Any:
+        with compiling():
+            return super().compile(signature)
+
+
+class _Part(CPUDispatcher):  # type: ignore[misc]
+    """A function that has no machine code of its own."""
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.py_func(*arguments)
 
 
 class _ForgivingCache(FunctionCache):  # type: ignore[misc]
@@ -41,22 +67,40 @@ class _ForgivingCache(FunctionCache):  # type: ignore[misc]
             logger.warning("compiled code cannot be kept in %s: %r", self.cache_path, error)
 
 
+def _kernel(function: Function, **options: Any) -> Function:
+    # Numba checks only the function's own file, so it would keep an old copy of what it calls.
+    # It names its cache files after the function.
+    function.__qualname__ += f"_{kernel_version(function.__module__)}"
+    kernel = numba.njit(pipeline_class=KernelCompiler, **_OPTIONS, **options)(function)
+    kernel.__class__ = _Kernel
+    with contextlib.suppress(RuntimeError):  # No folder can be written to.
+        kernel._cache = _ForgivingCache(function)
+    return cast(Function, kernel)
+
+
 def compiled(function: Function) -> Function:
     """Compile to serial machine code that releases the GIL and is cached on disk.
 
     There is no `fastmath`: it lets the compiler reorder sums, and prices must repeat to the
     last bit. There is no `parallel`: it can abort when entered from several threads.
     """
-    # Numba checks only the function's own file, so it would keep an old copy of what it calls.
-    # It names its cache files after the function.
-    function.__qualname__ += f"_{kernel_version(function.__module__)}"
-    kernel = numba.njit(nogil=True, error_model="numpy")(function)
-    with contextlib.suppress(RuntimeError):  # No folder can be written to.
-        kernel._cache = _ForgivingCache(function)
-    return cast(Function, kernel)
+    return _kernel(function)
+
+
+def compiled_in_place(function: Function) -> Function:
+    """As `compiled`, for a kernel that neither makes nor returns an array.
+
+    It counts no references, so it is quicker to call and to compile.
+    """
+    return _kernel(function, _nrt=False)
 
 
 def inlined(function: Function) -> Function:
-    """As `compiled`, for an inner loop that allocates nothing: no call, no reference counts."""
-    options = {"nogil": True, "error_model": "numpy", "forceinline": True, "_nrt": False}
-    return cast(Function, numba.njit(**options)(function))
+    """A part of kernels, which neither makes nor returns an array. It is compiled into each caller.
+
+    Called from Python, it runs as Python.
+    """
+    options = _OPTIONS | {"forceinline": True, "_nrt": False, "no_cpython_wrapper": True}
+    part = numba.njit(pipeline_class=PartCompiler, **options)(function)
+    part.__class__ = _Part
+    return cast(Function, part)

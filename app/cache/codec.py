@@ -7,7 +7,6 @@ starts on a multiple of 64 bytes.
 """
 
 import itertools
-import math
 import struct
 
 import numpy as np
@@ -17,7 +16,7 @@ from numpy.typing import NDArray
 from solver.protocols import Arrays
 
 MAGIC = b"JMESH\x00\x00\x01"
-KINDS = np.dtype("<f8"), np.dtype("<i8")
+KINDS = np.dtype("<f8"), np.dtype("<i8"), np.dtype("<f4"), np.dtype("<i4")
 LINE = 64
 _HEAD, _ARRAY = struct.Struct("<8sQQ"), struct.Struct("<5Q")
 _CHECKED_FROM = 16
@@ -61,5 +60,5 @@ def decode(key: str, data: bytes) -> Arrays | None:
     for kind, dimensions, *sizes in _ARRAY.iter_unpack(data[_HEAD.size : at]):
         shape, at = sizes[:dimensions], at + -at % LINE
         arrays.append(np.ndarray(shape, KINDS[kind], block, at))
-        at += 8 * math.prod(shape)
+        at += arrays[-1].nbytes
     return tuple(arrays)

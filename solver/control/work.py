@@ -8,7 +8,7 @@ from solver.models.heston import jump_law
 from solver.pde.problem import Problem
 from solver.stepping.mesh import Mesh
 from solver.stepping.schedule import segments_of
-from solver.stepping.schemes import SCHEMES, TimeScheme
+from solver.stepping.schemes import TimeScheme
 
 # Profiled on one core that streams about 3e10 bytes a second.
 PER_SOLVE, PER_SEGMENT = 1e7, 2e6
@@ -29,7 +29,7 @@ def work_of(problem: Problem, mesh: Mesh) -> float:
         (f"{segment.length:.1e}", segment.period.end, count, segment.is_graded)
         for segment, count in zip(segments, mesh.steps, strict=True)
     }
-    scheme = SCHEMES[mesh.scheme] if isinstance(mesh.scheme, str) else mesh.scheme
+    scheme = mesh.scheme
     steps = scheme.band_solves(sum(mesh.steps))
     factorizations = sum(scheme.factorizations(*kind[2:]) for kind in kinds)
     per_step = (

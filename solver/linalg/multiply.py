@@ -1,6 +1,7 @@
 """Products of a field with a matrix along either axis.
 
-A field is a flat array of lines, `width` numbers each, with a vector's worth of slack at its end.
+A field is a flat array of lines, `width` numbers each. A product writes whole blocks of lines and
+whole vectors along them, so its output needs `SPARE_LINES` lines and a vector of slack at its end.
 The last vector of a line spills into the next line, which is written later.
 """
 
@@ -8,8 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.compiled import Floats, Indices, compiled, inlined
-from solver.linalg.simd import LANES, aligned_zeros, broadcast, fma, load, padded, splat, store
+from solver.compiled import (
+    DOUBLE,
+    Floats,
+    Indices,
+    Precision,
+    Reals,
+    compiled,
+    compiled_in_place,
+    inlined,
+)
+from solver.linalg.registers import BLOCK_BYTES, add_multiples, empty_block, store_block
+from solver.linalg.simd import LANES, aligned_empty, load
+
+SPARE_LINES = BLOCK_BYTES // 4
 
 
 class Rows(NamedTuple):
@@ -20,82 +33,106 @@ class Rows(NamedTuple):
     values: Floats
 
 
+class RowBlocks(NamedTuple):
+    """The same, packed for products: the rows of a block share one run, and are interleaved."""
+
+    first: Indices
+    start: Indices  # (blocks + 1,)
+    values: Reals  # (entries of all runs, rows in a block)
+
+
 class RightProduct(NamedTuple):
     """Several matrices along a line, each to be applied to its own field, and summed."""
 
-    values: Floats  # (terms, inputs, padded outputs)
+    values: Reals  # (terms, inputs, padded outputs)
     spans: Indices  # (vectors, 2): the inputs that each vector of outputs needs
 
 
-@compiled
-def right_product_of(matrices: Floats) -> RightProduct:
+@compiled_in_place
+def _lay_out_blocks(matrix: Rows, height: int, first: Indices, start: Indices) -> None:
+    start[0] = 0
+    for block in range(len(first)):
+        low = high = matrix.first[block * height]
+        for r in range(block * height, min((block + 1) * height, len(matrix.first))):
+            low = min(low, matrix.first[r])
+            high = max(high, matrix.first[r] + matrix.start[r + 1] - matrix.start[r])
+        first[block], start[block + 1] = low, start[block] + high - low
+
+
+@compiled_in_place
+def _fill_blocks(matrix: Rows, blocks: RowBlocks) -> None:
+    height = blocks.values.shape[1]
+    for r in range(len(matrix.first)):
+        block, place = r // height, np.uint64(r % height)
+        shift = blocks.start[block] + matrix.first[r] - blocks.first[block] - matrix.start[r]
+        for k in range(matrix.start[r], matrix.start[r + 1]):
+            blocks.values[np.uint64(k + shift), place] = matrix.values[np.uint64(k)]
+
+
+def row_blocks_of(matrix: Rows, precision: Precision) -> RowBlocks:
+    """A matrix, packed for `left_multiply` in a precision."""
+    height = BLOCK_BYTES // precision.itemsize
+    count = -(-len(matrix.first) // height)
+    first, start = np.empty(count, np.int64), np.empty(count + 1, np.int64)
+    if not count:
+        return RowBlocks(first, np.zeros(1, np.int64), np.zeros((0, height), precision))
+    _lay_out_blocks(matrix, height, first, start)
+    blocks = RowBlocks(first, start, np.zeros((start[-1], height), precision))
+    _fill_blocks(matrix, blocks)
+    return blocks
+
+
+def right_product_of(matrices: Reals, precision: Precision = DOUBLE) -> RightProduct:
     """From dense matrices, (terms, outputs, inputs)."""
     terms, width, _ = matrices.shape
-    values = aligned_zeros(terms * width * padded(width)).reshape(terms, width, padded(width))
-    spans = np.zeros((padded(width) // LANES, 2), np.int64)
-    spans[:, 0] = width
-    for t in range(terms):
-        for row in range(width):
-            for column in range(width):
-                if matrices[t, row, column] != 0.0:
-                    values[t, column, row] = matrices[t, row, column]
-                    spans[row // LANES, 0] = min(spans[row // LANES, 0], column)
-                    spans[row // LANES, 1] = max(spans[row // LANES, 1], column + 1)
+    vectors = -(-width // LANES)
+    values = aligned_empty(terms * width * vectors * LANES, precision)
+    values = values.reshape(terms, width, vectors * LANES)
+    values[..., :width], values[..., width:] = matrices.transpose(0, 2, 1), 0.0
+    is_used = np.asarray(values.reshape(terms, width, vectors, LANES).any(axis=(0, 3)))
+    spans = np.empty((vectors, 2), np.int64)
+    spans[:, 0], spans[:, 1] = is_used.argmax(axis=0), width - is_used[::-1].argmax(axis=0)
     return RightProduct(values, spans)
 
 
 @inlined
-def left_multiply(matrix: Rows, field: Floats, width: int, out: Floats) -> None:
+def left_multiply(matrix: RowBlocks, field: Reals, width: int, out: Reals) -> None:
     """Line r of `out` becomes the sum of the lines of `field`, weighted by row r."""
-    first, start, values = matrix
-    for r in range(len(first)):
-        begin, end = start[r], start[r + 1]
-        for lane in range(0, width, LANES):
-            at, k = first[r] * width + lane, begin
-            a = b = c = d = splat(0.0)
-            while k + 4 <= end:
-                a = fma(load(field, at), broadcast(values, k), a)
-                b = fma(load(field, at + width), broadcast(values, k + 1), b)
-                c = fma(load(field, at + 2 * width), broadcast(values, k + 2), c)
-                d = fma(load(field, at + 3 * width), broadcast(values, k + 3), d)
-                at, k = at + 4 * width, k + 4
-            while k < end:
-                a = fma(load(field, at), broadcast(values, k), a)
-                at, k = at + width, k + 1
-            store(out, r * width + lane, (a + b) + (c + d))
+    height = len(empty_block(field))
+    for block in range(len(matrix.first)):
+        for lane in range((width - 1) // LANES * LANES, -1, -LANES):
+            sums, at = empty_block(field), matrix.first[block] * width + lane
+            for k in range(matrix.start[block], matrix.start[block + 1]):
+                sums = add_multiples(sums, load(field, at), matrix.values, k * height, 1)
+                at += width
+            store_block(out, block * height * width + lane, width, sums)
 
 
 @inlined
-def right_multiply(product: RightProduct, fields: Floats, lines: int, out: Floats) -> None:
-    """`fields` holds one field of `lines` lines for each term. There are at least four lines."""
-    values, spans = product
-    terms, width, wide = values.shape
-    for group in range(0, lines, 4):
-        line = min(group, lines - 4) * width
-        for vector in range(len(spans) - 1, -1, -1):
-            a = b = c = d = splat(0.0)
+def right_multiply(
+    product: RightProduct, fields: Reals, lines: int, apart: int, out: Reals
+) -> None:
+    """`fields` holds a field of `lines` lines for each term, each `apart` after the last."""
+    terms, width, wide = product.values.shape
+    for line in range(0, lines * width, len(empty_block(fields)) * width):
+        for vector in range(len(product.spans) - 1, -1, -1):
+            sums = empty_block(fields)
             for t in range(terms):
-                for k in range(spans[vector, 0], spans[vector, 1]):
-                    weights = load(values, (t * width + k) * wide + vector * LANES)
-                    at = t * lines * width + line + k
-                    a = fma(weights, broadcast(fields, at), a)
-                    b = fma(weights, broadcast(fields, at + width), b)
-                    c = fma(weights, broadcast(fields, at + 2 * width), c)
-                    d = fma(weights, broadcast(fields, at + 3 * width), d)
-            on = line + vector * LANES
-            store(out, on, a)
-            store(out, on + width, b)
-            store(out, on + 2 * width, c)
-            store(out, on + 3 * width, d)
+                for k in range(product.spans[vector, 0], product.spans[vector, 1]):
+                    weights = load(product.values, (t * width + k) * wide + vector * LANES)
+                    sums = add_multiples(sums, weights, fields, t * apart + line + k, width)
+            store_block(out, line + vector * LANES, width, sums)
 
 
 @compiled
 def apply_rows(matrix: Rows, table: Floats) -> Floats:
-    """`left_multiply` for an ordinary two-dimensional array."""
-    width, count = table.shape[1], len(matrix.first)
-    field, out = aligned_zeros(table.size + LANES), aligned_zeros(count * width + LANES)
-    source = table.ravel()
-    for k in range(table.size):
-        field[k] = source[k]
-    left_multiply(matrix, field, width, out)
-    return out[: count * width].reshape(count, width)
+    """The product of a matrix with an ordinary two-dimensional array."""
+    out = np.empty((len(matrix.first), table.shape[1]))
+    for r in range(len(out)):
+        shift = matrix.first[r] - matrix.start[r]
+        for j in range(table.shape[1]):
+            total = 0.0
+            for k in range(matrix.start[r], matrix.start[r + 1]):
+                total += matrix.values[np.uint64(k)] * table[np.uint64(k + shift), j]
+            out[r, j] = total
+    return out

@@ -1,9 +1,11 @@
-"""Vectors of eight doubles, for use inside compiled functions only.
+"""Vectors of eight numbers, in single or double precision, for use inside compiled functions only.
 
 Numba vectorises a loop only when it can prove that safe, which it cannot for a band solve.
-These intrinsics say so outright. LLVM lowers them to whatever the CPU has: one AVX-512
-register, two AVX2 registers or four NEON ones. Offsets count elements of a C-contiguous
-array from its start, and are not checked.
+These intrinsics say so outright, and LLVM lowers them to whatever registers the CPU has. Offsets
+count elements of a C-contiguous array from its start, and are not checked.
+
+A vector has the precision of the array that it was loaded from. An operation on several takes the
+highest precision among its vectors, and a plain number stands for itself in every lane.
 """
 
 import operator
@@ -14,37 +16,89 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import intrinsic, lower_builtin, models, register_model
 
-from solver.compiled import Floats, compiled
+from solver.compiled import Floats, Precision, Reals, compiled, inlined
 
 LANES = 8
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+CACHE_LINE = 64  # Bytes.
+
+Instruction = Callable[..., Any]  # Takes an IR builder and vectors, and returns a vector.
 
 
-class _VectorType(types.Type):  # type: ignore[misc]
-    def __init__(self) -> None:
-        super().__init__(name="float64x8")
+class Vector(types.Type):  # type: ignore[misc]
+    """Numba's type for `LANES` numbers of one precision."""
+
+    def __init__(self, element: Any) -> None:
+        self.element = element
+        self.lowered = ir.VectorType(
+            ir.FloatType() if element == types.float32 else ir.DoubleType(), LANES
+        )
+        super().__init__(name=f"{element}x{LANES}")
 
 
-@register_model(_VectorType)
+@register_model(Vector)
 class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
-    def __init__(self, manager: Any, front_end_type: Any) -> None:
-        super().__init__(manager, front_end_type, _VECTOR)
+    def __init__(self, manager: Any, vector: Vector) -> None:
+        super().__init__(manager, vector, vector.lowered)
 
 
-_vector = _VectorType()
+def address_of(context: Any, builder: Any, kind: Any, array: Any, offset: Any) -> Any:
+    """The IR of a pointer to an element of `array`, whose Numba type is `kind`."""
+    data = builder.extract_value(array, context.data_model_manager[kind].get_field_position("data"))
+    return builder.gep(data, [offset])
 
 
-def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    array = context.make_array(signature.args[0])(context, builder, args[0])
-    return builder.gep(array.data, [args[1]])
+def vector_at(builder: Any, address: Any, vector: Vector) -> Any:
+    """The IR that loads a vector."""
+    return builder.load(builder.bitcast(address, vector.lowered.as_pointer()), align=4)
 
 
-def _in_every_lane(builder: Any, scalar: Any) -> Any:
-    first = builder.insert_element(ir.Constant(_VECTOR, None), scalar, ir.IntType(32)(0))
+def store_at(builder: Any, address: Any, value: Any) -> None:
+    """The IR that stores a vector."""
+    builder.store(value, builder.bitcast(address, value.type.as_pointer()), align=4)
+
+
+def in_every_lane(builder: Any, scalar: Any) -> Any:
+    """The IR that repeats a number across a vector."""
+    empty = ir.Constant(ir.VectorType(scalar.type, LANES), None)
+    first = builder.insert_element(empty, scalar, ir.IntType(32)(0))
     everywhere = ir.Constant(ir.VectorType(ir.IntType(32), LANES), None)
     return builder.shuffle_vector(first, first, everywhere)
+
+
+def fused(builder: Any, a: Any, b: Any, c: Any) -> Any:
+    """The IR of a * b + c, fused where the CPU can."""
+    name = f"llvm.fmuladd.v{LANES}{a.type.element.intrinsic_name}"
+    kind = ir.FunctionType(a.type, [a.type] * 3)
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), (a, b, c))
+
+
+def _converted(context: Any, builder: Any, value: Any, kind: Any, vector: Vector) -> Any:
+    if not isinstance(kind, Vector):
+        return in_every_lane(builder, context.cast(builder, value, kind, vector.element))
+    if kind == vector:
+        return value
+    is_wider = vector.element.bitwidth > kind.element.bitwidth
+    return (builder.fpext if is_wider else builder.fptrunc)(value, vector.lowered)
+
+
+def _signature_of(*operands: Any) -> Any:
+    """That of a lanewise operation; None if no operand is a vector."""
+    vectors = [each for each in operands if isinstance(each, Vector)]
+    return max(vectors, key=lambda each: each.element.bitwidth)(*operands) if vectors else None
+
+
+def _lanewise(instruction: Instruction) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        operands = (
+            _converted(context, builder, value, kind, signature.return_type)
+            for value, kind in zip(args, signature.args, strict=True)
+        )
+        return instruction(builder, *operands)
+
+    return generate
 
 
 @intrinsic
@@ -52,85 +106,109 @@ def load(_: Any, array: Any, offset: Any) -> Any:
     """The eight elements from `offset` on."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address = _address(context, builder, signature, args)
-        return builder.load(builder.bitcast(address, _VECTOR.as_pointer()), align=8)
+        return vector_at(builder, address_of(context, builder, array, *args), signature.return_type)
 
-    return _vector(array, types.intp), generate
+    return Vector(array.dtype)(array, types.intp), generate
 
 
 @intrinsic
 def store(_: Any, array: Any, offset: Any, value: Any) -> Any:
-    """Overwrite the eight elements from `offset` on."""
+    """Overwrite the eight elements from `offset` on, rounding to the array's precision."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address = _address(context, builder, signature, args)
-        builder.store(args[2], builder.bitcast(address, _VECTOR.as_pointer()), align=8)
+    def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        vector = _converted(context, builder, args[2], value, Vector(array.dtype))
+        store_at(builder, address_of(context, builder, array, *args[:2]), vector)
 
-    return types.void(array, types.intp, _vector), generate
+    return types.void(array, types.intp, value), generate
 
 
 @intrinsic
 def broadcast(_: Any, array: Any, offset: Any) -> Any:
     """The element at `offset`, in every lane."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _in_every_lane(builder, builder.load(_address(context, builder, signature, args)))
+    def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        return in_every_lane(builder, builder.load(address_of(context, builder, array, *args)))
 
-    return _vector(array, types.intp), generate
+    return Vector(array.dtype)(array, types.intp), generate
 
 
 @intrinsic
 def splat(_: Any, scalar: Any) -> Any:
-    """A number, in every lane."""
-    return _vector(types.float64), lambda _c, builder, _s, args: _in_every_lane(builder, args[0])
+    """A number in every lane, in double precision."""
+    return Vector(types.float64)(scalar), _lanewise(lambda _builder, vector: vector)
+
+
+@intrinsic
+def like(_: Any, array: Any, value: Any) -> Any:
+    """A number or a vector, as a vector with the precision of `array`."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _converted(context, builder, args[1], value, signature.return_type)
+
+    return Vector(array.dtype)(array, value), generate
 
 
 @intrinsic
 def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
     """a * b + c, fused where the CPU can."""
+    return _signature_of(a, b, c), _lanewise(fused)
 
+
+def _larger(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", a, b), b, a)
+
+
+def _smaller(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), b, a)
+
+
+@intrinsic
+def maximum(_: Any, a: Any, b: Any) -> Any:
+    """The larger in each lane, and `a` where either is NaN."""
+    return _signature_of(a, b), _lanewise(_larger)
+
+
+@intrinsic
+def minimum(_: Any, a: Any, b: Any) -> Any:
+    """The smaller in each lane, and `a` where either is NaN."""
+    return _signature_of(a, b), _lanewise(_smaller)
+
+
+def _across_lanes(instruction: Instruction) -> Any:
     def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        kind = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.fmuladd.v8f64")
-        return builder.call(function, args)
+        vector, half = args[0], LANES
+        while half := half // 2:
+            order = ir.Constant(
+                ir.VectorType(ir.IntType(32), LANES), [k ^ half for k in range(LANES)]
+            )
+            vector = instruction(builder, vector, builder.shuffle_vector(vector, vector, order))
+        return builder.extract_element(vector, ir.IntType(32)(0))
 
-    return _vector(_vector, _vector, _vector), generate
+    return generate
 
 
 @intrinsic
 def lane_sum(_: Any, vector: Any) -> Any:
     """The sum of the lanes, added in pairs."""
-
-    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        terms = [builder.extract_element(args[0], ir.IntType(32)(k)) for k in range(LANES)]
-        while half := len(terms) // 2:
-            terms = [builder.fadd(terms[k], terms[k + half]) for k in range(half)]
-        return terms[0]
-
-    return types.float64(_vector), generate
+    return vector.element(vector), _across_lanes(ir.IRBuilder.fadd)
 
 
-def _lanewise(instruction: Callable[[Any, Any, Any], Any]) -> Any:
-    @intrinsic
-    def apply(_: Any, a: Any, b: Any) -> Any:
-        return _vector(_vector, _vector), lambda _c, builder, _s, args: instruction(builder, *args)
-
-    return apply
+@intrinsic
+def lane_max(_: Any, vector: Any) -> Any:
+    """The largest of the lanes."""
+    return vector.element(vector), _across_lanes(_larger)
 
 
-def _define_operator(symbol: Callable[[Any, Any], Any], instruction: Any) -> None:
-    apply = _lanewise(instruction)
+def _define_operator(symbol: Callable[[Any, Any], Any], instruction: Instruction) -> None:
+    @infer_global(symbol)
+    class Typing(AbstractTemplate):  # type: ignore[misc]
+        def generic(self, operands: Any, _keywords: Any) -> Any:
+            return _signature_of(*operands)
 
-    @overload(symbol)
-    def for_vectors(a: Any, b: Any) -> Any:
-        def on_vectors(a: Any, b: Any) -> Any:
-            return apply(a, b)
-
-        return on_vectors if a == b == _vector else None
+    for kinds in (Vector, Vector), (Vector, types.Float), (types.Float, Vector):
+        lower_builtin(symbol, *kinds)(_lanewise(instruction))
 
 
-maximum = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), b, a))
-minimum = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), b, a))
 _define_operator(operator.add, ir.IRBuilder.fadd)
 _define_operator(operator.sub, ir.IRBuilder.fsub)
 _define_operator(operator.mul, ir.IRBuilder.fmul)
@@ -142,17 +220,27 @@ def padded(count: int) -> int:
     return (count + LANES - 1) // LANES * LANES
 
 
-@compiled
-def aligned(count: int) -> Floats:
-    """An uninitialised array that starts on a cache line, so that no vector straddles two."""
-    block = np.empty(count + LANES)
-    skip = -np.int64(block.ctypes.data // np.uint64(8)) % LANES
-    return block[skip : skip + count]
+@inlined
+def clear(array: Reals, begin: int, end: int) -> None:
+    """Write zeros from `begin` to `end`, which is rounded up to whole vectors from there."""
+    for k in range(begin, end, LANES):
+        store(array, k, 0.0)
 
 
 @compiled
 def aligned_zeros(count: int) -> Floats:
-    """As `aligned`, filled with zeros."""
-    block = aligned(count)
-    block[:] = 0.0
-    return block
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    block = np.empty(count + 2 * LANES)
+    skip = -int(np.int64(block.ctypes.data // np.uint64(8))) % LANES
+    clear(block, skip, skip + count)
+    return block[skip : skip + count]
+
+
+def aligned_empty(count: int, precision: Precision) -> Reals:
+    """An uninitialised array that starts on a cache line.
+
+    It is not made in a kernel, since NumPy asks for huge pages and so saves most page faults.
+    """
+    block = np.empty(count + 2 * LANES, precision)
+    skip = -block.ctypes.data % CACHE_LINE // block.itemsize
+    return block[skip : skip + count]

@@ -123,9 +123,13 @@ class Axis(_Extent):
         """`sample` at each node."""
         return self.sample(np.arange(self.size, dtype=float))
 
-    @property
+    @cached_property
     def nodes(self) -> Floats:
         return np.asarray(self.at_nodes[0])
+
+    @cached_property
+    def exp_nodes(self) -> Floats:
+        return np.exp(self.nodes)
 
     def numbers(self, points: Floats) -> Floats:
         """The fractional node number of each point."""

@@ -8,20 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.compiled import Floats, Indices, compiled, inlined
+from solver.compiled import Floats, Indices, compiled
 from solver.linalg.multiply import (
     RightProduct,
     Rows,
-    left_multiply,
-    right_multiply,
     right_product_of,
 )
-from solver.linalg.simd import LANES, aligned_zeros
 from solver.lrpi.axis import Axis
 from solver.lrpi.convolution import along_spot, along_variance
 from solver.lrpi.interpolation import spot_rows
 from solver.lrpi.recent import Recent
-from solver.lrpi.tails import sum_tails, tail_integrals
+from solver.lrpi.tails import tail_integrals
 from solver.models.jump_law import JumpLaw, Shift, Tails
 
 FEWEST_TARGETS = 12
@@ -130,29 +127,3 @@ def _lift(law: JumpLaw, variance: Axis, terms: int) -> RightProduct:
     return right_product_of(
         along_variance(variance, shift, VARIANCE_PIECE * (10 / variance.size) ** (2 / 3))
     )
-
-
-@compiled
-def jump_workspace(jumps: JumpOperator, rows: int) -> tuple[Floats, Floats]:
-    """Scratch fields for `apply_jumps`."""
-    return (
-        aligned_zeros(len(jumps.gather.first) * rows + LANES),
-        aligned_zeros(len(jumps.couple.first) * rows + LANES),
-    )
-
-
-@inlined
-def apply_jumps(
-    jumps: JumpOperator, field: Floats, rows: int, work: tuple[Floats, Floats], out: Floats
-) -> None:
-    """Write the expected value of `field` after one jump to `out`."""
-    if jumps.decays.size:
-        left_multiply(jumps.gather, field, rows, work[0])
-        sum_tails(work[0], jumps.decays, rows, out)
-        return
-    at_targets = work[0] if len(jumps.scatter.first) else out
-    left_multiply(jumps.gather, field, rows, at_targets)
-    if len(jumps.couple.first):
-        left_multiply(jumps.couple, at_targets, rows, work[1])
-        right_multiply(jumps.lift, work[1], len(jumps.gather.first), at_targets)
-    left_multiply(jumps.scatter, at_targets, rows, out)

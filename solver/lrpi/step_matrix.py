@@ -1,18 +1,33 @@
-"""The matrices of one time step: the mass matrix M, and the factors of M - gamma A."""
+"""The matrices of one time step: the mass matrix M, the stiffness A, and the factors of M - γA."""
 
 import functools
 
 import numpy as np
 
-from solver.compiled import Floats, Indices, compiled
+from solver.compiled import (
+    DOUBLE,
+    Floats,
+    Indices,
+    Precision,
+    Reals,
+    compiled_in_place,
+    inlined,
+)
 from solver.linalg.band import BandFactors, factorize
-from solver.linalg.multiply import RightProduct, right_product_of
+from solver.linalg.multiply import RightProduct, right_multiply, right_product_of
+from solver.linalg.simd import LANES, fma, lane_sum, load, splat, store
 from solver.lrpi.discs import disc_tables, places
 from solver.lrpi.shapes import EDGE, ENTRIES, WIDTH, Basis
 
 # The stencil next to a wall reaches one node past it. There it takes the cubic through the wall's
 # node and the three inside, since the value itself has a kink at the wall.
 PAST_A_WALL = (4.0, -6.0, 4.0, -1.0)
+_STENCIL_LANES = np.array([1.0] * WIDTH + [0.0] * (LANES - WIDTH))
+
+
+def bandwidth_of(rows: int) -> int:
+    """How far the matrices reach from the diagonal, on `rows` variance nodes."""
+    return EDGE * rows + WIDTH - 1
 
 
 @functools.lru_cache(maxsize=64)
@@ -22,52 +37,96 @@ def stencil_offsets(rows: int) -> Indices:
     return np.asarray((across - 2) * rows + along - places(rows)[:, None])
 
 
-@functools.lru_cache(maxsize=64)
-def mass_product(basis: Basis, rows: int) -> RightProduct:
-    """M, as matrices along variance for a column, its neighbours' sum, and the next pair's."""
+@functools.lru_cache(maxsize=128)
+def mass_product(basis: Basis, rows: int, precision: Precision) -> RightProduct:
+    """M, as matrices along variance for a line, its neighbours' sum, and the next pair's."""
     mass, place = disc_tables(basis).mass.reshape(WIDTH, WIDTH, WIDTH), places(rows)
     matrices = np.zeros((3, rows, rows))
     for j, own in enumerate(place):
         matrices[:, j, j - own : j - own + WIDTH] = mass[own, 2:]
-    return right_product_of(matrices)
+    return right_product_of(matrices, precision)
 
 
-@compiled
-def _factorize_step(
+@inlined
+def apply_mass(mass: RightProduct, sums: Reals, count: int, out: Reals) -> None:
+    """Write M times a field to `out`. `sums` starts with that field, and has room for three.
+
+    The discs are symmetric along the spot, so neighbouring lines are added first.
+    """
+    rows, apart = mass.values.shape[1], len(sums) // 3
+    size, edge = count * rows, EDGE * rows
+    for k in range(edge, size - edge, LANES):
+        store(sums, apart + k, load(sums, k - rows) + load(sums, k + rows))
+        store(sums, 2 * apart + k, load(sums, k - edge) + load(sums, k + edge))
+    right_multiply(mass, sums, count - EDGE, apart, out)
+    for k in range(np.uint64(edge)):
+        out[k], out[np.uint64(size - edge) + k] = sums[k], sums[np.uint64(size - edge) + k]
+    store(out, size, 0.0)
+
+
+@inlined
+def add_stiffness_product(stiffness: Floats, field: Floats, weight: float, out: Reals) -> None:
+    """Add `weight` A u to `out`, summing in double precision.
+
+    `field` holds u after `EDGE` lines of zeros, and as many and a vector follow it.
+    """
+    count, rows, _ = stiffness.shape
+    used = load(_STENCIL_LANES, 0)
+    for i in range(count):
+        for j in range(rows if i < count - 1 else rows - 1):
+            node, first = i * rows + j, i * rows + min(max(j - EDGE, 0), rows - WIDTH)
+            total = splat(0.0)
+            for a in range(WIDTH):
+                entries = load(stiffness, node * ENTRIES + a * WIDTH)
+                total = fma(entries, load(field, first + a * rows), total)
+            out[np.uint64(node)] += weight * lane_sum(total * used)
+    for n in range(ENTRIES):  # A vector would read past the end of the last row.
+        there = field[(count + n // WIDTH) * rows - WIDTH + n % WIDTH]
+        out[count * rows - 1] += weight * stiffness[count - 1, rows - 1, n] * there
+
+
+@compiled_in_place
+def _fill_step_matrix(
     stiffness: Floats,
     mass: Floats,
     place: Indices,
-    offsets: Indices,
     gamma: float,
     walls: tuple[int, int],
-) -> BandFactors:
-    columns, rows, _ = stiffness.shape
-    entries = np.empty_like(stiffness)
-    for i in range(columns):
+    entries: Reals,
+) -> None:
+    count, rows, _ = stiffness.shape
+    for i in range(count):
         is_free = 1.0 if walls[0] < i < walls[1] else 0.0
-        has_stencil = is_free if EDGE <= i < columns - EDGE else 0.0
+        has_stencil = is_free if EDGE <= i < count - EDGE else 0.0
         for j in range(rows):
-            own = place[j]
-            for n in range(ENTRIES):
-                entries[i, j, n] = has_stencil * mass[own, n] - is_free * gamma * stiffness[i, j, n]
-            entries[i, j, 2 * WIDTH + own] += 1.0 - has_stencil
-    for wall, inward in ((walls[0], 1), (walls[1], -1)):
-        for j in range(rows if 0 <= wall < columns else 0):
-            row, ghost = entries[wall + inward, j], (2 - 2 * inward) * WIDTH
-            for b in range(WIDTH):
+            at, own = (i * rows + j) * ENTRIES, place[j] * ENTRIES
+            for n in (0, LANES, 2 * LANES, ENTRIES - LANES):
+                implicit = load(stiffness, at + n) * (is_free * gamma)
+                store(entries, at + n, load(mass, own + n) * has_stencil - implicit)
+            if not has_stencil:
+                entries[i * rows + j, 2 * WIDTH + place[j]] += 1.0
+    for side in range(2):
+        wall, inward = walls[side], 1 - 2 * side
+        for j in range(rows if 0 <= wall < count else 0):
+            row, ghost = (wall + inward) * rows + j, (2 - 2 * inward) * WIDTH
+            for b in range(ghost, ghost + WIDTH):
                 for a in range(len(PAST_A_WALL)):
-                    row[ghost + inward * (a + 1) * WIDTH + b] += PAST_A_WALL[a] * row[ghost + b]
-                row[ghost + b] = 0.0
-    return factorize(entries.reshape(-1, ENTRIES), offsets, 2 * rows + WIDTH - 1)
+                    entries[row, b + inward * (a + 1) * WIDTH] += PAST_A_WALL[a] * entries[row, b]
+                entries[row, b] = 0.0
 
 
 def factorize_step(
-    stiffness: Floats, basis: Basis, gamma: float, walls: tuple[int, int]
+    stiffness: Floats,
+    basis: Basis,
+    gamma: float,
+    walls: tuple[int, int],
+    precision: Precision = DOUBLE,
 ) -> BandFactors:
-    """The factors of M - gamma A. At and beyond the spot nodes `walls`, rows are the identity's.
+    """The factors of M - γA. At and beyond the spot nodes `walls`, rows are the identity's.
 
     A side with no wall has a number beyond the axis.
     """
-    rows = stiffness.shape[1]
-    mass = disc_tables(basis).mass
-    return _factorize_step(stiffness, mass, places(rows), stencil_offsets(rows), gamma, walls)
+    count, rows, _ = stiffness.shape
+    entries = np.empty((count * rows, ENTRIES), precision)
+    _fill_step_matrix(stiffness, disc_tables(basis).mass, places(rows), gamma, walls, entries)
+    return factorize(entries, stencil_offsets(rows), bandwidth_of(rows))

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from solver.compiled import Floats, compiled, inlined
+from solver.compiled import Floats, compiled
 from solver.linalg.multiply import Rows
 from solver.lrpi.convolution import GAUSS, GAUSS_POINTS, GAUSS_WEIGHTS
 from solver.lrpi.interpolation import POINTS, match_moments, spot_weights, stencil_start
@@ -49,18 +49,3 @@ def tail_integrals(
             for a in range(POINTS):
                 row[a] *= share
     return Rows(first, np.arange(2 * count + 1) * POINTS, values.reshape(-1)), decays
-
-
-@inlined
-def sum_tails(within_cells: Floats, decays: Floats, rows: int, out: Floats) -> None:
-    """Run both recursions in `within_cells`, which is the product with those rows, and add them."""
-    count = decays.shape[1]
-    size = count * rows
-    for step in range(1, count):
-        up, down = np.uint64((count - 1 - step) * rows), np.uint64(size + step * rows)
-        onward, backward, line = decays[0, count - 1 - step], decays[1, step], np.uint64(rows)
-        for j in range(line):
-            within_cells[up + j] += onward * within_cells[up + line + j]
-            within_cells[down + j] += backward * within_cells[down - line + j]
-    for k in range(np.uint64(size)):
-        out[k] = within_cells[k] + within_cells[np.uint64(size) + k]

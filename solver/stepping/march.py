@@ -3,217 +3,203 @@
 A step solves (M - γA) w = M (history + γ (jumps + multiplier)). Under an obstacle, the splitting
 of Ikonen and Toivanen (2004) then lifts w - γ multiplier to it, and the lift over γ is the next
 multiplier.
+
+What is solved for is the change in w, from the change in the right side, so that rounding in the
+factors touches only small numbers. That rounding adds up from step to step. So now and then a step
+is anchored: it solves for w less the values u, with γ A u summed in double precision.
 """
 
 from typing import NamedTuple
 
-from solver.compiled import Floats, Indices, compiled, inlined
-from solver.linalg.band import BandFactors, solve_in_place, workspace_size
-from solver.linalg.multiply import RightProduct, right_multiply
-from solver.linalg.simd import LANES, aligned_zeros, fma, load, maximum, padded, splat, store
-from solver.lrpi.jumps import JumpOperator, apply_jumps, jump_workspace
+import numpy as np
+
+from solver.compiled import Floats, Indices, Reals, compiled_in_place, inlined
+from solver.linalg.band import BandFactors, solve_in_place
+from solver.linalg.multiply import RightProduct
+from solver.linalg.registers import flush_denormals, restore_denormals
+from solver.linalg.simd import LANES, clear, fma, like, load, maximum, store
 from solver.lrpi.shapes import EDGE
-from solver.stepping.multiplier import predict, row_weights
+from solver.lrpi.step_matrix import add_stiffness_product, apply_mass
+from solver.stepping.jump_term import JumpTerm, take_jump
+from solver.stepping.multiplier import predict, write_trust
 from solver.stepping.patterns import Weights
-from solver.stepping.walls import NO_SOURCE, Pins, add_kink_areas, continue_past_walls
+from solver.stepping.state import (
+    KEPT_CHANGES,
+    NO_OBSTACLE,
+    Rules,
+    Scratch,
+    State,
+    obstacle_line,
+    obstacle_span,
+    write_pins,
+)
+from solver.stepping.walls import continue_past_walls
 
-NO_OBSTACLE = -1e250  # As an obstacle's cash.
+__all__ = ["NO_OBSTACLE", "Batch", "PeriodMatrices", "Rules", "Run", "march", "rate_after"]
 
-
-class State(NamedTuple):
-    """Each but the last holds one flat field for each column, as in `solver.linalg.multiply`."""
-
-    newest: Floats
-    older: Floats
-    oldest: Floats
-    multiplier: Floats
-    change: Floats  # In the multiplier, over the last step.
-    rate: Floats  # The derivative in the time to the horizon, at the newest time.
-    exp_y: Floats  # At each node.
-
-
-class Rules(NamedTuple):
-    """What holds throughout a segment. The first two have a `Line` for each column."""
-
-    baselines: Floats
-    obstacles: Floats
-    obstacle_nodes: Indices  # (columns, 2): the spot nodes from and to which each may bind
-    pins: Pins
+SOLVED_TOGETHER = 16  # Columns. The parts of more that a band solve works on overflow the L1 cache.
 
 
-class Matrices(NamedTuple):
-    """The columns before `split` use the factors `first`, and the others `second`."""
+class PeriodMatrices(NamedTuple):
+    """The matrices that hold throughout a period."""
 
-    first: BandFactors
-    second: BandFactors
-    split: int
+    stiffness: Floats
     mass: RightProduct
-    jumps: JumpOperator
-    gamma: float
+    jumps: JumpTerm
     intensity: float
     transport: Floats
 
 
-@inlined
-def _obstacle(rules: Rules, c: int, units: Floats) -> tuple[float, float]:
-    """A column's obstacle as a line in exp(y)."""
-    return (
-        rules.obstacles[c, 0] * units[0] - rules.baselines[c, 0],
-        rules.obstacles[c, 1] * units[1] - rules.baselines[c, 1] * units[2],
-    )
+class Batch(NamedTuple):
+    """The `columns` before `split` use the factors `first`, and the others `second`."""
+
+    columns: Indices
+    split: int
+    first: BandFactors
+    second: BandFactors
+
+
+class Run(NamedTuple):
+    """Steps that share one γ. The first is anchored, and so is one in every `anchor_every`."""
+
+    gamma: float
+    first_step: int
+    anchor_every: int
 
 
 @inlined
-def _pin(state: State, rules: Rules, c: int, units: Floats, rows: int, out: Floats) -> None:
-    """Write a column's known values to the nodes at and beyond its walls."""
-    walls, source, payments = rules.pins.walls[c], rules.pins.sources[c], rules.pins.payments[c]
-    cash, forward = rules.baselines[c, 0], rules.baselines[c, 1]
-    if source != NO_SOURCE:
-        cash, forward = cash - rules.baselines[source, 0], forward - rules.baselines[source, 1]
-    level, slope = _obstacle(rules, c, units)
-    for begin, end in ((0, walls[0] + 1), (walls[1], len(payments))):
-        for i in range(begin, end):
-            exp_y = state.exp_y[i * rows]
-            value = payments[i, 0] * units[0] - cash
-            value += exp_y * (payments[i, 1] * units[1] - forward * units[2])
-            for k in range(i * rows, (i + 1) * rows):
-                taken = state.newest[source, k] if source != NO_SOURCE else 0.0
-                out[k] = max(value + taken, level + slope * exp_y)
-
-
-@compiled
-def new_state(values: Floats, exp_y: Floats, rules: Rules, units: Floats) -> State:
-    """A state with no past, from (columns, spot nodes, variance nodes) values at a segment's start.
-
-    A wall's own node keeps the value from inside. If the wall's differs, the first step takes that
-    as a change in time, across which M u is continuous, and the order is kept.
-    """
-    columns, count, rows = values.shape
-    size = padded(count * rows) + LANES
-    block = aligned_zeros(6 * columns * size).reshape(6, columns, size)
-    state = State(block[0], block[1], block[2], block[3], block[4], block[5], aligned_zeros(size))
-    for c in range(columns):
-        field = state.newest[c]
-        for i in range(count):
-            for j in range(rows):
-                field[i * rows + j], state.exp_y[i * rows + j] = values[c, i, j], exp_y[i]
-        _pin(state, rules, c, units, rows, field)
-        for wall in rules.pins.walls[c]:
-            for j in range(rows if 0 <= wall < count else 0):
-                field[wall * rows + j] = values[c, wall, j]
-    return state
-
-
-@inlined
-def _combine(state: State, c: int, weights: Floats, size: int, out: Floats) -> None:
-    newest, older, oldest = state.newest[c], state.older[c], state.oldest[c]
-    first, second, third = splat(weights[0]), splat(weights[1]), splat(weights[2])
-    for k in range(0, size, LANES):
-        recent = fma(second, load(older, k), first * load(newest, k))
-        store(out, k, fma(third, load(oldest, k), recent))
-
-
-@inlined
-def _apply_mass(mass: RightProduct, sums: Floats, size: int, rows: int, out: Floats) -> None:
-    """`sums` starts with the field. The discs are symmetric, so neighbours are added first."""
-    edge = EDGE * rows
-    for k in range(edge, size - edge, LANES):
-        store(sums, size + k, load(sums, k - rows) + load(sums, k + rows))
-    for k in range(edge, size - edge, LANES):
-        store(sums, 2 * size + k, load(sums, k - edge) + load(sums, k + edge))
-    right_multiply(mass, sums, size // rows, out)
-    for k in range(edge):
-        out[k], out[size - 1 - k] = sums[k], sums[size - 1 - k]
-    for k in range(size, len(out)):
-        out[k] = 0.0
+def _on_changes(weights: Floats, n: int) -> tuple[float, float]:
+    """The weights of the last two changes, in a sum of the last three values less the newest."""
+    return -weights[n, 1] - weights[n, 2], -weights[n, 2]
 
 
 @inlined
 def _finish_step(
     state: State,
     c: int,
-    solved: Floats,
-    multiplier: Floats,
+    solved: Reals,
+    change: Reals,
     obstacle: tuple[float, float],
-    places: tuple[int, int],
+    span: tuple[int, int],
+    size: int,
     gamma: float,
     keeps_multiplier: bool,
 ) -> None:
-    """Lift the solution to the obstacle, and make it the newest value. `rate` holds the history."""
-    newest, older, oldest, rate = state.newest[c], state.older[c], state.oldest[c], state.rate[c]
-    last, change = state.multiplier[c], state.change[c]
-    slope, by_gamma = splat(obstacle[1]), splat(gamma)
-    per_gamma, kept = splat(1.0 / gamma), splat(keeps_multiplier / gamma)
-    for k in range(0, len(newest) - LANES, LANES):
-        level = splat(obstacle[0] if places[0] - LANES < k < places[1] else NO_OBSTACLE)
-        held = load(solved, k) - by_gamma * load(multiplier, k)
-        value = maximum(held, fma(slope, load(state.exp_y, k), level))
-        lift = (value - held) * kept
-        store(change, k, lift - load(last, k))
-        store(last, k, lift)
-        store(rate, k, (value - load(rate, k)) * per_gamma)
-        store(oldest, k, load(older, k))
-        store(older, k, load(newest, k))
-        store(newest, k, value)
+    """Add a step's solution to the values, and lift them to the obstacle across `span`."""
+    values, excess, expected = state.values[c], state.excess[c], state.expected[c]
+    multiplier, multiplier_change = state.multiplier[c], state.multiplier_change[c]
+    for begin, end in (0, span[0]), (span[1], size):
+        for k in range(begin, end, LANES):
+            store(values, k, load(values, k) + load(solved, k))
+            store(change, k, load(solved, k))
+    kept = keeps_multiplier / gamma
+    for k in range(span[0], span[1], LANES):
+        before, pushed = load(values, k), load(expected, k) * gamma
+        held = before + (load(excess, k) - pushed + load(solved, k))
+        value = maximum(held, fma(obstacle[1], load(state.exp_y, k), obstacle[0]))
+        lift = like(change, value - held)
+        store(values, k, value)
+        store(change, k, value - before)
+        store(excess, k, pushed - lift)
+        store(multiplier_change, k, lift * kept - load(multiplier, k))
+        store(multiplier, k, lift * kept)
 
 
-@compiled
+@compiled_in_place
 def march(
-    matrices: Matrices,
+    matrices: PeriodMatrices,
+    batch: Batch,
+    run: Run,
     state: State,
+    scratch: Scratch,
     rules: Rules,
     weights: Weights,
     units: Floats,
     begin: int,
     end: int,
 ) -> None:
-    """Take the steps from `begin` to `end`, which share one γ. `units` has a row for each step."""
-    (columns, room), rows = state.newest.shape, matrices.mass.values.shape[1]
-    count, gamma, intensity = rules.pins.payments.shape[1], matrices.gamma, matrices.intensity
-    size, stride = count * rows, max(workspace_size(matrices.first) + LANES, room)
-    flat, sums = aligned_zeros(columns * stride), aligned_zeros(3 * size + 2 * LANES)
-    sides, advanced = flat.reshape(columns, stride), aligned_zeros(columns * room)
-    multipliers = advanced.reshape(columns, room)
-    predicted, jumped = aligned_zeros(room), aligned_zeros(room)
-    trust, work = row_weights(matrices.transport, gamma), jump_workspace(matrices.jumps, rows)
-    by_gamma, by_jumps = splat(gamma), splat(intensity)
+    """Take the steps of a run from `begin` to `end`. `units` has a row for each step."""
+    count, rows, _ = matrices.stiffness.shape
+    size, room, gamma = count * rows, len(state.exp_y), run.gamma
+    sums, bordered = scratch.sums, scratch.bordered
+    predictor, jumped = matrices.jumps.field, matrices.jumps.jumped
+    trust, by_jumps = scratch.trust, gamma * matrices.intensity
+    write_trust(matrices.transport, gamma, trust)
+    mode = flush_denormals()
     for n in range(begin, end):
-        for first, last in ((0, matrices.split), (matrices.split, columns)):
-            for c in range(first, last):
-                history, walls, multiplier = state.rate[c], rules.pins.walls[c], state.multiplier[c]
-                _combine(state, c, weights.history[n], size, history)
-                if intensity > 0.0:
-                    _combine(state, c, weights.predictor[n], size, predicted)
-                    add_kink_areas(predicted, walls, count, rows, 1.0)
-                    apply_jumps(matrices.jumps, predicted, rows, work, jumped)
-                    add_kink_areas(predicted, walls, count, rows, -1.0)
-                    for k in range(EDGE * rows):  # On a linear value, jumps and drift cancel.
-                        jumped[k], jumped[size - 1 - k] = predicted[k], predicted[size - 1 - k]
+        is_anchored, first = (n - run.first_step) % run.anchor_every == 0, 0
+        carried = 0.0 if is_anchored else 1.0
+        while first < len(batch.columns):
+            is_first = first < batch.split
+            last = min(first + SOLVED_TOGETHER, batch.split if is_first else len(batch.columns))
+            for slot in range(first, last):
+                c, side = batch.columns[slot], scratch.sides[(slot - first) * room :]
+                values, forcing, expected = state.values[c], state.forcing[c], state.expected[c]
+                walls, span = rules.pins.walls[c], obstacle_span(rules, c, rows)
+                change = state.changes[(n + KEPT_CHANGES - 1) % KEPT_CHANGES, c]
+                older = state.changes[(n + KEPT_CHANGES - 2) % KEPT_CHANGES, c]
+                base, base_term = state.base[c], state.base_term[c]
+                if by_jumps > 0.0:
+                    a, b = _on_changes(weights.predictor, n)
+                    for k in range(0, size, LANES):
+                        ahead = fma(a, load(change, k), b * load(older, k))
+                        store(predictor, k, like(base, load(values, k) - load(base, k)) + ahead)
+                    take_jump(matrices.jumps, walls, count, rows)
                 pace = weights.pace[n] * rules.obstacles[c, 1]
-                if pace != 0.0:
-                    predict(multiplier, state.change[c], trust, (count, rows), pace, multipliers[c])
-                    multiplier = multipliers[c]
+                predict(
+                    state.multiplier[c],
+                    state.multiplier_change[c],
+                    trust,
+                    span,
+                    (count, rows),
+                    pace,
+                    expected,
+                )
+                a, b = _on_changes(weights.history, n)
                 for k in range(0, size, LANES):
-                    force = fma(by_jumps, load(jumped, k) - load(predicted, k), load(multiplier, k))
-                    store(sums, k, fma(by_gamma, force, load(history, k)))
+                    total = fma(
+                        a, load(change, k), fma(b, load(older, k), gamma * load(expected, k))
+                    )
+                    if by_jumps > 0.0:
+                        term = load(jumped, k) - load(predictor, k) + load(base_term, k)
+                        total = fma(by_jumps, term, total)
+                    store(sums, k, fma(carried, load(change, k) - load(forcing, k), total))
+                    store(forcing, k, total)
                 continue_past_walls(sums, walls, count, rows)
-                _apply_mass(matrices.mass, sums, size, rows, sides[c])
-                _pin(state, rules, c, units[n], rows, sides[c])
-            if first < last:
-                factors = matrices.second if first else matrices.first
-                solve_in_place(factors, flat, first * stride, last * stride, stride)
-            for c in range(first, last):
-                is_advanced = weights.pace[n] * rules.obstacles[c, 1] != 0.0
-                multiplier = multipliers[c] if is_advanced else state.multiplier[c]
-                obstacle = _obstacle(rules, c, units[n])
-                places = rows * rules.obstacle_nodes[c, 0], rows * rules.obstacle_nodes[c, 1]
+                apply_mass(matrices.mass, sums, count, side)
+                if is_anchored:
+                    clear(state.excess[c], span[0], span[1])
+                    inner = bordered[EDGE * rows :]
+                    for k in range(0, size, LANES):
+                        store(inner, k, load(values, k))
+                    store(inner, size, 0.0)
+                    continue_past_walls(inner, walls, count, rows)
+                    add_stiffness_product(matrices.stiffness, bordered, gamma, side)
+                write_pins(state, rules, c, units[n], rows, 1.0, side)
+            factors = batch.first if is_first else batch.second
+            solve_in_place(factors, scratch.sides, 0, (last - first) * room, room)
+            for slot in range(first, last):
+                c = batch.columns[slot]
                 _finish_step(
                     state,
                     c,
-                    sides[c],
-                    multiplier,
-                    obstacle,
-                    places,
+                    scratch.sides[(slot - first) * room :],
+                    state.changes[n % KEPT_CHANGES, c],
+                    obstacle_line(rules, c, units[n]),
+                    obstacle_span(rules, c, rows),
+                    size,
                     gamma,
                     weights.keeps_multiplier,
                 )
+            first = last
+    restore_denormals(mode)
+
+
+def rate_after(
+    state: State, weights: Weights, n: int, gamma: float, shape: tuple[int, ...]
+) -> Floats:
+    """The values' derivative in the time to the horizon, when step `n` has just been taken."""
+    _, second, third = weights.history[n].tolist()
+    changes = state.changes[..., : shape[1] * shape[2]].astype(float)
+    newest, last, before = (changes[(n - back) % KEPT_CHANGES] for back in range(KEPT_CHANGES))
+    return np.reshape((newest + (second + third) * last + third * before) / gamma, shape)

@@ -2,12 +2,14 @@
 
 from typing import NamedTuple
 
+from solver.compiled import DOUBLE, Precision
 from solver.linalg.band import factor_bytes
 from solver.lrpi.axis import Axis
-from solver.lrpi.shapes import WIDTH, Basis
+from solver.lrpi.shapes import Basis
+from solver.lrpi.step_matrix import bandwidth_of
 from solver.stepping.patterns import Pattern
 from solver.stepping.schedule import Segment
-from solver.stepping.schemes import SchemeName, TimeScheme, scheme_of
+from solver.stepping.schemes import TimeScheme
 
 AN_INSTANT = 1e-7  # Years. A shorter segment takes one step.
 SAME_LENGTH = 1e-10  # Segments whose lengths differ by a smaller share take the same steps.
@@ -22,9 +24,13 @@ class Space(NamedTuple):
 
     @property
     def factor_bytes(self) -> int:
-        """The size of one factorization."""
+        """The most that one factorization takes in double precision, if no rows are swapped."""
+        return self.factor_bytes_in(DOUBLE)
+
+    def factor_bytes_in(self, precision: Precision) -> int:
+        """The same in either precision."""
         rows = self.variance.size
-        return factor_bytes(self.spot.size * rows, 2 * rows + WIDTH - 1)
+        return factor_bytes(self.spot.size * rows, bandwidth_of(rows), precision)
 
 
 class Mesh(NamedTuple):
@@ -36,7 +42,7 @@ class Mesh(NamedTuple):
     """
 
     space: Space
-    scheme: TimeScheme | SchemeName
+    scheme: TimeScheme
     steps: tuple[int, ...]
     graded_as: int = 1
     rounding: float = 0.0
@@ -51,7 +57,7 @@ class Crossing(NamedTuple):
 
 def crossings_of(segments: tuple[Segment, ...], mesh: Mesh, refinement: int = 1) -> list[Crossing]:
     """The steps of each segment, in a pass that takes `refinement` times those of the mesh."""
-    scheme, found = scheme_of(mesh.scheme), dict[int, Crossing]()
+    scheme, found = mesh.scheme, dict[int, Crossing]()
     longest: dict[tuple[int, int], tuple[float, Crossing]] = {}
     for k in sorted(range(len(segments)), key=lambda k: -segments[k].length):
         count, length = refinement * mesh.steps[k], segments[k].length

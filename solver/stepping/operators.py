@@ -1,25 +1,47 @@
 """The matrices that a march through one period needs, built once or fetched from the cache."""
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
-from solver.compiled import Floats
+import numpy as np
+
+from solver.compiled import DOUBLE, Floats, Precision
 from solver.linalg.band import BandFactors
-from solver.linalg.multiply import RightProduct, Rows
+from solver.linalg.multiply import RightProduct, RowBlocks
 from solver.lrpi.assembly import stiffness_of
 from solver.lrpi.equation import transport
-from solver.lrpi.jumps import NO_JUMPS, JumpOperator, jump_operator
+from solver.lrpi.jump_product import PackedJumps, jumps_for
 from solver.lrpi.recent import Recent
-from solver.lrpi.step_matrix import factorize_step
+from solver.lrpi.step_matrix import factorize_step, mass_product
 from solver.models.heston import dynamics, jump_law
 from solver.pde.problem import Period
 from solver.protocols import Arrays, Cache, Deadline, NoDeadline, cache_key, take
+from solver.stepping.jump_term import JumpTerm, jump_term_of
+from solver.stepping.march import PeriodMatrices
 from solver.stepping.mesh import Space
+from solver.stepping.precision import defect_of
+from solver.stepping.state import room_for
 
-LARGEST_ENTRY = 16e6  # Bytes. Larger sets of factors are made one at a time, and not kept.
+LARGEST_ENTRY = 16e6  # Bytes. Larger sets of factors are made one at a time, and not cached.
+# Bytes of factors that a solve holds for its later steps. Past this, some are made twice.
+HELD_BYTES = 160e6
 
-Matrix = tuple[float, tuple[int, int]]  # What sets one factorization apart: γ, and its walls.
+
+class StepMatrix(NamedTuple):
+    """What sets one factorization apart from the others of its period."""
+
+    gamma: float
+    walls: tuple[int, int]  # As `factorize_step` takes them.
+
+
+class Factored(NamedTuple):
+    """The factors of a step matrix."""
+
+    factors: BandFactors
+    defect: Floats  # (1,): their relative error, as `defect_of` measures it
 
 
 @dataclass
@@ -32,57 +54,93 @@ class Context:
 
 
 class Operators:
-    """One period's jump operator, and its factors for each of `matrices`."""
+    """One period's matrices, and the factors for each of `uses` in turn."""
 
     def __init__(
-        self, period: Period, space: Space, matrices: tuple[Matrix, ...], context: Context
+        self,
+        period: Period,
+        space: Space,
+        uses: Sequence[StepMatrix],
+        precision: Precision,
+        context: Context,
     ) -> None:
-        self._period, self._space, self._context = period, space, context
-        self._has_walls = any(
-            below >= 0 or above < space.spot.size for _, (below, above) in matrices
-        )
-        self._factors: dict[Matrix, BandFactors] = {}
-        self._room = max(int(LARGEST_ENTRY // space.factor_bytes), 2)
+        self._space, self._precision, self._context = space, precision, context
+        self._uses, self._used = uses, 0
+        self._last_use = {matrix: k for k, matrix in enumerate(uses)}
+        self._held: dict[StepMatrix, Factored] = {}
+        self._factor_bytes = space.factor_bytes_in(precision)
         model, self._law = period.model, jump_law(period.model)
-        self.intensity = self._law.intensity if self._law else 0.0
-        self.transport = transport(model.kappa, model.theta, model.sigma, space.variance)
-        if context.cache is None or space.factor_bytes * len(matrices) > LARGEST_ENTRY:
-            self.jumps = self._jumps()
-            return
-        key = cache_key("operators", dynamics(model), period.drift, space, matrices)
-        arrays = iter(context.cache.fetch(key, lambda: self._build(matrices)))
-        self.jumps = JumpOperator(
-            gather=take(Rows, arrays),
-            couple=take(Rows, arrays),
-            lift=take(RightProduct, arrays),
-            scatter=take(Rows, arrays),
-            decays=next(arrays),
+        self._stiffness = stiffness_of(model, period.drift, *space)
+        distinct = tuple(self._last_use)
+        if context.cache is None or self._factor_bytes * len(distinct) > LARGEST_ENTRY:
+            jumps = self._jumps(self._precision)
+        else:
+            parts = dynamics(model), period.drift, space, distinct, precision.name
+            jumps = self._unpack(context.cache.fetch(cache_key("operators", *parts), self._build))
+        self.matrices = PeriodMatrices(
+            self._stiffness,
+            mass_product(space.basis, space.variance.size, precision),
+            self._term_of(jumps, precision),
+            self._law.intensity if self._law else 0.0,
+            transport(model.kappa, model.theta, model.sigma, space.variance),
         )
-        self._factors = {matrix: take(BandFactors, arrays) for matrix in matrices}
-
-    def factors(self, matrix: Matrix) -> BandFactors:
-        """The factors of one step's matrix."""
-        if matrix not in self._factors:
-            if len(self._factors) >= self._room:
-                self._factors.popitem()
-            self._context.deadline.check()
-            self._factors[matrix] = factorize_step(self._stiffness, self._space.basis, *matrix)
-        return self._factors[matrix]
 
     @cached_property
-    def _stiffness(self) -> Floats:
-        _, model, frame = self._period
-        return stiffness_of(model, frame, *self._space)
+    def exact_jumps(self) -> JumpTerm:
+        """The jump term in double precision."""
+        return self._term_of(self._jumps(DOUBLE), DOUBLE)
 
-    def _jumps(self) -> JumpOperator:
-        if self._law is None:
-            return NO_JUMPS
+    def next_factors(self) -> Factored:
+        """The factors for the next use. They are held until their last."""
+        matrix = self._uses[self._used]
+        if matrix not in self._held:
+            self._make_room()
+            self._held[matrix] = self._factorize(matrix)
+        is_last, self._used = self._last_use[matrix] == self._used, self._used + 1
+        return self._held.pop(matrix) if is_last else self._held[matrix]
+
+    def _make_room(self) -> None:
+        """Drop the factors that are next needed latest, if one more would pass the limit."""
+        while self._held and self._factor_bytes * (len(self._held) + 1) > HELD_BYTES:
+            del self._held[max(self._held, key=lambda m: self._uses.index(m, self._used))]
+
+    def _factorize(self, matrix: StepMatrix) -> Factored:
+        self._context.deadline.check()
+        factors = factorize_step(self._stiffness, self._space.basis, *matrix, self._precision)
+        size = self._space.spot.size * self._space.variance.size
+        return Factored(factors, np.full(1, defect_of(factors, size)))
+
+    def _term_of(self, jumps: PackedJumps, precision: Precision) -> JumpTerm:
         spot, variance, _ = self._space
-        return jump_operator(
-            self._law, spot, variance, self._context.recent, has_walls=self._has_walls
-        )
+        return jump_term_of(jumps, room_for(spot.size, variance.size), variance.size, precision)
 
-    def _build(self, matrices: tuple[Matrix, ...]) -> Arrays:
-        jumps = self._jumps()
-        parts = jumps.gather, jumps.couple, jumps.lift, jumps.scatter, [jumps.decays]
-        return tuple(itertools.chain(*parts, *map(self.factors, matrices)))
+    def _jumps(self, precision: Precision) -> PackedJumps:
+        (spot, variance, _), recent = self._space, self._context.recent
+        has_walls = any(below >= 0 or above < spot.size for _, (below, above) in self._last_use)
+        return recent.call(jumps_for, self._law, spot, variance, has_walls, precision, recent)
+
+    def _build(self) -> Arrays:
+        jumps = self._jumps(self._precision)
+        parts = [
+            jumps.gather,
+            jumps.couple,
+            jumps.lift,
+            jumps.scatter,
+            (jumps.decays, jumps.targets),
+        ]
+        factored = ((*factors, defect) for factors, defect in map(self._factorize, self._last_use))
+        return tuple(itertools.chain(*parts, *factored))
+
+    def _unpack(self, entry: Arrays) -> PackedJumps:
+        """Hold the factors of what `_build` made, and return its jump operator."""
+        arrays = iter(entry)
+        jumps = PackedJumps(
+            gather=take(RowBlocks, arrays),
+            couple=take(RowBlocks, arrays),
+            lift=take(RightProduct, arrays),
+            scatter=take(RowBlocks, arrays),
+            decays=next(arrays),
+            targets=next(arrays),
+        )
+        self._held = {m: Factored(take(BandFactors, arrays), next(arrays)) for m in self._last_use}
+        return jumps

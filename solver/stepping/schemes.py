@@ -33,6 +33,11 @@ class TimeScheme(ABC):
     def __reduce__(self) -> str:
         return self.name.upper()
 
+    @property
+    def gain(self) -> float:
+        """The most by which combining the passes magnifies an error in each."""
+        return sum(abs(each.weight) for each in self.passes)
+
     def band_solves(self, steps: int) -> int:
         """How many band solves a column takes for so many steps of a mesh."""
         return steps * sum(each.refinement for each in self.passes)
@@ -107,16 +112,3 @@ class _Richardson(TimeScheme):
 
 BDF2, RICHARDSON = _Bdf2(), _Richardson()
 SCHEMES: dict[SchemeName, TimeScheme] = {scheme.name: scheme for scheme in (BDF2, RICHARDSON)}
-
-
-def scheme_of(scheme: TimeScheme | SchemeName) -> TimeScheme:
-    """A scheme, given itself or its name."""
-    return SCHEMES[scheme] if isinstance(scheme, str) else scheme
-
-
-level_count = patterns.level_count
-
-
-def fewest_steps(scheme: SchemeName, jumps: float, is_graded: bool) -> int:
-    """`TimeScheme.fewest_steps`, by the scheme's name."""
-    return scheme_of(scheme).fewest_steps(jumps, is_graded)

@@ -1,24 +1,29 @@
 """One solve, on one mesh."""
 
+import contextlib
+import itertools
 import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from solver.compiled import Floats
-from solver.lrpi.step_matrix import mass_product
+from solver.compiled import DOUBLE, SINGLE, Floats, Precision
 from solver.pde.conditions import sampled
 from solver.pde.lines import Line
 from solver.pde.problem import Instant, Problem
-from solver.stepping.march import NO_OBSTACLE, Matrices, Rules, march, new_state
-from solver.stepping.mesh import AN_INSTANT, Crossing, Mesh, crossings_of
-from solver.stepping.operators import Context, Matrix, Operators
-from solver.stepping.schedule import Segment, segments_of
-from solver.stepping.schemes import scheme_of
-from solver.stepping.walls import Pins, active_walls, pins_of, release_walls, wall_times
+from solver.pde.scale import Units
+from solver.stepping.jump_term import move_base
+from solver.stepping.march import Batch, Run, march, rate_after
+from solver.stepping.mesh import AN_INSTANT, Mesh
+from solver.stepping.operators import Context, Operators
+from solver.stepping.plan import Leg, legs_of
+from solver.stepping.precision import NEVER, Allowance, TooCoarseError
+from solver.stepping.schedule import Segment
+from solver.stepping.state import Rules, begin_segment, new_state
+from solver.stepping.walls import NO_SOURCE, active_walls, release_walls
 
-BYTES_BETWEEN_CHECKS = 2e8  # Of the deadline: about 5 ms of band solves.
+BYTES_BETWEEN_CHECKS = 2e8  # Of the deadline, in factors streamed for a column: about 5 ms.
 OBSERVATIONS = 48  # In each segment with an obstacle.
 
 # Called with a time, and the values of waiting then: before each dated condition, and now and then
@@ -40,140 +45,148 @@ class Solved(NamedTuple):
 def solve(
     problem: Problem, mesh: Mesh, context: Context, observe: Observer | None = None
 ) -> Solved:
-    """March from the horizon back to today."""
-    *coarser, finest = scheme_of(mesh.scheme).passes
-    fine = _Sweep(problem, mesh, context, observe).run(finest.refinement)
+    """March from the horizon back to today.
+
+    Single precision is tried first if the mesh allows for it, unless an observer would then see
+    steps that have to be taken again.
+    """
+    if mesh.rounding and not observe:
+        allowance = Allowance(problem, sum(mesh.steps), mesh.rounding / mesh.scheme.gain)
+        if allowance.may_suffice:
+            with contextlib.suppress(TooCoarseError):
+                return _combined(problem, mesh, allowance, context, None)
+    return _combined(problem, mesh, None, context, observe)
+
+
+def _combined(
+    problem: Problem,
+    mesh: Mesh,
+    allowance: Allowance | None,
+    context: Context,
+    observe: Observer | None,
+) -> Solved:
+    """The weighted sum of the scheme's passes."""
+    *coarser, finest = mesh.scheme.passes
+    fine = _Pass(problem, mesh, allowance, context, observe).run(finest.refinement)
     if not coarser:
         return fine
     values, rate = finest.weight * fine.values, finest.weight * fine.rate
     for refinement, weight in coarser:
-        coarse = _Sweep(problem, mesh, context, None).run(refinement)
+        coarse = _Pass(problem, mesh, allowance, context, None).run(refinement)
         values, rate = values + weight * coarse.values, rate + weight * coarse.rate
-    exp_y = np.exp(mesh.space.spot.nodes)
     for c, column in enumerate(problem.columns):
         cash, asset = problem.today.unknown(Line(*fine.rules.obstacles[c]), column.baseline)
-        values[c] = np.maximum(values[c], (cash + asset * exp_y)[:, None])
+        values[c] = np.maximum(values[c], (cash + asset * mesh.space.spot.exp_nodes)[:, None])
     return Solved(values, rate, fine.rules)
 
 
-def _wall_nodes(pins: Pins) -> tuple[tuple[int, int], tuple[int, int], int]:
-    """The walls of the first columns, those of the others, and the number of the first."""
-    walls = [(low, high) for low, high in pins.walls.tolist()]
-    split = walls.count(walls[0])
-    assert walls == [walls[0]] * split + [walls[-1]] * (len(walls) - split)
-    return walls[0], walls[-1], split
+def _terminal(problem: Problem, mesh: Mesh, last: Segment) -> Floats:
+    """The values at the horizon, as seen from inside any walls."""
+    spot, variance, _ = mesh.space
+    values = np.empty((len(problem.columns), spot.size, variance.size))
+    units, known = problem.units_at(problem.horizon), dict[object, Floats]()
+    for c, column in enumerate(problem.columns):
+        payment = column.terminal
+        if column.walls:
+            low, high = active_walls(column, 0.5 * (last.early + last.late))
+            payment = payment.continued(low.level if low else 0, high.level if high else math.inf)
+        if (key := (payment, column.baseline)) not in known:
+            known[key] = sampled(payment, spot, units, column.baseline)[:, None]
+        values[c] = known[key]
+    return values
 
 
-class _Sweep:
+class _Pass:
+    """One march from the horizon to today: in single precision if it has an `allowance`."""
+
     def __init__(
-        self, problem: Problem, mesh: Mesh, context: Context, observe: Observer | None
+        self,
+        problem: Problem,
+        mesh: Mesh,
+        allowance: Allowance | None,
+        context: Context,
+        observe: Observer | None,
     ) -> None:
-        self._problem, self._mesh, self._context, self._observe = problem, mesh, context, observe
+        precision: Precision = SINGLE if allowance else DOUBLE
+        self._problem, self._mesh, self._precision = problem, mesh, precision
+        self._allowance, self._has_base = allowance, False
+        self._context, self._observe = context, observe
         self._baselines = tuple(column.baseline for column in problem.columns)
-        self._exp_y = np.exp(mesh.space.spot.nodes)
-        self._starts = wall_times(problem.columns)
-        self._pins: dict[int, Pins] = {}
-        self._last_pins: Pins | None = None
-        self._multiplier: Floats | None = None  # At the end of the last segment.
+        spot, variance, _ = mesh.space
+        shape = len(problem.columns), spot.size, variance.size
+        self._state, self._scratch = new_state(shape, spot.exp_nodes, precision)
+        self._newest = self._state.values[:, : spot.size * variance.size].reshape(shape)
+        streamed = mesh.space.factor_bytes_in(precision) * len(problem.columns)
+        self._chunk = max(int(BYTES_BETWEEN_CHECKS // streamed), 1)
 
     def run(self, refinement: int) -> Solved:
-        problem, space, segments = self._problem, self._mesh.space, segments_of(self._problem)
-        crossings = crossings_of(segments, self._mesh, refinement)
-        needed: dict[float, dict[Matrix, None]] = {period.end: {} for period in problem.periods}
-        for segment, crossing in zip(segments, crossings, strict=True):
-            for walls in _wall_nodes(self._pins_in(segment))[:2]:
-                needed[segment.period.end].update(
-                    {(gamma, walls): None for gamma in crossing.gammas}
-                )
-        values, period = self._terminal(segments[0]), None
-        for segment, crossing in zip(segments, crossings, strict=True):
-            if segment.period is not period:
-                period = segment.period
-                operators = Operators(period, space, tuple(needed[period.end]), self._context)
-            solved = self._cross(segment, crossing, values, operators)
-            values = solved.values
-        return solved
+        space, legs = self._mesh.space, legs_of(self._problem, self._mesh, refinement)
+        values, last = _terminal(self._problem, self._mesh, legs[0].segment), None
+        for _, group in itertools.groupby(legs, lambda leg: leg.segment.period.end):
+            within = list(group)
+            uses = [use for leg in within for use in leg.uses]
+            period = within[0].segment.period
+            operators = Operators(period, space, uses, self._precision, self._context)
+            for leg in within:
+                self._cross(leg, operators, self._begin(leg, last, values))
+                values[...], last = self._newest, leg
+        (ends, weights, _), gammas = legs[-1].crossing
+        rate = rate_after(self._state, weights, len(ends) - 1, gammas[-1], values.shape)
+        return Solved(values, rate, legs[-1].rules)
 
-    def _pins_in(self, segment: Segment) -> Pins:
-        middle = 0.5 * (segment.early + segment.late)
-        begun = sum(start <= middle for start in self._starts)
-        if begun not in self._pins:
-            self._pins[begun] = pins_of(self._problem.columns, self._mesh.space.spot, middle)
-        return self._pins[begun]
-
-    def _terminal(self, last: Segment) -> Floats:
-        """The values at the horizon, as seen from inside any walls."""
-        problem, (spot, variance, _) = self._problem, self._mesh.space
-        values = np.empty((len(problem.columns), spot.size, variance.size))
-        units = problem.units_at(problem.horizon)
-        for c, column in enumerate(problem.columns):
-            payment = column.terminal
-            if column.walls:
-                low, high = active_walls(column, 0.5 * (last.early + last.late))
-                payment = payment.continued(
-                    low.level if low else 0, high.level if high else math.inf
-                )
-            values[c] = sampled(payment, spot, units, column.baseline)[:, None]
-        return values
-
-    def _rules(self, segment: Segment, units: Floats) -> Rules:
-        columns = self._problem.columns
-        lines, nodes = np.zeros((len(columns), 2)), np.zeros((len(columns), 2), np.int64)
-        lines[:, 0] = NO_OBSTACLE
-        for c, column in enumerate(columns):
-            if column.obstacle and segment.has_obstacle[c]:
-                (low, high), per_spot = column.obstacle.spots, units[:, 0] / units[:, 1]
-                first, last = np.searchsorted(
-                    self._exp_y, (low * per_spot.min(), high * per_spot.max())
-                )
-                lines[c], nodes[c] = column.obstacle.line, (first - 1, last + 1)
-        return Rules(np.array(self._baselines), lines, nodes, self._pins_in(segment))
-
-    def _cross(
-        self, segment: Segment, crossing: Crossing, values: Floats, operators: Operators
-    ) -> Solved:
-        space, (ends, weights, runs) = self._mesh.space, crossing.pattern
-        pins = self._pins_in(segment)
-        if self._last_pins is not None and self._last_pins is not pins:
-            release_walls(values, self._last_pins, pins)
-            self._multiplier = None
-        self._last_pins = pins
+    def _begin(self, leg: Leg, last: Leg | None, values: Floats) -> float:
+        """Carry the values from the `last` leg into this one, and return their magnitude."""
+        segment, pins = leg.segment, leg.rules.pins
+        # Over an instant a curve may step, and the multiplier is then as large as that is sudden.
+        keeps_multiplier = last is not None and last.segment.length > AN_INSTANT
+        if last is not None and last.rules.pins is not pins:
+            release_walls(values, last.rules.pins, pins)
+            keeps_multiplier = False
         if segment.conditions:
-            at = Instant(values, space.spot, self._problem.units_at(segment.late), self._baselines)
+            units = Units(*leg.units[0].tolist())
+            at = Instant(values, self._mesh.space.spot, units, self._baselines)
             for condition in segment.conditions:
                 if self._observe:
                     self._observe(segment.late, values)
                 condition.apply(at)
-        times = np.concatenate(([segment.late], segment.early + segment.length * (1.0 - ends)))
-        units = self._problem.units(times)
-        rules = self._rules(segment, units)
-        state, size = new_state(values, self._exp_y, rules, units[0]), values[0].size
-        if self._multiplier is not None and not segment.conditions:
-            state.multiplier[:] = self._multiplier * np.array(segment.has_obstacle)[:, None]
-        # Over an instant a curve may step, and the multiplier is then as large as that is sudden.
-        self._multiplier = state.multiplier if segment.length > AN_INSTANT else None
-        chunk = max(int(BYTES_BETWEEN_CHECKS // (space.factor_bytes * len(values))), 1)
-        if observe := self._observe if any(segment.has_obstacle) else None:
+            keeps_multiplier = False
+        return begin_segment(self._state, leg.rules, values, leg.units[0], keeps_multiplier)
+
+    def _cross(self, leg: Leg, operators: Operators, magnitude: float) -> None:
+        (ends, weights, runs), gammas = leg.crossing
+        chunk, units, allowance = self._chunk, leg.units[1:], self._allowance
+        if observe := self._observe if any(leg.segment.has_obstacle) else None:
             chunk = min(chunk, max(len(ends) // OBSERVATIONS, 1))
-        first, second, split = _wall_nodes(rules.pins)
-        for gamma, (_, begin, end) in zip(crossing.gammas, runs, strict=True):
-            matrices = Matrices(
-                operators.factors((gamma, first)),
-                operators.factors((gamma, second)),
-                split,
-                mass_product(space.basis, space.variance.size),
-                operators.jumps,
-                gamma,
-                operators.intensity,
-                operators.transport,
+        if len(leg.pairings) > 1 and (leg.rules.pins.sources != NO_SOURCE).any():
+            chunk = 1  # A column must not get ahead of one that takes its value.
+        # A base holds only for the walls and the period that it was found under.
+        rebase_every = allowance.rebase_every(magnitude) if allowance else NEVER
+        self._has_base = self._has_base or rebase_every != NEVER
+        for gamma, (_, begin, end) in zip(gammas, runs, strict=True):
+            batches, defect = _batches(leg, operators)
+            run = Run(
+                gamma, begin, allowance.anchor_every(defect, magnitude) if allowance else NEVER
             )
-            for start in range(begin, end, chunk):
+            start = begin
+            while start < end:
                 self._context.deadline.check()
-                stop = min(start + chunk, end)
-                march(matrices, state, rules, weights, units[1:], start, stop)
+                if self._has_base and not start % rebase_every:
+                    shape = self._newest.shape[1:]
+                    move_base(operators.exact_jumps, self._state, leg.rules.pins.walls, *shape)
+                stop = min(start + chunk, end, start + rebase_every - start % rebase_every)
+                for batch in batches:
+                    fields = self._state, self._scratch, leg.rules
+                    march(operators.matrices, batch, run, *fields, weights, units, start, stop)
                 if observe:
-                    observe(float(times[stop]), state.newest[:, :size].reshape(values.shape))
-        newest, rate = (
-            f[:, :size].copy().reshape(values.shape) for f in (state.newest, state.rate)
-        )
-        return Solved(newest, rate, rules)
+                    observe(float(leg.times[stop]), self._newest)
+                start = stop
+
+
+def _batches(leg: Leg, operators: Operators) -> tuple[list[Batch], float]:
+    """The columns of a leg with the factors for its next run, and the worst defect of those."""
+    batches, defect = [], 0.0
+    for columns, split, walls in leg.pairings:
+        factored = [operators.next_factors() for _ in walls]
+        batches.append(Batch(columns, split, factored[0].factors, factored[-1].factors))
+        defect = max(defect, *(float(each.defect[0]) for each in factored))
+    return batches, defect

@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.compiled import Floats, Indices, inlined
+from solver.compiled import Floats, Indices, Reals, inlined
 from solver.lrpi.axis import Axis
 from solver.lrpi.shapes import EDGE
 from solver.lrpi.step_matrix import PAST_A_WALL
+from solver.pde.kinks import step_weights
+from solver.pde.lines import Piecewise
 from solver.pde.problem import Column, Wall
 
 NO_SOURCE = -1
@@ -24,23 +26,28 @@ class Pins(NamedTuple):
     payments: Floats  # (columns, spot nodes, 2): else the `Line` that is paid at each node
 
 
-def _until(wall: Wall) -> float:
-    return getattr(wall, "until", math.inf)
-
-
 def wall_times(columns: tuple[Column, ...]) -> set[float]:
     """The times at which a wall begins or ends. They may lie outside the problem's life."""
-    return {t for column in columns for wall in column.walls for t in (wall.since, _until(wall))}
+    return {t for column in columns for wall in column.walls for t in (wall.since, wall.until)}
 
 
 def active_walls(column: Column, time: float) -> tuple[Wall | None, Wall | None]:
     """The innermost lower and upper wall at a time."""
-    holding = [wall for wall in column.walls if wall.since <= time <= _until(wall)]
+    holding = [wall for wall in column.walls if wall.since <= time <= wall.until]
     below, above = ([wall for wall in holding if wall.side == side] for side in (-1, 1))
     return (
         max(below, key=lambda wall: wall.level, default=None),
         min(above, key=lambda wall: wall.level, default=None),
     )
+
+
+def _lines_at_nodes(payment: Piecewise, spot: Axis) -> Floats:
+    """(spot nodes, 2): the `Line` at each node, blended at breaks so that their area is kept."""
+    lines = np.array(payment.lines, float)
+    blended = np.tile(lines[0], (spot.size, 1))
+    for level, step in zip(payment.breaks, np.diff(lines, axis=0), strict=True):
+        blended += step_weights(spot.size, spot.number(math.log(level)))[:, None] * step
+    return blended
 
 
 def pins_of(columns: tuple[Column, ...], spot: Axis, time: float) -> Pins:
@@ -59,8 +66,8 @@ def pins_of(columns: tuple[Column, ...], spot: Axis, time: float) -> Pins:
                 continue
             beyond = wall.value.continued(*((wall.level, math.inf) if side else (0.0, wall.level)))
             nodes = slice(node, None) if side else slice(node + 1)
-            pieces = np.searchsorted(beyond.breaks, np.exp(spot.nodes[nodes]))
-            pins.payments[c, nodes] = np.array(beyond.lines)[pieces]
+            pins.payments[c, nodes] = _lines_at_nodes(beyond, spot)[nodes]
+            pins.payments[c, node] = beyond.lines[0 if side else -1]
     return pins
 
 
@@ -74,7 +81,7 @@ def release_walls(values: Floats, ended: Pins, following: Pins) -> None:
 
 
 @inlined
-def continue_past_walls(field: Floats, walls: Indices, count: int, rows: int) -> None:
+def continue_past_walls(field: Reals, walls: Indices, count: int, rows: int) -> None:
     """Overwrite the line just past each wall with the cubic from inside, as the matrix takes it."""
     for wall, line in ((walls[0], rows), (walls[1], -rows)):
         if 0 <= wall < count:
@@ -86,7 +93,7 @@ def continue_past_walls(field: Floats, walls: Indices, count: int, rows: int) ->
 
 
 @inlined
-def add_kink_areas(field: Floats, walls: Indices, count: int, rows: int, sign: float) -> None:
+def add_kink_areas(field: Reals, walls: Indices, count: int, rows: int, sign: float) -> None:
     """Add to each wall's node the area that interpolating across its kink loses; or take it off."""
     for wall in walls:
         if 0 <= wall < count:

@@ -4,19 +4,22 @@ import numpy as np
 import pytest
 
 from solver import Grid, Heston, Kou, Market, Method, Option, price
+from solver.compiled import DOUBLE
 from solver.linalg import band
-from solver.linalg.simd import LANES, aligned_zeros
 from solver.lrpi.assembly import stiffness_matrix, stiffness_of
 from solver.lrpi.axis import Axis, Cluster, Stretch
 from solver.lrpi.discs import disc_tables, places
-from solver.lrpi.equation import Equation
-from solver.lrpi.jumps import apply_jumps, jump_operator, jump_workspace
+from solver.lrpi.jump_product import packed_jumps
+from solver.lrpi.jumps import jump_operator
 from solver.lrpi.recent import Recent
 from solver.lrpi.shapes import POWERS, STENCIL, Basis, shape_functions
 from solver.lrpi.step_matrix import factorize_step
 from solver.lrpi.transposed import jumps_transposed, mass_entries, stencil_transposed
+from solver.models.coefficients import Diffusion
 from solver.models.heston import jump_law, with_values
 from solver.models.transform import exponent, variance_path
+from solver.stepping.jump_term import jump_term_of, move_base
+from solver.stepping.state import new_state, room_for
 from tests.solver.common import BATES, EUROPEAN, HESTON, JUMPY, LRPI, MARKET, PUT
 
 KERNELS = pytest.mark.parametrize("kernel", ["C2", "C4", "C6"])
@@ -68,7 +71,7 @@ def test_the_weak_form_converges_on_a_manufactured_solution(kernel, rho):
         exact = -2 * v * u - 1.5 * rho * sigma * v * u_y + 1.125 * sigma**2 * v * u
         exact += (drift - v / 2) * u_y - 1.5 * kappa * (theta - v) * u
         stiffness = stiffness_matrix(
-            Equation(kappa, theta, sigma, rho, drift), 0.0, spot, variance, basis
+            Diffusion(kappa, theta, sigma, rho, drift), 0.0, spot, variance, basis
         )
         residuals = [
             stiffness[i, j] @ u[near].ravel() - disc_tables(basis).mass[own] @ exact[near].ravel()
@@ -121,11 +124,21 @@ def test_no_wave_grows_at_variance_zero_when_feller_fails_and_rho_is_near_minus_
     for spacing in (0.005, 0.02, 0.1, 0.5):
         spot = Axis(Stretch((Cluster(0.0, 1.0, 0.0),), 1.0), spacing, -4, 4)
         entries = stiffness_matrix(
-            Equation(0.34, 0.0245, 0.877, -0.947, 0.0), 0.0, spot, variance, basis
+            Diffusion(0.34, 0.0245, 0.877, -0.947, 0.0), 0.0, spot, variance, basis
         )[4]
         for wave in np.linspace(0.0, math.pi, 9):
             step = np.linalg.solve(dense_rows(mass, 42, wave), dense_rows(entries, 42, wave))
             assert np.linalg.eigvals(step).real.max() < 1e-3
+
+
+def after_a_jump(jumps, values):
+    """J times (spot nodes, variance nodes) values, as a march finds it."""
+    count, rows = values.shape
+    term = jump_term_of(packed_jumps(jumps, DOUBLE), room_for(count, rows), rows, DOUBLE)
+    state, _ = new_state((1, count, rows), np.ones(count), DOUBLE)
+    state.values[0, : values.size] = values.ravel()
+    move_base(term, state, np.array([[-1, count]]), count, rows)
+    return term.jumped[: values.size].reshape(values.shape)
 
 
 LAWS = [BATES, with_values(BATES, jump_std=0.0), with_values(BATES, jump_std=1e-3), JUMPY]
@@ -134,13 +147,11 @@ LAWS = [BATES, with_values(BATES, jump_std=0.0), with_values(BATES, jump_std=1e-
 @pytest.mark.parametrize("model", LAWS)
 def test_a_jump_grows_the_spot_by_its_compensator(model):
     (spot, variance), law = axes(24), jump_law(model)
-    jumps, rows = jump_operator(law, spot, variance, Recent()), variance.size
-    field, out = (aligned_zeros(spot.size * rows + 2 * LANES) for _ in range(2))
-    field[: spot.size * rows] = spots = np.repeat(np.exp(spot.nodes), rows)
-    apply_jumps(jumps, field, rows, jump_workspace(jumps, rows), out)
+    spots = np.exp(spot.nodes)[:, None] * np.ones(variance.size)
+    jumped = after_a_jump(jump_operator(law, spot, variance, Recent()), spots)
     growth = math.exp(model.jump_mean + model.jump_std**2 / 2)
     growth /= 1 - getattr(model, "variance_jump_mean", 0) * getattr(model, "jump_correlation", 0)
-    assert out[: len(spots)] == pytest.approx(growth * spots, rel=1e-9)
+    assert jumped[2:-2] == pytest.approx(growth * spots[2:-2], rel=1e-9)
     assert law.compensator == pytest.approx(growth - 1)
 
 
@@ -173,10 +184,7 @@ def test_the_transposed_jump_operator_is_the_adjoint(model):
     spot, variance = axes(12)
     jumps, shape = jump_operator(jump_law(model), spot, variance, Recent()), (25, 13)
     value, density = np.random.default_rng(1).standard_normal((2, *shape))
-    field, out = (aligned_zeros(value.size + 2 * LANES) for _ in range(2))
-    field[: value.size] = value.ravel()
-    apply_jumps(jumps, field, 13, jump_workspace(jumps, 13), out)
-    jumped = np.vstack([value[:2], out[: value.size].reshape(shape)[2:-2], value[-2:]])
+    jumped = after_a_jump(jumps, value)
     spread = jumps_transposed(jumps, np.array([value, density]))[1]
     assert np.vdot(spread, value) == pytest.approx(np.vdot(density, jumped), rel=1e-11)
 

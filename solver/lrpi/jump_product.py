@@ -1,0 +1,103 @@
+"""The jump operator as a march applies it: packed in blocks, in single or double precision."""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.compiled import Floats, Indices, Precision, Reals, inlined
+from solver.linalg.multiply import (
+    RightProduct,
+    RowBlocks,
+    left_multiply,
+    right_multiply,
+    row_blocks_of,
+)
+from solver.linalg.simd import LANES, fma, load, splat, store
+from solver.lrpi.axis import Axis
+from solver.lrpi.jumps import NO_JUMPS, JumpOperator, jump_operator
+from solver.lrpi.recent import Recent
+from solver.models.jump_law import JumpLaw
+
+
+class PackedJumps(NamedTuple):
+    """A `JumpOperator`'s parts, under the same names. One that is not needed has no rows."""
+
+    gather: RowBlocks
+    couple: RowBlocks
+    lift: RightProduct
+    scatter: RowBlocks
+    decays: Floats
+    targets: Indices  # (1,): how many rows `gather` has
+
+    @property
+    def scratch_lines(self) -> int:
+        """How many lines each scratch field of `apply_jumps` needs, apart from slack."""
+        return int(self.targets[0]) * max(len(self.lift.values), 1)
+
+
+def packed_jumps(jumps: JumpOperator, precision: Precision) -> PackedJumps:
+    """The operator, ready for `apply_jumps`."""
+    gather, couple, scatter = (
+        row_blocks_of(part, precision) for part in (jumps.gather, jumps.couple, jumps.scatter)
+    )
+    lift = jumps.lift._replace(values=jumps.lift.values.astype(precision, copy=False))
+    return PackedJumps(
+        gather, couple, lift, scatter, jumps.decays, np.array([len(jumps.gather.first)])
+    )
+
+
+def jumps_for(
+    law: JumpLaw | None,
+    spot: Axis,
+    variance: Axis,
+    has_walls: bool,
+    precision: Precision,
+    recent: Recent,
+) -> PackedJumps:
+    """The packed operator of a law on one grid. With no law it has no parts."""
+    if law is None:
+        return _no_jumps(precision)
+    return packed_jumps(jump_operator(law, spot, variance, recent, has_walls=has_walls), precision)
+
+
+@functools.cache
+def _no_jumps(precision: Precision) -> PackedJumps:
+    return packed_jumps(NO_JUMPS, precision)
+
+
+@inlined
+def _sum_tails(within_cells: Reals, decays: Floats, rows: int, scratch: Reals, out: Reals) -> None:
+    """Run the recursions of `solver.lrpi.tails` up and down the spot axis, and add their results.
+
+    They run in double precision, since a decay near 1 would magnify its own rounding.
+    """
+    count = decays.shape[1]
+    size = count * rows
+    for lane in range((rows - 1) // LANES * LANES, -1, -LANES):
+        above = below = splat(0.0)
+        for step in range(count):
+            up, down = (count - 1 - step) * rows + lane, step * rows + lane
+            above = fma(decays[0, count - 1 - step], above, load(within_cells, up))
+            below = fma(decays[1, step], below, load(within_cells, size + down))
+            store(scratch, (count - 1 - step) * LANES, above)
+            store(scratch, (count + step) * LANES, below)
+        for i in range(count):
+            total = load(scratch, i * LANES) + load(scratch, (count + i) * LANES)
+            store(out, i * rows + lane, total)
+
+
+@inlined
+def apply_jumps(
+    jumps: PackedJumps, field: Reals, rows: int, scratch: tuple[Reals, Reals], out: Reals
+) -> None:
+    """Write the expected value of `field` after one jump to `out`."""
+    is_last = not (len(jumps.scatter.first) or jumps.decays.size)
+    at_targets, targets = out if is_last else scratch[0], jumps.targets[0]
+    left_multiply(jumps.gather, field, rows, at_targets)
+    if jumps.decays.size:
+        _sum_tails(at_targets, jumps.decays, rows, scratch[1], out)
+    if len(jumps.couple.first):
+        left_multiply(jumps.couple, at_targets, rows, scratch[1])
+        right_multiply(jumps.lift, scratch[1], targets, targets * rows, at_targets)
+    left_multiply(jumps.scatter, at_targets, rows, out)
