@@ -18,6 +18,8 @@ CALIBRATION_BYTES = CHAIN_BYTES = 16 * MB
 BATCH_BYTES, BATCH_ITEMS = 16 * MB, 10_000
 JOB_BYTES, JOB_ITEMS = 128 * MB, 500_000
 BOOK_OPTIONS = 500_000  # In a batch or a job, with those of its chains and its positions.
+# A job is the remedy for a short deadline, so its submission gets at least this long.
+SUBMISSION_SECONDS = 60.0
 PAGE_ITEMS = 10_000
 NESTING = 16
 

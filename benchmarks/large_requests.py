@@ -106,11 +106,10 @@ def smiles(listed: list[Json], market: Json = PLAIN) -> Json:
 
 def rows(count: int, last: str, extra_columns: int = 0) -> list[list[str]]:
     """A table of distinct puts, whose last column is `price` or `quantity`."""
-    extras = range(extra_columns)
-    table = [["type", "strike", "expiry", last, *(f"note{k}" for k in extras)]]
+    table = [["type", "strike", "expiry", last, *(f"note{k}" for k in range(extra_columns))]]
     for k in range(count):
         expiry, strike = date(2026, 2, 1) + timedelta(k % 500), 70 + (k // 500) / 4
-        table.append(["put", f"{strike:g}", str(expiry), "31", *("x" for _ in extras)])
+        table.append(["put", f"{strike:g}", str(expiry), "31", *["x"] * extra_columns])
     return table
 
 
@@ -119,7 +118,7 @@ def csv(table: list[list[str]]) -> bytes:
 
 
 def workbook(table: list[list[str]]) -> bytes:
-    """The least that makes an xlsx file. A library would take longer than the service to write it."""
+    """The least that makes an xlsx file. A library would take minutes to write a large one."""
     schemas = "http://schemas.openxmlformats.org"
     main, kinds = (
         f"{schemas}/spreadsheetml/2006/main",
@@ -158,8 +157,8 @@ def _one(market: Json, **more: object) -> Json:
 def _files(path: str, last: str, query: str) -> list[Large]:
     return [
         Large(path, "20,000 rows, xlsx", lambda: workbook(rows(20_000, last)), query),
-        Large(path, "limit: rows, xlsx", lambda: workbook(rows(FILE_ROWS - 1, last, 16)), query),
         Large(path, "limit: bytes, wide", lambda: csv(rows(QUOTES, last, 250)), query),
+        Large(path, "limit: rows, xlsx", lambda: workbook(rows(FILE_ROWS - 1, last, 16)), query),
         Large(path, "limit: one line", lambda: b"12," * (FILE_BYTES // 3), query),
     ]
 

@@ -1,8 +1,8 @@
 """`make limits`: every route at ten times its usual size and at its limits, in about three minutes.
 
-Each request runs into a short deadline, and is then sent again and hung up on. The service has a cap
-on its memory and its CPU time, so this needs Linux. It exits non-zero if anything took over a second
-to stop, memory passed the budget or was not given back, or a small price was refused meanwhile.
+Each request runs into a short deadline, and is then sent again and hung up on. The service has a
+cap on its memory and CPU time, so this needs Linux. It exits non-zero if anything took over a
+second to stop, memory passed the budget or was not given back, or a small price had to wait.
 """
 
 import argparse
@@ -19,6 +19,7 @@ from typing import NamedTuple
 import psutil
 
 from app.schemas.price import EXAMPLE
+from app.settings import SUBMISSION_SECONDS
 from app.workers.admission import GIVE_BACK_SECONDS
 from benchmarks.cases import changed
 from benchmarks.large_requests import LARGE, Large
@@ -48,6 +49,7 @@ class Row(NamedTuple):
     small_price: float  # The slowest meanwhile; infinite if one was refused.
 
     def is_good(self, deadline: float) -> bool:
+        deadline = max(deadline, SUBMISSION_SECONDS) if self.route == "/jobs" else deadline
         late = max(self.replied - deadline, self.idle, self.hung_up, self.small_price)
         is_answered = self.status < 500 or self.status == 504
         return (
@@ -201,7 +203,8 @@ def main() -> int:
     stops = {} if flags.only else {"the service, after SIGTERM": with_all_in_flight(chosen)}
     if job := next((large for large in chosen if large.path == "/jobs"), None):
         stops |= {f"a worker, after {name}": s for name, s in on_a_worker(job).items()}
-    report.table(["work stops on", "seconds"], stops.items())
+    if stops:
+        report.table(["work stops on", "seconds"], stops.items())
     is_prompt = all(seconds <= PROMPT_SECONDS for seconds in stops.values())
     return int(not (is_prompt and all(row.is_good(flags.deadline) for row in rows)))
 

@@ -35,14 +35,14 @@ class ReleasePermits:
                 permit.close()
 
 
-def permit_for(request: Request, remedy: str) -> Permit:
+def permit_for(request: Request, remedy: str, least_seconds: float = 0.0) -> Permit:
     """The request's permit. `remedy` is what to do if it misses its deadline."""
 
     async def hang_up() -> None:
         while (await request.receive())["type"] != "http.disconnect":
             pass
 
-    permit = Permit(request.app.state.service.admission, hang_up, remedy)
+    permit = Permit(request.app.state.service.admission, hang_up, remedy, least_seconds)
     request.scope["permits"].append(permit)
     return permit
 
@@ -53,10 +53,11 @@ class JsonBody(NamedTuple):
     limit: int
     reading: Reading
     remedy: str
+    least_seconds: float = 0.0  # Of its deadline, whatever the settings say.
 
     async def read(self, request: Request, prepare: Callable[[str], Value]) -> tuple[Permit, Value]:
         """The request's permit, and what `prepare` makes of the body's text."""
-        permit = permit_for(request, self.remedy)
+        permit = permit_for(request, self.remedy, self.least_seconds)
         data = await bytes_of(request, self.limit, permit)
         if len(data) <= SMALL_BYTES:
             try:

@@ -4,8 +4,9 @@ docs/jobs.md describes how they are stored.
 """
 
 import contextlib
+import functools
 import json
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from app.checkpoint import CHECKPOINT
@@ -110,7 +111,7 @@ def _book(envelope: Envelope) -> tuple[str, list[tuple[list[int], float]]]:
 
 
 def _chain(envelope: Envelope) -> tuple[str, list[tuple[list[int], float]]]:
-    """Options are grouped unchecked, which is ten times as quick.
+    """Options are grouped unchecked, which is twice as quick.
 
     These are the groups of `/price/chain`, and so give its very prices, unless one maturity is
     written in two ways. Then they still agree within their error bars.
@@ -121,7 +122,7 @@ def _chain(envelope: Envelope) -> tuple[str, list[tuple[list[int], float]]]:
     groups: dict[_Likeness, list[int]] = {}
     for place, text in enumerate(envelope.members):
         CHECKPOINT.check()
-        groups.setdefault(_likeness(json.loads(text, parse_int=float)), []).append(place)
+        groups.setdefault(_likeness(document_of(text)), []).append(place)
     costed, has_grid = [], needs_grid(head)
     for likeness, group in groups.items():
         seconds = TRANSFORM_SECONDS if likeness.has_formula and not has_grid else SOLVE_SECONDS
@@ -148,7 +149,11 @@ class _Likeness(NamedTuple):
 def _likeness(option: Any) -> _Likeness:
     if not isinstance(option, dict):
         return _Likeness("", True, True)
-    terms = {name: _plain(name, value) for name, value in option.items() if value is not None}
+    terms = {
+        name: _plain(name, value) if isinstance(value, str) else value
+        for name, value in option.items()
+        if value is not None
+    }
     if terms.get("payoff") == "vanilla":
         del terms["payoff"]
     if not {"barrier", "upper_strike"} & terms.keys():  # Those do not scale with the strike.
@@ -158,14 +163,14 @@ def _likeness(option: Any) -> _Likeness:
     return _Likeness(repr(sorted(terms.items())), is_vanilla, has_formula)
 
 
-def _plain(name: str, value: Any) -> Any:
+@functools.lru_cache(maxsize=4096)
+def _plain(name: str, text: str) -> object:
     """The same for the usual ways of writing one value."""
-    if not isinstance(value, str) or name == "strike":
-        return value
-    read: Callable[[str], Any] = {"expiry": read_date, "maturity": float}.get(name, lower_case)  # type: ignore[assignment]
     with contextlib.suppress(ValueError):
-        return read(value)
-    return value
+        if name == "expiry":
+            return read_date(text)
+        return float(text)
+    return lower_case(text)
 
 
 def _cut(places: Sequence[int], size: int) -> Iterator[list[int]]:

@@ -15,13 +15,13 @@ from app.pricing.outcomes import results_from
 from app.pricing.tasks import Parts
 from app.problems import CONFLICT, DEADLINE, INVALID, NOT_FOUND, OVERLOADED, UNAVAILABLE
 from app.schemas.books import BatchRequest, Job, JobResults
-from app.settings import JOB_BYTES, JOB_ITEMS, PAGE_ITEMS
+from app.settings import JOB_BYTES, JOB_ITEMS, PAGE_ITEMS, SUBMISSION_SECONDS
 from app.workers.cost import JOINING, SPLITTING
 from app.workers.stop import FOR_A_JOB, FOR_A_PAGE
 
 router = APIRouter(tags=["jobs"])
 _BY_ID = refuses(NOT_FOUND, INVALID, UNAVAILABLE)
-_JOB = JsonBody(JOB_BYTES, SPLITTING, FOR_A_JOB)
+_JOB = JsonBody(JOB_BYTES, SPLITTING, FOR_A_JOB, SUBMISSION_SECONDS)
 
 
 async def _jobs(request: Request) -> Jobs:

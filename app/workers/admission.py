@@ -75,9 +75,11 @@ class Admission:
 class Permit:
     """One request's claim on threads and memory, from its first byte until its reply is sent."""
 
-    def __init__(self, admission: Admission, hang_up: HangUp, remedy: str) -> None:
+    def __init__(
+        self, admission: Admission, hang_up: HangUp, remedy: str, least_seconds: float
+    ) -> None:
         self._admission, self._hang_up = admission, hang_up
-        self.stop = Stop(admission.deadline_seconds, remedy=remedy)
+        self.stop = Stop(max(admission.deadline_seconds, least_seconds), remedy=remedy)
         self._halted: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         self._watcher: asyncio.Future[object] | None = None
         self._body_bytes = self._held = self._largest_step = 0

@@ -50,6 +50,30 @@ def test_a_chain_is_the_same_in_a_batch_and_in_a_job(server):
         assert bare(chain) == bare(alone)
 
 
+def test_a_markets_warnings_come_once_and_later_dividends_are_no_news(server):
+    curve = [*[{"time": 0, "rate": 0.03}] * 500, {"time": 1, "rate": 0.03}]
+    dividends = [{"time": time, "amount": amount} for time, amount in ((-1, 1), (0.6, 100), (9, 1))]
+    market = {"rate": None, "rate_curve": curve, "dividends": dividends}
+    options = [
+        *[PUT | {"exercise": "european", "strike": 90 + k} for k in range(20)],
+        PUT | {"maturity": 0.7},
+    ]
+    reply = server.post("/price/chain", changed(CHAIN, market=market, options=options))
+    first, *others, last = (item["result"]["warnings"] for item in reply["results"])
+    assert [text.split(":")[0] for text in first] == ["market.dividends", "market.rate_curve[0]"]
+    assert (reply["warnings"], others) == (first, [[]] * 19)
+    assert "add up to the spot" in last[0]
+    assert "warnings" not in server.post("/price/chain", CHAIN)
+
+
+def test_each_options_errors_and_warnings_use_its_own_names(server):
+    over = PUT | {"maturity": 0}
+    options = [over | {"maturity": None, "expiry": "2026-01-15"}, over]
+    request = changed(CHAIN, market={"valuation_date": "2026-01-15"}, options=options)
+    said = [item["result"]["warnings"] for item in server.post("/price/chain", request)["results"]]
+    assert [text.split(":")[0] for (text,) in said] == ["option.expiry", "option.maturity"]
+
+
 def test_a_chain_past_its_limit_or_with_a_bad_model_is_refused_whole(server):
     refused(
         server.call("POST", "/price/chain", changed(CHAIN, options=[{}] * 50_001)), 422, "options"

@@ -1,15 +1,18 @@
 """The same promises on the service's own threads and on Celery; then Celery's own."""
 
 import json
+import signal
 from pathlib import Path
 
 import pytest
 
 from app.jobs.worker import MOST_ATTEMPTS
+from app.pricing.batches import batch_of
 from app.schemas.price import EXAMPLE
 from benchmarks.cases import changed
+from benchmarks.large_requests import PLAIN, chain, options
 from benchmarks.processes import COMMAND, RedisServer, Server, Worker, wait_for
-from tests.service.common import EUROPEAN, all_results, ended, figures, fresh, refused
+from tests.service.common import ENDLESS, EUROPEAN, all_results, ended, figures, fresh, refused
 
 STORED = json.loads((Path(__file__).parent / "job_format_1.json").read_text())
 
@@ -81,6 +84,72 @@ def test_cancelling_stops_a_job_and_keeps_what_it_has(either):
     assert cancelled["status"] == "cancelled"
     results = all_results(either, job, limit=150)
     assert 0 < sum("result" in item for item in results) == cancelled["done"] < len(results) == 400
+
+
+def bare(entry):
+    return [figures(item["result"]) if "result" in item else item for item in entry["results"]]
+
+
+def test_a_chain_in_parts_has_the_prices_and_warnings_of_the_whole(either):
+    listed = [*options(4500, 2, "european"), {"strike": -1}, *options(40, 4)]
+    market = PLAIN | {"dividend_yield": 0.3, "valuation_date": "2026-01-15"}
+    listed[7] = listed[7] | {"maturity": None, "expiry": "2026-06-19"}
+    request = chain(listed, market) | {"tolerance": 1e-3}
+    body = {"requests": [request, changed(request, model={"rho": 2}), EUROPEAN]}
+    whole, job = either.post("/price/chain", request), either.post("/jobs", body)
+    assert ended(either, job) == job | {"status": "finished", "total": 3, "done": 3}
+    for first, second, third in (
+        all_results(either, job),
+        either.post("/price/batch", body)["results"],
+    ):
+        assert (bare(first), first["warnings"]) == (bare(whole), whole["warnings"])
+        assert (second["error"]["field"], third["result"]["converged"]) == ("model.rho", True)
+    assert [text.split(":")[0] for text in whole["warnings"]] == ["market.dividend_yield"]
+
+
+def test_a_book_in_parts_has_the_risk_of_the_whole(either):
+    positions = [{"option": o, "quantity": k - 2, "id": k} for k, o in enumerate(options(4, 4))]
+    positions += [{"quantity": 5}, {"id": "bad"}]
+    scenarios = {"spot_shifts": [-0.1, 0], "volatility_shifts": [0, 0.02], "days": [0, 1, 2]}
+    request = {"model": EXAMPLE["model"], "market": PLAIN, "positions": positions}
+    request |= {"scenarios": scenarios, "tolerance": 1e-2}
+    request["positions"] = positions * 3
+    assert batch_of(json.dumps({"requests": [request]}), 1, 0.5).splits[0].parts > 1
+    (item,) = all_results(either, ended(either, either.post("/jobs", {"requests": [request]})))
+    assert item == {"risk": either.post("/risk", request)}
+    assert item["risk"]["total"]["left_out"] == 3
+
+
+def test_cancelling_stops_a_chain_and_a_long_solve_and_keeps_the_parts_that_are_done(
+    either, request
+):
+    quick, slow = options(2000, 1, "european"), options(3000, 3000)
+    priced = either.metric("jumpmesh_prices_total")
+    job = either.post("/jobs", {"requests": [chain(quick + slow), *[fresh(ENDLESS)] * 2]})
+    if request.node.callspec.id == "celery":
+        broker = request.getfixturevalue("cluster")[0]
+        wait_for(lambda: broker.client.hexists(f"jumpmesh:job:{job['id']}:parts", "0:0"))
+    else:
+        wait_for(lambda: either.metric("jumpmesh_prices_total") > priced + 2030)
+    assert either.call("GET", f"/jobs/{job['id']}/results").json["results"] == []
+    other = either.post("/jobs", {"requests": [fresh(ENDLESS) for _ in range(4)]})
+    either.call("DELETE", f"/jobs/{job['id']}")
+    wait_for(lambda: either.call("GET", f"/jobs/{other['id']}").json["status"] == "running")
+    assert either.call("DELETE", f"/jobs/{other['id']}").json["status"] == "cancelled"
+    assert ended(either, either.post("/jobs", book(1)))["status"] == "finished"
+    first, *_ = all_results(either, job)
+    assert len(first["results"]) == 5000
+    assert first["results"][-1]["error"]["status"] == 409
+    assert "result" in first["results"][0]
+
+
+@pytest.mark.ci
+def test_a_jobs_limit_counts_the_options_of_its_chains(server):
+    most = chain([0] * 50_000)
+    reply = server.call("POST", "/jobs", {"requests": [*[most] * 10, EUROPEAN]})
+    assert "more than 500000 options" in refused(reply, 422, "requests")["cause"]
+    reply = server.call("POST", "/jobs", {"requests": [EUROPEAN, chain([0] * 50_001)]})
+    refused(reply, 422, "requests[1].options")
 
 
 def test_unknown_ids_bad_pages_and_an_empty_book(either):
@@ -155,6 +224,43 @@ def test_a_job_whose_messages_are_lost_is_finished_all_the_same(cluster):
     worker.start()
     assert ended(server, job) == job | {"status": "finished", "done": 6}
     assert not broker.client.exists("jumpmesh:open-jobs", f"jumpmesh:job:{job['id']}:shares")
+
+
+def test_a_page_reads_only_its_own_entries(cluster):
+    broker, server, _, _ = cluster
+    job_id, entry = "1" * 32, json.dumps({"results": [], "warnings": ["x" * 6 * 2**20]})
+    broker.client.hset(f"jumpmesh:job:{job_id}", mapping=STORED["record"] | {"total": 8})
+    broker.client.hset(f"jumpmesh:job:{job_id}:entries", mapping=dict.fromkeys(range(8), entry))
+    before = broker.client.info("stats")["total_net_output_bytes"]
+    page = server.call("GET", f"/jobs/{job_id}/results").json
+    assert (len(page["results"]), page["next_offset"]) == (3, 3)
+    assert broker.client.info("stats")["total_net_output_bytes"] - before < 3.1 * len(entry)
+
+
+@pytest.mark.ci
+def test_one_chain_spreads_over_workers_and_sigterm_hands_back_its_share(cluster):
+    broker, server, worker, settings = cluster
+    request = changed(chain(options(600, 200)), model=fresh()["model"])
+    with Worker(**settings) as second:
+        job = server.post("/jobs", {"requests": [request]})
+        key = f"jumpmesh:job:{job['id']}"
+        wait_for(lambda: len(list(broker.client.hscan_iter(key, "lease:*"))) == 2)
+        second.process.send_signal(signal.SIGTERM)
+        assert second.process.wait(30) == 0
+    assert ended(server, job)["status"] == "finished"
+    assert bare(*all_results(server, job)) == bare(server.post("/price/chain", request))
+    assert worker.process.poll() is None
+    assert all(broker.client.ttl(each) > 0 for each in broker.client.keys(f"{key}*"))
+
+
+def test_a_chain_that_format_1_holds_whole_is_finished(cluster):
+    broker, server, _, _ = cluster
+    job_id, request = "2" * 32, chain(options(24, 3)) | {"tolerance": 1e-3}
+    broker.client.hset(f"jumpmesh:job:{job_id}", mapping=STORED["record"] | {"total": 1})
+    broker.client.hset(f"jumpmesh:job:{job_id}:shares", 0, json.dumps([[0, json.dumps(request)]]))
+    broker.client.zadd("jumpmesh:open-jobs", {job_id: 0})
+    (entry,) = all_results(server, ended(server, {"id": job_id}))
+    assert bare(entry) == bare(server.post("/price/chain", request))
 
 
 def store(broker, job_id, **fields):

@@ -45,9 +45,9 @@ def test_probes_answer_head(server, path):
 
 def test_large_replies_are_compressed_for_those_who_ask(server):
     reply = server.call(
-        "POST", "/price/batch", {"requests": [EUROPEAN] * 50}, Accept_Encoding="gzip"
+        "POST", "/price/batch", {"requests": [EUROPEAN] * 4000}, Accept_Encoding="gzip"
     )
-    assert len(json.loads(gzip.decompress(reply.body))["results"]) == 50
+    assert len(json.loads(gzip.decompress(reply.body))["results"]) == 4000
     assert server.post("/price", EUROPEAN, Accept_Encoding="gzip")["converged"]
 
 
@@ -72,6 +72,14 @@ def test_routes_work_with_and_without_the_prefix(server, proxied):
     for given, taken in (("/a/b/", "/a/b"), ("//other.example", "")):
         reply = server.call("POST", "/jobs", {"requests": []}, X_Forwarded_Prefix=given)
         assert reply.headers["Location"].startswith(f"{taken}/jobs/")
+
+
+def test_a_redirect_keeps_the_prefix(server, proxied):
+    for path in ("/price/?a=1", "/pricer/price/?a=1"):
+        reply = proxied.call("POST", path, EXAMPLE, X_API_Key="key")
+        assert (reply.status, reply.headers["Location"]) == (307, "/pricer/price?a=1")
+    assert proxied.call("GET", "/pricer").headers["Location"] == "/pricer/"
+    assert server.call("GET", "/docs/", X_Forwarded_Prefix="/a").headers["Location"] == "/a/docs"
 
 
 def test_a_request_is_refused_once_it_has_waited_the_stated_time():
