@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from app.schemas import calibration
+from app.schemas import calibration, risk
 from app.schemas.price import EXAMPLE
 from benchmarks.cases import changed
 from benchmarks.processes import Server
@@ -61,6 +61,11 @@ def test_a_generated_python_client_prices(server, tmp_path, monkeypatch):
         "pricing.calibrate", body=models.CalibrationRequest.from_dict(calibration.EXAMPLE)
     )
     assert isinstance(fitted.model, models.HestonModel)
+    held = models.RiskRequest.from_dict(risk.EXAMPLE | {"vega_pillars": [0.5]})
+    found = call("pricing.risk", body=held)
+    assert (found.total.left_out, found.positions[1].result.delta) == (0, -350)
+    (item,) = call("pricing.price_batch", body=models.BatchRequest([held])).results
+    assert item.risk.total.value == found.total.value
 
 
 def test_a_generated_typescript_client_prices(server, tmp_path):

@@ -1,13 +1,96 @@
-"""What release 0.1.0 offered is still there. `openapi_0_1_0.json` is its schema, without prose."""
+"""What earlier releases offered is still there. `openapi_*.json` are their schemas, less prose."""
 
+import copy
 import json
+import math
 from pathlib import Path
 
-import solver
-from benchmarks.processes import ROOT
+import pytest
 
-OLD = json.loads(Path(__file__).with_name("openapi_0_1_0.json").read_text())
-NEW = json.loads((ROOT / "docs/openapi.json").read_text())
+import solver
+from app.main import create_app
+from app.settings import Settings
+
+OLD, LAST = (
+    json.loads(Path(__file__).with_name(f"openapi_{version}.json").read_text())
+    for version in ("0_1_0", "0_2_0")
+)
+NEW = create_app(Settings()).openapi()
+
+
+def alternatives(schema, document):
+    if "$ref" in schema:
+        return [document["components"]["schemas"][schema["$ref"].split("/")[-1]]]
+    listed = schema.get("anyOf") or schema.get("oneOf")
+    return [a for each in listed for a in alternatives(each, document)] if listed else [schema]
+
+
+def breaks(old, new, document, is_request, path):
+    """Where `new` refuses a request that `old` took, or lacks something that its replies had."""
+    olds, news = alternatives(old, LAST), alternatives(new, document)
+    if not is_request and {"type": "null"} in news and {"type": "null"} not in olds:
+        yield f"{path} may be null"
+    for each in olds:
+        found = (list(differences(each, other, document, is_request, path)) for other in news)
+        yield from min(found, key=len)
+
+
+def differences(old, new, document, is_request, path):
+    if any(new.get(name) != old.get(name) for name in ("type", "const", "pattern")):
+        yield f"{path} has another type"
+    if not set(old.get("enum", ())) <= set(new.get("enum", old.get("enum", ()))):
+        yield f"{path} has lost a value"
+    before, now = set(old.get("required", ())), set(new.get("required", ()))
+    if not (now <= before if is_request else before <= now):
+        yield f"{path} requires other fields"
+    for name in ("minimum", "maximum", "maxItems", "maxLength") if is_request else ():
+        sign = -1 if name == "minimum" else 1
+        if sign * new.get(name, sign * math.inf) < sign * old.get(name, sign * math.inf):
+            yield f"{path} has a tighter {name}"
+    if "items" in old:
+        yield from breaks(old["items"], new.get("items", {}), document, is_request, f"{path}[]")
+    for name, field in old.get("properties", {}).items():
+        kept = new.get("properties", {}).get(name, {})
+        yield from breaks(field, kept, document, is_request, f"{path}.{name}")
+
+
+def all_breaks(document):
+    for path, operations in LAST["paths"].items():
+        for method, old in operations.items():
+            new = document["paths"][path][method]
+            assert new["operationId"] == old["operationId"]
+            parameters = {each["name"]: each for each in new.get("parameters", ())}
+            for each in old.get("parameters", ()):
+                kept = parameters.pop(each["name"])["schema"]
+                yield from breaks(each["schema"], kept, document, True, f"{path}?{each['name']}")
+            assert not any(each["required"] for each in parameters.values())
+            pairs = [
+                (reply, new["responses"][code], False) for code, reply in old["responses"].items()
+            ]
+            pairs.append((old.get("requestBody", {}), new.get("requestBody"), True))
+            for before, now, is_request in pairs:
+                for media, content in before.get("content", {}).items():
+                    kept = now["content"][media]["schema"]
+                    yield from breaks(content["schema"], kept, document, is_request, path)
+
+
+def test_a_client_of_the_last_release_keeps_working():
+    assert list(all_breaks(NEW)) == []
+    assert LAST["components"]["schemas"].keys() <= NEW["components"]["schemas"].keys()
+
+
+@pytest.mark.parametrize(
+    ("name", "field", "change"),
+    [
+        ("Option", "strike", {"maximum": 10}),
+        ("Option", "type", {"enum": ["call"]}),
+        ("Greeks", "delta", {"anyOf": [{"type": "number"}, {"type": "null"}]}),
+    ],
+)
+def test_a_break_would_be_seen(name, field, change):
+    broken = copy.deepcopy(NEW)
+    broken["components"]["schemas"][name]["properties"][field] |= change
+    assert any(f".{field} " in each for each in all_breaks(broken))
 
 
 def test_every_operation_keeps_its_id():

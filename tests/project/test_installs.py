@@ -8,6 +8,7 @@ import tomllib
 import pytest
 
 from app.schemas.price import EXAMPLE
+from benchmarks.cases import changed
 from benchmarks.processes import ROOT, Process, Server
 from tests.project.test_clients import run
 from tests.service.common import all_results, ended
@@ -43,7 +44,11 @@ def alone(folder):
 
 
 def test_with_no_extra_it_serves_from_a_git_url(folder):
-    with Server(install(folder, *PINS, f"git+{ROOT.as_uri()}"), folder, **alone(folder)) as server:
+    settings = alone(folder) | {"PYTHONTZPATH": ""}  # As on a host that has no zones of its own.
+    with Server(install(folder, *PINS, f"git+{ROOT.as_uri()}"), folder, **settings) as server:
+        assert server.post("/price", changed(EXAMPLE, market={"time_zone": "Asia/Tokyo"}))[
+            "converged"
+        ]
         assert server.post("/price", EXAMPLE)["price"] == pytest.approx(6.7143, abs=1e-3)
         assert server.post("/jobs", {"requests": [EXAMPLE]})["total"] == 1
         chain = (ROOT / "examples/chain.csv").read_bytes()

@@ -74,16 +74,18 @@ def test_the_schemas_examples_run(server):
         "price",
         "price_batch",
         "price_chain",
+        "risk",
         "implied_volatility",
         "calibrate",
         "read_quotes",
+        "read_positions",
         "submit_job",
     ]
-    del posts["/quotes/read"]  # It takes a file.
+    del posts["/quotes/read"], posts["/positions/read"]  # They take files.
     for path, post in posts.items():
         name = post["requestBody"]["content"]["application/json"]["schema"]["$ref"].split("/")[-1]
         (example,) = document["components"]["schemas"][name]["examples"]
-        assert "error" not in server.post(path, example).get("results", [{}])[0]
+        assert '"error"' not in json.dumps(server.post(path, example))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
