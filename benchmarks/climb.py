@@ -29,9 +29,9 @@ from solver.contracts.kinds import contract_of, unit_of
 SEARCHED = (*FAMILIES, "chain")
 COORDINATES = 96  # More than any draw uses.
 KINDS = 60  # Every family's cycle of models divides this.
-LOOSEST, TIGHTEST, RUNG = 1e-2, 1e-7, 3.5  # The ladder of tolerances, and the ratio between two.
+LOOSEST, TIGHTEST, RUNG = 1e-2, 1e-7, 4.0  # The ladder of tolerances, and the ratio between two.
 # No rung is tried after one that took this many nodes times steps, or about a tenth of a second.
-LAST_RUNG_FROM = 1.2e6
+LAST_RUNG_FROM = 8e5
 SPOTS = -0.9, -0.4, 0.0, 0.5  # Besides the drawn one, in deviations from it.
 CHAIN_STRIKES = 15
 DRAWING = 0.3  # The share of the search that draws at random.
@@ -72,7 +72,7 @@ class Rung(NamedTuple):
 class Find(NamedTuple):
     """The price of one request that is furthest off, against its error bar."""
 
-    score: float
+    score: float  # Its error beyond half the judge's bar, over its own bar.
     tolerances: float  # Its error beyond the judge's bar, if it is converged.
     request: Json
     price: float
@@ -137,7 +137,7 @@ def worst_of(family: str, coordinates: Floats) -> Find:
     judge, finds = rungs[-1], [Find(0.0, 0.0, request, 0.0)]
     for tolerance, prices, bars, _ in rungs[:-1]:
         errors = np.abs(prices - judge.prices) - judge.bars
-        scores = errors / np.maximum(bars, LEAST_BAR * tolerance)
+        scores = (errors + 0.5 * judge.bars) / np.maximum(bars, LEAST_BAR * tolerance)
         missed = errors * (bars <= tolerance) / tolerance
         k = int(np.argmax(missed if missed.max() > 1.0 else scores))
         finds.append(Find(scores[k], missed[k], requests[k] | {"tolerance": tolerance}, prices[k]))

@@ -32,10 +32,11 @@ def run_trial(goal: Goal, mesh: Mesh, context: Context) -> Trial:
 def solution_of(main: Trial, check: Trial, errors: Floats, extrapolation: float) -> Solution:
     """A solution with the main solve's derivatives."""
     (nodes, values, edges, *_), (_, rate, rules) = main.sheet, main.solved
-    continue_inwards(rate, rules.pins.walls)
     fields = np.empty((len(values), 2, *values.shape[1:]))
     for c in range(len(values)):
         fields[c, 0], fields[c, 1] = rate[c], convexity(nodes, values[c], edges[c])
+    for field in fields.transpose(1, 0, 2, 3):
+        continue_inwards(field, rules.pins.walls)
     return Solution(main.sheet, check.sheet, fields, errors, extrapolation)
 
 

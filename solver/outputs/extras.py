@@ -8,6 +8,7 @@ import numpy as np
 
 from solver.implied.black_scholes import Points
 from solver.outputs.boundary import exercise_boundary
+from solver.outputs.doubts import about_boundary, has_steps
 from solver.outputs.higher_greeks import higher_greeks
 from solver.outputs.result import HigherGreeks, Output
 from solver.outputs.sensitivities import Bumper
@@ -31,7 +32,7 @@ def extras_of(
     bumper = Bumper(now, priced, spot / strike)
     extras: dict[str, Any] = {}
     if "rho" in outputs:
-        extras["rho"] = unit * bumper.rho()
+        extras["rho"] = unit * bumper.rho(warnings)
     if "model_sensitivities" in outputs:
         extras["model_sensitivities"] = {n: unit * s for n, s in bumper.by_parameter().items()}
     for name, value in list(extras.items()):
@@ -39,10 +40,14 @@ def extras_of(
             extras[name] = None
             warnings.append(f"{name}: none, since a bumped solve broke down.")
     if "higher_greeks" in outputs:
-        vanna, volga, charm = higher_greeks(now, priced, spot / strike)
+        vanna, volga, charm = higher_greeks(now, priced, spot / strike, warnings)
         extras["higher_greeks"] = HigherGreeks(
             vanna * unit / strike, volga * unit, charm * unit / strike
         )
+    if (solve := priced.sources[0].solve) and has_steps(solve):
+        names = ("rho",) * ("rho" in outputs) + HigherGreeks._fields * ("higher_greeks" in outputs)
+        warned = {warning.partition(":")[0] for warning in warnings}
+        warnings += about_boundary([n for n in names if n not in warned], solve, spot / strike)
     if "exercise_boundary" in outputs:
         if reason := now.contract.no_boundary_reason:
             warnings.append(f"exercise_boundary: none, since {reason}.")

@@ -1,11 +1,13 @@
 """Vanna, volga and charm, for a strike of 1: differences of vega and theta on one solution."""
 
+import itertools
 import math
 from collections.abc import Callable
 
 import numpy as np
 
 from solver.models.heston import diffusive_variance, integrated_variance, with_values
+from solver.outputs.doubts import about_doubt, has_steps, usual_size
 from solver.outputs.result import HigherGreeks
 from solver.outputs.sensitivities import is_settled
 from solver.reading.reading import Reading
@@ -17,45 +19,78 @@ from solver.valuation.valuation import Priced, Valuation
 # averages over the small steps that interpolation leaves in derivatives.
 GRID_BUMP, FOURIER_BUMP = 0.04, 1e-3
 LEAST_VARIANCE, WIDEST_DEVIATION = 1e-12, 0.5  # The limits of what a bump is a share of.
+# Beside a barrier the value may turn within that bump, so these shares of it are tried as well.
+SHARES_AT_A_STEP = 1.0, 1 / 4, 1 / 16
+
+Figure = Callable[[Reading[float], float], float]  # Of a reading, and the √v0 that it is at.
 
 
-def higher_greeks(valuation: Valuation, priced: Priced, moneyness: float) -> HigherGreeks:
-    """Vanna is the change of vega with the spot, and charm that of theta."""
-    if is_settled(valuation, priced, moneyness):
-        return HigherGreeks(0.0, 0.0, 0.0)
-    model, (contract, _, found, *_) = valuation.model, priced.sources[0]
-    known, maturity = valuation.known_values((contract,)), contract.life.maturity
+def _vega(reading: Reading[float], root: float) -> float:
+    return 2.0 * root * reading.by_variance
 
-    def read(spot: float, volatility: float) -> Reading[float] | None:
+
+def _theta(reading: Reading[float], _: float) -> float:
+    return reading.theta
+
+
+class _Slopes:
+    """Differences of the readings around one spot and volatility."""
+
+    def __init__(self, valuation: Valuation, priced: Priced, moneyness: float) -> None:
+        model, (contract, _, self._solve, *_) = valuation.model, priced.sources[0]
+        self._valuation = valuation._replace(contract=contract)
+        self._spot, self._root, maturity = moneyness, math.sqrt(model.v0), contract.life.maturity
+        self.deviation = math.sqrt(max(diffusive_variance(model, maturity), LEAST_VARIANCE))
+        self.volatility = math.sqrt(
+            max(integrated_variance(model, maturity), LEAST_VARIANCE) / maturity
+        )
+
+    def _read(self, spot: float, root: float) -> Reading[float] | None:
         """None past a barrier or where exercise is best, since these Greeks step there."""
-        if found is None:
-            moved = with_values(model, v0=volatility**2)
-            return value_of(valuation._replace(model=moved, contract=contract), spot).one(0)
-        stand_ins = contract.stand_ins(model, np.full(1, spot), valuation.tolerance)
-        if any(each.is_binding and each.applies[0] for each in stand_ins):
+        model, contract, tolerance, *_ = valuation = self._valuation
+        if self._solve is None:
+            return value_of(valuation._replace(model=with_values(model, v0=root**2)), spot).one(0)
+        stand_ins = contract.stand_ins(model, np.full(1, spot), tolerance)
+        if any(each.applies[0] for each in itertools.takewhile(lambda s: s.is_binding, stand_ins)):
             return None
-        reading = read_one(found.entry.solution, found.goal.problem, spot, volatility**2, known)
+        (entry, goal, _), known = self._solve, valuation.known_values((contract,))
+        reading = read_one(entry.solution, goal.problem, spot, root**2, known)
         return None if reading.theta == reading.gamma == 0.0 else reading
 
-    share, volatility = GRID_BUMP if found else FOURIER_BUMP, math.sqrt(model.v0)
-    deviation = math.sqrt(max(diffusive_variance(model, maturity), LEAST_VARIANCE))
-    spot_bump = share * moneyness * min(deviation, WIDEST_DEVIATION)
-    volatility_bump = share * math.sqrt(
-        max(integrated_variance(model, maturity), LEAST_VARIANCE) / maturity
-    )
-
-    def slope(along_spot: bool, figure: Callable[[Reading[float], float], float]) -> float:
+    def slope(self, figure: Figure, along_spot: bool, share: float) -> float:
         """Central, or to the side that is left."""
-        bump, points = spot_bump if along_spot else volatility_bump, []
+        scale = (
+            self._spot * min(self.deviation, WIDEST_DEVIATION) if along_spot else self.volatility
+        )
+        bump, points = share * scale * (GRID_BUMP if self._solve else FOURIER_BUMP), []
         for move in (-bump, 0.0, bump):
-            at = (moneyness + move, volatility) if along_spot else (moneyness, volatility + move)
-            if reading := read(*at):
+            at = (self._spot + move, self._root) if along_spot else (self._spot, self._root + move)
+            if reading := self._read(*at):
                 points.append((move, figure(reading, at[1])))
         if len(points) < 2:
             return 0.0
         return (points[-1][1] - points[0][1]) / (points[-1][0] - points[0][0])
 
-    def vega(reading: Reading[float], root: float) -> float:
-        return 2.0 * root * reading.by_variance
 
-    return HigherGreeks(slope(True, vega), slope(False, vega), slope(True, lambda r, _: r.theta))
+def higher_greeks(
+    valuation: Valuation, priced: Priced, moneyness: float, warnings: list[str]
+) -> HigherGreeks:
+    """Vanna is the change of vega with the spot, and charm that of theta."""
+    if is_settled(valuation, priced, moneyness):
+        return HigherGreeks(0.0, 0.0, 0.0)
+    slopes, solve = _Slopes(valuation, priced, moneyness), priced.sources[0].solve
+
+    def greek(name: str, figure: Figure, along_spot: bool, per: float) -> float:
+        if solve is None or not has_steps(solve):
+            return slopes.slope(figure, along_spot, 1.0)
+        found = [slopes.slope(figure, along_spot, share) for share in SHARES_AT_A_STEP]
+        wider, value = min(itertools.pairwise(found), key=lambda pair: abs(pair[0] - pair[1]))
+        size = usual_size(solve, priced.one(0).price, moneyness, along_spot) / per
+        warnings.extend(about_doubt(name, value, abs(wider - value), size))
+        return value
+
+    return HigherGreeks(
+        greek("vanna", _vega, True, slopes.volatility),
+        greek("volga", _vega, False, slopes.volatility**2),
+        greek("charm", _theta, True, valuation.contract.life.maturity),
+    )

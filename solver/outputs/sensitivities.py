@@ -1,18 +1,20 @@
 """Derivatives in the rate and in the model's parameters, for a strike of 1.
 
 Every bumped price comes from one mesh, so that the mesh's error cancels. That mesh is the one that
-checked the price, made as fine as the main one along the variance and in time.
+checked the price, made as fine as the main one along the variance and in time. A value with a
+step or a wall takes the main mesh itself.
 """
 
 from functools import cached_property
 
 import numpy as np
 
-from solver.control.layout import TIME, VARIANCE
+from solver.control.layout import AXES, TIME, VARIANCE
 from solver.market.curve import shifted
 from solver.models.heston import periods_of
 from solver.models.parameter import parameters_of
 from solver.models.periods import moved
+from solver.outputs.doubts import about_doubt, has_steps, usual_size
 from solver.reading.reading import Reading
 from solver.valuation.again import Again
 from solver.valuation.valuation import Priced, Valuation
@@ -20,6 +22,7 @@ from solver.valuation.valuation import Priced, Valuation
 # Of a parameter's size. On a mesh the difference is one-sided, which leaves about half this share.
 GRID_BUMP, FOURIER_BUMP = 4e-3, 2e-4
 RATE_SIZE = 0.05  # A rate's size, up to a maturity of a year.
+WIDER = 4.0  # Times the bump, for the slope that checks one beside a barrier.
 SENSITIVITY_AXES = VARIANCE, TIME
 
 
@@ -36,15 +39,32 @@ class Bumper:
 
     def __init__(self, valuation: Valuation, priced: Priced, moneyness: float) -> None:
         self._valuation, self._priced = valuation, priced
-        self._again = Again(valuation, np.full(1, moneyness), np.ones(1), priced, SENSITIVITY_AXES)
+        self._again = Again(
+            valuation,
+            np.full(1, moneyness),
+            np.ones(1),
+            priced,
+            AXES if has_steps(priced.sources[0].solve) else SENSITIVITY_AXES,
+        )
         self._is_solved = priced.sources[0].solve is not None
         self._share = GRID_BUMP if self._is_solved else FOURIER_BUMP
         self._is_settled = is_settled(valuation, priced, moneyness)
 
-    def rho(self) -> float:
+    def rho(self, warnings: list[str]) -> float:
         """For a parallel shift of 1 in the interest rate."""
         step = self._share * RATE_SIZE / max(self._valuation.contract.life.maturity, 1.0)
-        return self._slope(None, step, (True, True))
+        if self._is_settled or not has_steps(solve := self._priced.sources[0].solve):
+            return self._slope(None, step, (True, True))
+        # Beside a barrier, a free boundary that crosses one node can change a slope by much.
+        assert solve is not None
+        narrow, wide = (
+            (self._bumped(None, by) - self._bumped(None, -by)) / (2.0 * by)
+            for by in (step, WIDER * step)
+        )
+        problem = solve.goal.problem
+        size = usual_size(solve, self._priced.one(0).price, 1.0, 1) * problem.horizon
+        warnings.extend(about_doubt("rho", narrow, abs(wide - narrow), size))
+        return narrow
 
     def by_parameter(self) -> dict[str, float]:
         """For a change of 1 in each parameter, in all periods at once."""

@@ -7,6 +7,7 @@ from solver.contracts.groups import Group
 from solver.implied.black_scholes import black_scholes_of
 from solver.method import Grid, Method
 from solver.outputs import notices
+from solver.outputs.doubts import about_greeks, has_steps
 from solver.outputs.extras import extras_of, volatility_at
 from solver.outputs.result import Greeks, Output, Result
 from solver.valuation.groups import in_currency, price_group
@@ -57,6 +58,8 @@ def results_of(
         if errors[k] > tolerance:
             entry = source.solve and source.solve.entry
             warnings.append(notices.about_error(entry, bool(method.grid), errors[k], tolerance))
+        elif source.solve and has_steps(source.solve):
+            warnings += about_greeks(valuation, source.solve, moneyness[k])
         if wants_volatility:
             extras["implied_volatility"] = volatility_at(implied, k, errors[k], warnings)
         if others:
