@@ -9,6 +9,7 @@ from typing import Any, Literal, Protocol, TypeVar, cast
 
 from numpy.typing import NDArray
 
+from solver.compile_clock import compile_seconds
 from solver.errors import checked
 from solver.version import SOLVER_VERSION
 
@@ -18,7 +19,7 @@ Fields = TypeVar("Fields")
 
 
 class Cache(Protocol):
-    """Keeps tuples of float64 and int64 arrays. The solver never changes what it is given."""
+    """Keeps tuples of arrays of 32- or 64-bit numbers. The solver never changes what it is given."""
 
     def fetch(self, key: str, build: Callable[[], Arrays]) -> Arrays:
         """Return the entry under `key`, from `build()` if there is none.
@@ -59,13 +60,13 @@ def take(kind: type[Fields], arrays: Iterator[NDArray[Any]]) -> Fields:
 
 
 class _Timer:
-    """Raises `TimeoutError` once some seconds have passed."""
+    """Raises `TimeoutError` once some seconds have passed. Compiling does not count."""
 
     def __init__(self, seconds: float) -> None:
-        self._seconds, self._end = seconds, time.monotonic() + seconds
+        self._seconds, self._end = seconds, time.monotonic() - compile_seconds() + seconds
 
     def check(self) -> None:
-        if time.monotonic() > self._end:
+        if time.monotonic() - compile_seconds() > self._end:
             raise TimeoutError(f"The deadline of {self._seconds:g} s has passed.")
 
 

@@ -18,11 +18,11 @@ from solver.models.heston import is_constant
 from solver.outputs.result import BoundaryPoint
 from solver.reading.region import edges_at
 from solver.reading.sheet import sheet_of
-from solver.stepping.march import Rules
 from solver.stepping.mesh import Mesh
 from solver.stepping.operators import Context
 from solver.stepping.schedule import segments_of
 from solver.stepping.solve import solve
+from solver.stepping.state import Rules
 from solver.stepping.walls import pins_of
 from solver.valuation.valuation import Valuation
 

@@ -21,6 +21,7 @@ GRID_BUMP, FOURIER_BUMP = 0.04, 1e-3
 LEAST_VARIANCE, WIDEST_DEVIATION = 1e-12, 0.5  # The limits of what a bump is a share of.
 # Beside a barrier the value may turn within that bump, so these shares of it are tried as well.
 SHARES_AT_A_STEP = 1.0, 1 / 4, 1 / 16
+AGREEMENT = 0.05
 
 Figure = Callable[[Reading[float], float], float]  # Of a reading, and the √v0 that it is at.
 
@@ -84,9 +85,14 @@ def higher_greeks(
         if solve is None or not has_steps(solve):
             return slopes.slope(figure, along_spot, 1.0)
         found = [slopes.slope(figure, along_spot, share) for share in SHARES_AT_A_STEP]
-        wider, value = min(itertools.pairwise(found), key=lambda pair: abs(pair[0] - pair[1]))
+        pairs = list(itertools.pairwise(found))
+        # The widest bump that a narrower one bears out has the least noise.
+        borne_out = (
+            pair[::-1] for pair in pairs if abs(pair[0] - pair[1]) < AGREEMENT * abs(pair[0])
+        )
+        other, value = next(borne_out, min(pairs, key=lambda pair: abs(pair[0] - pair[1])))
         size = usual_size(solve, priced.one(0).price, moneyness, along_spot) / per
-        warnings.extend(about_doubt(name, value, abs(wider - value), size))
+        warnings.extend(about_doubt(name, value, abs(other - value), size))
         return value
 
     return HigherGreeks(

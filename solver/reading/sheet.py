@@ -24,8 +24,8 @@ from solver.pde.lines import Line
 from solver.pde.problem import Problem
 from solver.pde.scale import Units
 from solver.reading.region import contact_region
-from solver.stepping.march import NO_OBSTACLE, Rules
 from solver.stepping.mesh import Space
+from solver.stepping.state import NO_OBSTACLE, Rules
 
 # The columns of what `read_sheet` returns.
 VALUE, BY_Y, BY_VARIANCE, CONTACT, FIELDS = range(5)
