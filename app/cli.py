@@ -1,6 +1,8 @@
 """The `jumpmesh` command. Heavy imports wait until they are needed, so that `--help` is quick."""
 
+import contextlib
 import importlib.util
+import os
 import signal
 import sys
 from collections.abc import Sequence
@@ -13,11 +15,6 @@ from app.commands.flags import flags_of
 from app.settings import MB, Settings
 
 FAILED, MISUSE, TERMINATED, INTERRUPTED = 1, 2, 143, 130
-# The fields of a problem that a flag sets, so that a message can name the flag.
-_FLAGS = (
-    "exercise expiry underlying spot rate valuation_date columns decimal date_order periods "
-    "tolerance"
-)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -72,27 +69,34 @@ def _serve(command: str, settings: Settings) -> int:
 
 
 def _offline(flags: dict[str, Any], settings: Settings) -> int:
-    from app.commands import book, calibrate, requests
+    from app.commands import terminal
     from app.commands.files import MisuseError
-    from app.engine import Engine
     from app.problems import ProblemError
+    from solver import InputError
 
     process.prepare()
-    engine = Engine(settings)
     try:
-        if flags["command"] == "calibrate":
-            return calibrate.run(flags, settings.threads)
-        return (book.run if "fit" in flags else requests.run)(flags, engine)
+        status = _run(flags, settings)
+        sys.stdout.flush()
+        return status
     except MisuseError as error:
         return _complain(str(error))
     except ProblemError as error:
-        problem = error.problem
-        name = (problem.field or "").split(".")[0]
-        return _complain(
-            _flag(name) + problem.detail.removeprefix(name)
-            if name in _FLAGS.split()
-            else problem.detail,
-            FAILED,
-        )
-    finally:
-        engine.close()
+        faults: Sequence[Any] = error.problem.errors
+    except InputError as error:
+        faults = error, *getattr(error, "others", ())
+    except OSError as error:  # Nobody reads the summary any more, or its disk is full.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _complain(f"cannot write: {error.strerror}.")
+    terminal.show((f"jumpmesh: {line}" for line in terminal.refusal(faults)), sys.stderr)
+    return FAILED
+
+
+def _run(flags: dict[str, Any], settings: Settings) -> int:
+    from app.commands import book, calibrate, requests, risk
+    from app.engine import Engine
+
+    if flags["command"] != "price":
+        return (risk.run if flags["command"] == "risk" else calibrate.run)(flags, settings.threads)
+    with contextlib.closing(Engine(settings)) as engine:
+        return (book.run if "fit" in flags else requests.run)(flags, engine)

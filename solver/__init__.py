@@ -8,6 +8,7 @@ from solver.calibration.outcome import Calibration
 from solver.calibration.quotes import Quote
 from solver.contracts.option import Barrier, Option
 from solver.errors import InputError
+from solver.files.fit import Fit, load_fit
 from solver.files.quote_file import QuoteFile, read_quotes
 from solver.market.curve import Curve
 from solver.market.day_count import year_fraction
@@ -39,6 +40,7 @@ __all__ = [
     "Curve",
     "Deadline",
     "Dividend",
+    "Fit",
     "Grid",
     "Heston",
     "InputError",
@@ -55,6 +57,7 @@ __all__ = [
     "Timeline",
     "calibrate",
     "implied_volatility",
+    "load_fit",
     "price",
     "price_chain",
     "read_quotes",

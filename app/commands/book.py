@@ -1,150 +1,136 @@
 """`jumpmesh price BOOK --fit FIT`: the rows of a book, with their prices."""
 
-import json
-import re
 import sys
+from collections.abc import Iterator
 from typing import Any
 
-from app.commands import files
-from app.commands.fit_file import read_fit
-from app.commands.requests import price_chain
-from app.commands.sheets import encoded
+from app.commands import files, sheets, terminal
+from app.commands.fit_file import open_fit
 from app.engine import Engine
-from app.pricing.chains import ChainOrder
-from app.pricing.quote_files import hints_of, option_fields
-from app.problems import INVALID, ProblemError
+from app.offline import price_chain
+from app.pricing.orders import ChainOrder
+from app.pricing.quote_files import hints_of
 from app.schemas.chains import ChainRequest
 from app.schemas.faults import validated
-from solver import InputError
-from solver.files.cells import CellError, date_of, is_none, number_of, text_of
-from solver.files.option_rows import OptionRows, cell_of
-from solver.files.symbols import symbol_of
-from solver.files.table import Row
+from solver.files.book import BookFile, read_book
+from solver.files.book_rows import Line
+from solver.files.fit_format import FitFields
 from solver.limits import CHAIN_OPTIONS, FILE_BYTES
+from solver.protocols import NoDeadline
 
-ADDED = "price", "error_estimate", "converged", "delta", "gamma", "theta", "vega", "error"
-_TERMS = (
-    "knock",
-    "lower",
-    "upper",
-    "rebate",
-    "monitoring",
-    "exercise_schedule",
-    "earliest_exercise",
-    "payoff",
-    "cash",
-)
+SHEET = "priced"
+_GREEKS = "delta", "gamma", "theta", "vega"
+ADDED = "price", "error_estimate", "converged", *_GREEKS, "error"
+
+Entry = dict[str, Any]  # A `result` or an `error`, as in the reply to a chain; or neither.
 
 
-def _schedule(rows: OptionRows, cell: Any, stem: str) -> dict[str, list[Any]]:
-    """Years or dates, with spaces, semicolons or bars between, as the field that takes them."""
-    parts = re.split(r"[\s;|]+", text_of(cell)) if isinstance(cell, str) else [cell]
-    try:
-        return {f"{stem}_times": [number_of(part, rows.mark) for part in parts]}
-    except CellError:
-        return {f"{stem}_dates": [str(date_of(part, rows.order)) for part in parts]}
-
-
-def _option(rows: OptionRows, columns: dict[str, int | None], row: Row) -> dict[str, Any]:
-    """A row's option, as a request has it. Raises `CellError`."""
-    option = option_fields(
-        rows.terms(row, None, symbol_of(cell_of(row, next(iter(rows.symbols), None))))
+def open_book(flags: dict[str, Any], fit: FitFields, spot: float, is_sized: bool) -> BookFile:
+    """The book that a command is given, checked against its fit."""
+    return read_book(
+        files.read(flags["file"], FILE_BYTES),
+        hints_of(flags | {"spot": spot}),
+        NoDeadline(),
+        is_sized=is_sized,
+        fitted=fit.underlying,
+        is_spot_chosen="spot" in flags,
     )
-    given = {role: cell for role, k in columns.items() if not is_none(cell := cell_of(row, k))}
-    barrier: dict[str, Any] = {}
-    for role, cell in given.items():
-        if role in ("knock", "payoff"):
-            (barrier if role == "knock" else option)[role] = text_of(cell)
-        elif role == "monitoring":
-            barrier |= _schedule(rows, cell, "monitoring")
-        elif role == "exercise_schedule":
-            option |= _schedule(rows, cell, "exercise")
-        elif role == "earliest_exercise":
-            option |= {name[:-1]: each[0] for name, each in _schedule(rows, cell, role).items()}
-        else:
-            (option if role == "cash" else barrier)[role] = rows.number(row, columns[role], role)
-    return option | ({"barrier": barrier} if barrier else {})
 
 
-def _entries(request: dict[str, Any], options: list[dict[str, Any]], engine: Engine) -> list[Any]:
-    """The reply's entry for each option."""
-    entries = []
-    for at in range(0, max(len(options), 1), CHAIN_OPTIONS):
-        chain = validated(ChainRequest, request | {"options": options[at : at + CHAIN_OPTIONS]})
-        entries += [
-            json.loads(entry) for _, entry in sorted(price_chain(ChainOrder(chain), engine))
-        ]
-    return entries
+def about_book(book: BookFile, fit: FitFields) -> Iterator[str]:
+    """What was read, the market that it is priced in, and the rows that are no positions."""
+    market = [(name.replace("_", " "), fit.market.get(name)) for name in ("spot", "valuation_date")]
+    yield f"Read {len(book.lines):,} rows."
+    yield from terminal.provenance([*book.read, *((n, str(v)) for n, v in market if v)])
+    passed = (line for line in book.lines if line.kind == "passed")
+    yield from terminal.counted(f"passed over, since {line.reason}" for line in passed)
 
 
-def _figures(entry: dict[str, Any]) -> list[Any]:
-    if "error" in entry:
-        return [*[None] * (len(ADDED) - 1), entry["error"]["detail"].removeprefix("option.")]
-    result = entry["result"]
-    return [*(result[name] for name in ADDED[:3]), *result["greeks"].values(), None]
+def _priced(request: dict[str, Any], options: list[Any], engine: Engine) -> dict[str, list[Any]]:
+    """The `results` and `warnings` of the options as a chain."""
+    reply: dict[str, list[Any]] = {"results": [], "warnings": []}
+    with terminal.progress_bar("Pricing", "option") as progress:
+        for at in range(0, max(len(options), 1), CHAIN_OPTIONS):
+            chain = validated(ChainRequest, request | {"options": options[at : at + CHAIN_OPTIONS]})
+            part = price_chain(ChainOrder(chain), engine, progress)
+            reply = {name: [*found, *part.get(name, ())] for name, found in reply.items()}
+    return reply
 
 
-def _header(own: list[str]) -> list[str]:
-    """A column of the user's that has one of our names is kept, under another."""
-    taken, header = {*ADDED, *own}, []
-    for name in own:
-        if name.strip().lower() in ADDED:
-            while name in taken or name.strip().lower() in ADDED:
-                name += "_input"
-            taken.add(name)
-        header.append(name)
-    return [*header, *ADDED]
+def _entry(line: Line, priced: Iterator[Entry], spot: float) -> Entry:
+    if line.kind == "failed":
+        return {"error": {"detail": f"The row was not priced, since {line.reason}."}}
+    if line.kind == "stock":
+        greeks = dict.fromkeys(_GREEKS, 0.0) | {"delta": 1.0}
+        return {
+            "result": {"price": spot, "error_estimate": 0.0, "converged": True, "greeks": greeks}
+        }
+    return next(priced) if line.kind == "option" else {}
+
+
+def _figures(entry: Entry) -> list[Any]:
+    if result := entry.get("result"):
+        return [*(result[name] for name in ADDED[:3]), *map(result["greeks"].get, _GREEKS), None]
+    detail = entry["error"]["detail"].removeprefix("option.") if entry else None
+    return [*[None] * (len(ADDED) - 1), detail]
+
+
+def _loss_in_place(book: BookFile, output: str) -> str | None:
+    """What would be lost if the priced book replaced its own file; None for a plain CSV file."""
+    table = book.table
+    if table.origin.is_packed or sheets.is_workbook(output):
+        return "it is the book, and its other sheets, formulas and formats would be lost"
+    if table.titles or not table.origin.encoding.startswith("utf-8") or table.is_excerpt:
+        return "it is the book, and its titles or its encoding would be lost"
+    if any(sheets.looks_like_formula(cell) for _, row in table.rows for cell in row):
+        return "it is the book, and its formulas would become text"
+    return None
+
+
+def _summary(
+    book: BookFile, fit: FitFields, entries: list[Entry], warnings: list[str]
+) -> Iterator[str]:
+    yield from about_book(book, fit)
+    results = [entry["result"] for entry in entries if "result" in entry]
+    remarks = [*warnings, *(each for result in results for each in result.get("warnings", ()))]
+    news = sorted({w for w in remarks if "after expiry" not in w and "tolerance" not in w})
+    yield from terminal.some([f"Warning: {w}" for w in (*fit.warnings, *book.warnings, *news)])
+    failures = [
+        f"  Row {line.row}: {entry['error']['detail']}"
+        for line, entry in zip(book.lines, entries, strict=True)
+        if "error" in entry
+    ]
+    yield from terminal.some(failures)
+    loose = sum(not result["converged"] for result in results)
+    yield (
+        f"Priced {len(results):,} rows; {loose:,} missed the tolerance, "
+        f"and {len(failures):,} have an error."
+    )
 
 
 def run(flags: dict[str, Any], engine: Engine) -> int:
     """Write the priced book, and return the exit status: 1 if a row has an error."""
-    files.require_writable(flags.get("output"))
-    request = read_fit(flags["fit"])
-    request["tolerance"] = flags.get("tolerance")
-    request["market"] |= {"spot": flags["spot"]} if "spot" in flags else {}
-    try:
-        rows = OptionRows(files.read(flags["file"], FILE_BYTES), hints_of(flags))
-        if rows.type is None and not rows.symbols:
-            raise InputError(
-                "columns.type", f"No column holds call or put. {rows.columns.listed()}", "Add one."
-            )
-        columns, options, faults = {role: rows.columns.one(role) for role in _TERMS}, [], {}
-        for number, row in rows.table.rows:
-            try:
-                options.append(_option(rows, columns, row))
-            except CellError as error:
-                faults[number] = {"error": {"detail": f"The row was not priced, since {error}."}}
-    except InputError as error:
-        raise ProblemError(INVALID, error.field, error.cause, error.remedy) from None
-    priced = iter(_entries(request, options, engine))
-    entries = [faults.get(number) or next(priced) for number, _ in rows.table.rows]
-    width = max(len(rows.table.header), *(len(row) for _, row in rows.table.rows), 0)
-    lines = [
-        [*row, *[None] * (width - len(row)), *_figures(e)]
-        for (_, row), e in zip(rows.table.rows, entries, strict=True)
+    output = flags.get("output")
+    files.require_writable(output, [flags["fit"]])
+    fit = open_fit(flags)
+    request = {"model": fit.model, "market": fit.market, "tolerance": flags.get("tolerance")}
+    spot = validated(ChainRequest, request | {"options": []}).market.spot
+    book = open_book(flags, fit, spot, is_sized=False)
+    if output and files.is_same(output, flags["file"]) and (loss := _loss_in_place(book, output)):
+        raise files.overwrites(output, loss)
+    sheets.require_own_sheets(output, [SHEET])
+    options = [line.option for line in book.lines if line.kind == "option"]
+    reply = _priced(request, options, engine)
+    priced = iter(reply["results"])
+    entries = [_entry(line, priced, spot) for line in book.lines]
+    header, own = sheets.padded(book)
+    rows = [
+        [*sheets.own_header(header, ADDED), *ADDED],
+        *([*row, *_figures(entry)] for row, entry in zip(own, entries, strict=True)),
     ]
-    header = _header([*rows.table.header, *[""] * (width - len(rows.table.header))])
-    files.write(flags.get("output"), encoded([header, *lines], flags.get("output") or "", rows))
-    results = [entry["result"] for entry in entries if "result" in entry]
-    warnings = {
-        *rows.table.warnings,
-        *(
-            w
-            for r in results
-            for w in r["warnings"]
-            if "after expiry" not in w and "tolerance" not in w
-        ),
-    }
-    failed, loose = len(entries) - len(results), sum(not result["converged"] for result in results)
-    print(
-        *(f"Warning: {warning}\n" for warning in sorted(warnings)[:10]),
-        sep="",
-        end="",
-        file=sys.stderr,
+    is_workbook = sheets.is_workbook(output)
+    files.write(
+        output, sheets.as_workbook({SHEET: rows}) if is_workbook else sheets.as_csv(rows, book)
     )
-    print(
-        f"Priced {len(results):,} rows; {loose:,} missed the tolerance, "
-        f"and {failed:,} have an error.",
-        file=sys.stderr,
-    )
-    return int(failed > 0)
+    terminal.show(_summary(book, fit, entries, reply["warnings"]), sys.stderr)
+    return int(any("error" in entry for entry in entries))

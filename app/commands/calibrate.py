@@ -2,21 +2,28 @@
 
 import importlib.util
 import json
+import os
 import sys
-from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
 from tqdm import tqdm
 
-from app.commands import files, fit_file
+from app.commands import files, lists, terminal
 from app.commands.files import MisuseError
 from app.pricing.calibrator import CalibrationOrder
-from app.pricing.quote_files import read_quote_file
-from app.problems import INVALID, ProblemError
+from app.pricing.quote_files import chain_fields, hints_of
 from app.schemas.calibration import CalibrationRequest
 from app.schemas.faults import validated
+from solver.files import fit_format
+from solver.files.faults import FileError
+from solver.files.fields import timeline_of
+from solver.files.fit_dates import expiries_in
 from solver.limits import FILE_BYTES
+from solver.protocols import NoDeadline
+
+POINTS = 100.0  # Of volatility, in a decimal.
+_TABLES = ".csv", ".xlsx", ".xlsm", ".xls", ".tsv", ".dat"
 
 
 class _Progress:
@@ -29,90 +36,123 @@ class _Progress:
         self._bar.update()
 
 
-def _market(
-    said: dict[str, Any], given: dict[str, Any], flags: dict[str, Any], is_european: bool
-) -> dict[str, Any]:
-    """Flags override the market file, which overrides what the chain's file says."""
-    market = said | given | {n: flags[n] for n in ("spot", "valuation_date", "rate") if n in flags}
-    if "rate" in flags:
-        market.pop("rate_curve", None)
-    if "spot" not in market:
-        raise ProblemError(INVALID, "spot", "The file does not give it.", "Give it.")
-    if "rate" not in market and "rate_curve" not in market:
-        if not is_european or flags.get("no_imply_forwards"):
-            raise ProblemError(
-                INVALID, "rate", "The file does not give it.", "Give it, such as 0.05."
-            )
-        market["rate"] = 0.0  # Parity gives Europeans' discount factors.
-    return market
+def _require_outputs(flags: dict[str, Any]) -> None:
+    if "plot" in flags and not importlib.util.find_spec("matplotlib"):
+        raise MisuseError("--plot needs matplotlib: install jumpmesh with the extra [plot].")
+    output, plot = flags.get("output"), flags.get("plot")
+    inputs = [flags.get(name) for name in ("file", "market", "bounds")]
+    files.require_writable(output, inputs)  # Yesterday's fit may be both the prior and the output.
+    files.require_writable(plot, [*inputs, output, flags.get("prior"), flags.get("fixed")])
+    for name in filter(None, (output, plot)):
+        if name.lower().endswith(_TABLES) and os.path.isfile(name) and os.path.getsize(name):
+            raise files.overwrites(name, "it is a table, and a fit is not")
 
 
-def _periods(text: str) -> dict[str, Any]:
-    """From `--periods`: a list of the ends, as years or dates, and of names of parameters."""
-    found: dict[str, list[Any]] = {}
-    for part in filter(None, map(str.strip, text.split(","))):
-        if part.lower() != "auto":
-            is_time = part.replace(".", "", 1).isdecimal() and len(part.split(".")[0]) < 4
-            found.setdefault(
-                "times" if is_time else "parameters" if part.isidentifier() else "dates", []
-            ).append(part)
-    return found
+def _read(flags: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+    """The chain. Flags override the market file, which overrides what the chain's file says."""
+    known = {n: given[n] for n in ("spot", "valuation_date") if given.get(n)} | flags
+    has_rate = any(
+        each.get(name) is not None for each in (given, flags) for name in ("rate", "rate_curve")
+    )
+    if not has_rate and flags.get("no_imply_forwards"):
+        cause = "With --no-imply-forwards, nothing else gives it."
+        raise FileError("rate", cause, "Give it, such as 0.05.", "RATE")
+    needs = ("spot", "valuation_date") + ("rate",) * (not has_rate)
+    return chain_fields(files.read(flags["file"], FILE_BYTES), hints_of(known), NoDeadline(), needs)
+
+
+def _settings(flags: dict[str, Any]) -> dict[str, Any]:
+    """All of the request but its market and its quotes."""
+    settings = {
+        "model_type": flags["model"],
+        "select": flags.get("select", "liquid"),
+        "imply_forwards": not flags.get("no_imply_forwards"),
+        "tolerance": flags.get("tolerance"),
+        "prior_weight": flags.get("prior_weight"),
+        "periods": lists.periods_of(flags["periods"]) if "periods" in flags else None,
+        "bounds": lists.bounds_of(flags["bounds"]) if "bounds" in flags else None,
+    }
+    for name in flags.keys() & {"fixed", "prior"}:
+        settings[name] = lists.parameters_of(f"--{name}", flags[name])
+    if "mixing" in flags or flags.get("leverage"):
+        settings["leverage"] = {"mixing": flags["mixing"]} if "mixing" in flags else True
+    return settings
+
+
+def _by_expiry(fit: dict[str, Any]) -> Iterator[str]:
+    timeline = timeline_of(fit["market"])
+    expiries = expiries_in(fit["quotes"])
+    dates = {timeline.time_of(each): each for each in expiries} if timeline else {}
+    rows = [["expiry", "years", "quotes", "error", "inside", ""]]
+    for each in fit["expiries"]:
+        inside = each["inside_spread"]
+        rows.append(
+            [
+                str(dates.get(each["maturity"], "-"))[:16],
+                f"{each['maturity']:.3f}",
+                f"{each['quotes']:,}",
+                f"{POINTS * each['rmse_implied_volatility']:.2f}",
+                "-" if inside is None else f"{inside:.0%}",
+                "missed" * each["missed"],
+            ]
+        )
+    return terminal.table(rows)
 
 
 def _summary(read: dict[str, Any], fit: dict[str, Any]) -> Iterator[str]:
     model, used = fit["model"], sum(price is not None for price in fit["fitted_prices"])
     seconds = fit["elapsed_ms"] / 1e3
     yield f"Read {len(read['quotes']):,} quotes, and fitted {used:,} in {seconds:.1f} s."
-    reasons = Counter(f"left out, since {each['reason']}" for each in fit["excluded"])
-    reasons.update(f"skipped in the file: {each['reason']}" for each in read["skipped"])
-    yield from (f"  {count:,} {reason}" for reason, count in reasons.most_common(6))
-    values = ", ".join(f"{n} {v:.4g}" for n, v in model.items() if isinstance(v, float))
-    yield f"{model['type']}: {values}" + (
-        f", after {len(model['periods'])} periods" if "periods" in model else ""
+    yield from terminal.provenance(each.values() for each in read["read"])
+    yield from terminal.counted(
+        f"skipped in the file: {each['reason']}" for each in read["skipped"]
     )
+    yield from terminal.counted(f"left out, since {each['reason']}" for each in fit["excluded"])
+    values = ", ".join(f"{n} {v:.4g}" for n, v in model.items() if isinstance(v, float))
+    periods = f", after {len(model['periods'])} periods" if model.get("periods") else ""
+    slices = f"; leverage in {len(model['leverage'])} slices" if model.get("leverage") else ""
+    yield f"{model['type']}: {values}{periods}{slices}"
+    yield from _by_expiry(fit)
     inside = (
         "" if fit["inside_spread"] is None else f"; {fit['inside_spread']:.0%} inside the spread"
     )
-    yield f"Error {100 * fit['rmse_implied_volatility']:.2f} volatility points{inside}."
-    yield from (f"Warning: {warning}" for warning in fit["warnings"] if "left out" not in warning)
+    yield f"Error {POINTS * fit['rmse_implied_volatility']:.2f} volatility points{inside}."
+    counted = [w for w in fit["warnings"] if w.startswith("quotes") and "left out" in w]
+    yield from (f"Warning: {warning}" for warning in fit["warnings"] if warning not in counted)
 
 
 def run(flags: dict[str, Any], threads: int) -> int:
-    """Write the fit, and print a summary. Raises `ProblemError` or `MisuseError`."""
-    if "plot" in flags and not importlib.util.find_spec("matplotlib"):
-        raise MisuseError("--plot needs matplotlib: install jumpmesh with the extra [plot].")
-    files.require_writable(flags.get("output"), flags.get("plot"))
+    """Write the fit, and print a summary. Returns 1 if the fit is worse than `--max-error`."""
+    _require_outputs(flags)
+    settings = _settings(flags)
     given = files.read_object("--market", flags["market"]) if "market" in flags else {}
-    known = {n: given[n] for n in ("valuation_date",) if given.get(n)} | flags
-    read = read_quote_file(files.read(flags["file"], FILE_BYTES), known)
-    is_european = all(quote["option"]["exercise"] == "european" for quote in read["quotes"])
-    market = _market(read["market"], given, flags, is_european)
-    if "valuation_date" not in market and any("expiry" in q["option"] for q in read["quotes"]):
-        raise ProblemError(INVALID, "valuation_date", "The file does not give it.", "Give it.")
-    request = {
-        "model_type": flags["model"],
-        "market": market,
-        "quotes": read["quotes"],
-        "select": flags.get("select", "liquid"),
-        "imply_forwards": not flags.get("no_imply_forwards"),
-        "tolerance": flags.get("tolerance"),
-        "periods": _periods(flags["periods"]) if "periods" in flags else None,
-    }
+    read = _read(flags, given)
+    market = {name: value for name, value in given.items() if value is not None} | read["market"]
+    if "rate" in flags:
+        market = {name: v for name, v in market.items() if name != "rate_curve"} | {
+            "rate": flags["rate"]
+        }
+    if lacks_rate := not market.keys() & {"rate", "rate_curve"}:
+        market["rate"] = 0.0  # Parity gives Europeans' discount factors.
+    request = settings | {"market": market, "quotes": read["quotes"]}
     order = CalibrationOrder(validated(CalibrationRequest, request))
     with tqdm(
         desc="Fitting", bar_format="{desc}: {elapsed}, {n} steps", disable=None, leave=False
     ) as bar:
         fit = json.loads(order.run(_Progress(bar), None, threads))
-    fit["warnings"][:0] = read["warnings"]
+    fit["warnings"] += read["warnings"]
     fit["model"] = {"type": flags["model"]} | fit["model"]
-    if not {"rate", "rate_curve"} & {*given, *flags} and "rate_curve" not in fit["market"]:
+    if lacks_rate and "rate_curve" not in fit["market"]:
         fit["warnings"].append("market.rate: none was given and the quotes imply none, so it is 0.")
-    stored = fit | {"quotes": request["quotes"], "skipped": read["skipped"]}
-    files.write(flags.get("output"), fit_file.encoded(stored))
-    is_piped = flags.get("output", "-") == "-"
-    print(*_summary(read, fit), sep="\n", file=sys.stderr if is_piped else sys.stdout)
+    stored = fit | {name: read[name] for name in ("read", "quotes", "skipped")}
+    files.write(flags.get("output"), fit_format.encoded(stored, read["underlying"]))
+    terminal.show(_summary(read, stored), terminal.stream_beside(flags.get("output")))
     if "plot" in flags:
         from app.commands.plot import smiles
 
         files.write(flags["plot"], smiles(stored, flags["plot"]))
-    return 0
+    error = POINTS * fit["rmse_implied_volatility"]
+    if is_worse := error > flags.get("max_error", error):
+        cause = f"The fit is {error:.3g} points off, and {flags['max_error']:g} were allowed."
+        print(f"jumpmesh: --max-error: {cause}", file=sys.stderr)
+    return int(is_worse)

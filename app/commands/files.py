@@ -1,14 +1,18 @@
-"""Reading and writing the files that a command is given."""
+"""Reading and writing the files that a command is given, so that nothing is lost."""
 
+import contextlib
 import os
+import secrets
 import sys
-import tempfile
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from app.pricing.documents import document_of, text_of
 from app.problems import INVALID, ProblemError
-from app.settings import CALIBRATION_BYTES
+from solver.files.fit import FIT_BYTES
+
+STANDARD = "-"  # Standard input, or standard output.
 
 
 class MisuseError(Exception):
@@ -16,9 +20,11 @@ class MisuseError(Exception):
 
 
 def read(file: str, limit: int) -> bytes:
-    """Up to one byte past `limit`, so that the caller can refuse it. `-` is standard input."""
+    """Up to one byte past `limit`, so that the caller can refuse it."""
     try:
-        with open(sys.stdin.fileno() if file == "-" else file, "rb") as source:
+        if file == STANDARD:
+            return sys.stdin.buffer.read(limit + 1)
+        with open(file, "rb") as source:
             return source.read(limit + 1)
     except OSError as error:
         raise MisuseError(f"cannot read {file}: {error.strerror}.") from None
@@ -26,8 +32,13 @@ def read(file: str, limit: int) -> bytes:
 
 def read_object(flag: str, file: str) -> dict[str, Any]:
     """The JSON object in the file that a flag names."""
+    return object_in(flag, read(file, FIT_BYTES))
+
+
+def object_in(flag: str, data: bytes) -> dict[str, Any]:
+    """The JSON object in what a flag gives."""
     try:
-        document = document_of(text_of(read(file, 4 * CALIBRATION_BYTES)))
+        document = document_of(text_of(data))
     except ProblemError as error:
         raise ProblemError(INVALID, flag, error.problem.cause, error.problem.remedy) from None
     if not isinstance(document, dict):
@@ -35,29 +46,63 @@ def read_object(flag: str, file: str) -> dict[str, Any]:
     return document
 
 
-def require_writable(*files: str | None) -> None:
-    """Raise now, and not after the work, if an output cannot be written."""
-    for file in filter(None, files):
-        folder = Path(file).resolve().parent
-        if file != "-" and (Path(file).is_dir() or not os.access(folder, os.W_OK)):
-            raise MisuseError(
-                f"cannot write {file}: it is a folder, or its folder is missing or locked."
-            )
+def is_same(output: str | None, other: str | None) -> bool:
+    """Whether an output is another file of the command's: by any link, or as its standard input."""
+    if output in (None, STANDARD) or other is None:
+        return False
+    assert output is not None
+    try:
+        theirs = os.fstat(sys.stdin.fileno()) if other == STANDARD else os.stat(other)
+        return os.path.isfile(output) and os.path.samestat(os.stat(output), theirs)
+    except (OSError, ValueError):
+        return os.path.realpath(output) == os.path.realpath(other)
+
+
+def require_writable(output: str | None, spared: Iterable[str | None] = ()) -> None:
+    """Raise now, and not after the work, if an output cannot be written or is one of `spared`."""
+    if output is None or output == STANDARD:
+        return
+    if any(is_same(output, other) for other in spared):
+        raise overwrites(output, "this command also reads or writes it")
+    is_locked = os.path.exists(output) and not os.access(output, os.W_OK)
+    is_device = os.path.exists(output) and not os.path.isfile(output)
+    folder = os.path.dirname(os.path.realpath(output))
+    if is_locked or os.path.isdir(output) or not (is_device or os.access(folder, os.W_OK)):
+        raise MisuseError(
+            f"cannot write {output}: it is a folder or locked, or its folder is missing or locked."
+        )
+
+
+def overwrites(output: str, reason: str) -> MisuseError:
+    """The refusal of an output that would destroy something."""
+    return MisuseError(f"will not write over {output}: {reason}. Name another file.")
 
 
 def write(file: str | None, data: bytes) -> None:
-    """To standard output for no file or `-`. An old file is replaced whole, or not at all."""
-    if file is None or file == "-":
-        sys.stdout.buffer.write(data)
-        return
-    path = Path(file).resolve()
+    """To standard output for no file. A file is written whole, or is left as it was."""
     try:
-        if not path.is_file():
+        if file is None or file == STANDARD:
+            with open(sys.stdout.fileno(), "wb", closefd=False) as output:
+                sys.stdout.flush()
+                output.write(data)
+        elif os.path.exists(file) and not os.path.isfile(file):  # A pipe, or a device.
             Path(file).write_bytes(data)
-            return
-        with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as new:
-            new.write(data)
-        os.chmod(new.name, path.stat().st_mode)
-        os.replace(new.name, path)
+        else:
+            _replace(Path(os.path.realpath(file)), data)
     except OSError as error:
-        raise MisuseError(f"cannot write {file}: {error.strerror}.") from None
+        raise MisuseError(f"cannot write {file or 'the output'}: {error.strerror}.") from None
+
+
+def _replace(path: Path, data: bytes) -> None:
+    draft = path.with_name(f".jumpmesh-{secrets.token_hex(4)}")
+    try:
+        with open(draft, "xb") as new:
+            if path.exists():
+                os.chmod(draft, path.stat().st_mode)
+            new.write(data)
+            new.flush()
+            os.fsync(new.fileno())
+        os.replace(draft, path)
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()

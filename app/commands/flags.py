@@ -1,8 +1,16 @@
 """The command's arguments. This imports nothing heavy, so that `--help` is quick."""
 
 import argparse
+import sys
 from collections.abc import Sequence
 from typing import Any
+
+# The ladder of `jumpmesh risk` when no flag gives one.
+LADDER = {
+    "--spot-shifts": "-20%,-10%,-5%,0,5%,10%,20%",
+    "--volatility-shifts": "-5,0,5",
+    "--days": "0,1",
+}
 
 
 class _Version(argparse.Action):
@@ -13,36 +21,51 @@ class _Version(argparse.Action):
         parser.exit()
 
 
-def _add_file_flags(command: argparse.ArgumentParser) -> None:
-    command.add_argument("-o", "--output", metavar="FILE", help="default: standard output")
+class _Joined(argparse.Action):
+    """A list, to which the flag adds each time that it is given."""
+
+    def __call__(self, _: Any, given: argparse.Namespace, value: Any, *__: Any) -> None:
+        setattr(given, self.dest, ",".join(filter(None, (getattr(given, self.dest), value))))
+
+
+def _points(text: str) -> float:
+    if not (points := float(text)) >= 0.0:
+        raise ValueError(text)
+    return points
+
+
+def _add_file_flags(command: argparse.ArgumentParser, output: str, tolerance: str) -> Any:
+    """Returns the group of flags for what a file does not say."""
+    command.add_argument("-o", "--output", metavar="FILE", help=output)
     command.add_argument(
-        "--tolerance",
-        type=float,
-        help="of each price over its strike; default 1e-5, or 5e-5 in a rough fit to Americans",
+        "--tolerance", type=float, help=f"of each price over its strike; default {tolerance}"
     )
     group = command.add_argument_group("for what a CSV or xlsx file does not say")
     group.add_argument("--exercise", help="european or american")
     group.add_argument("--expiry", metavar="DATE", help="of a file with one expiry")
-    group.add_argument("--columns", metavar="MAPPING", help="such as strike=K,bid=B,ask=A")
+    group.add_argument("--type", help="call or put, for a file of one type")
+    group.add_argument("--underlying", metavar="NAME", help="for a file that has several")
+    group.add_argument("--sheet", metavar="NAME", help="of a workbook; or its number from 1")
+    group.add_argument(
+        "--columns", action=_Joined, metavar="MAPPING", help="such as strike=K,bid=B,ask=A"
+    )
     group.add_argument("--decimal", choices=("point", "comma"), help="the mark in 1,234")
     group.add_argument("--date-order", choices=("dmy", "mdy", "ymd"), help="that of 03/04/2026")
+    return group
 
 
 def _add_calibrate(command: argparse.ArgumentParser) -> None:
-    command.add_argument("file", metavar="FILE", help="CSV or xlsx, or - for standard input")
-    command.add_argument(
-        "--model", required=True, type=str.lower, choices=("heston", "bates", "svcj", "kou")
-    )
-    command.add_argument("--market", metavar="JSON", help="a market, which overrides the file's")
-    command.add_argument("--spot", type=float, help="overrides --market, as do the next two")
-    command.add_argument("--rate", type=float, help="as a decimal")
-    command.add_argument("--valuation-date", metavar="DATE", help="or a timestamp")
-    command.add_argument("--underlying", metavar="NAME", help="for a file that has several")
-    command.add_argument("--select", choices=("liquid", "all"), help="default liquid")
-    command.add_argument(
-        "--no-imply-forwards", action="store_true", help="keep the market's forwards"
-    )
-    command.add_argument(
+    add = command.add_argument
+    add("file", metavar="FILE", help="CSV or xlsx, or - for standard input")
+    add("--model", required=True, type=str.lower, choices=("heston", "bates", "svcj", "kou"))
+    add("--market", metavar="JSON", help="a market, which overrides the file's")
+    add("--ma", dest="market", help=argparse.SUPPRESS)  # It stood for --market before --max-error.
+    add("--spot", type=float, help="overrides --market, as do the next two")
+    add("--rate", type=float, help="as a decimal")
+    add("--valuation-date", metavar="DATE", help="or a timestamp")
+    add("--select", choices=("liquid", "all"), help="default liquid")
+    add("--no-imply-forwards", action="store_true", help="keep the market's forwards")
+    add(
         "--periods",
         nargs="?",
         const="auto",
@@ -50,8 +73,70 @@ def _add_calibrate(command: argparse.ArgumentParser) -> None:
         help="let parameters change with time; the list may give the ends (years or dates) and the "
         "parameters, such as 0.25,1,theta,sigma",
     )
-    command.add_argument("--plot", metavar="FILE", help="save the smiles as PNG, SVG or PDF")
-    _add_file_flags(command)
+    add(
+        "--leverage", action="store_true", help="also fit a leverage function, to reprice the chain"
+    )
+    add(
+        "--mixing",
+        type=float,
+        help="the share of sigma that leverage keeps: 0 is local volatility; default 1",
+    )
+    add("--fixed", action=_Joined, metavar="LIST", help="not fitted, such as kappa=2,rho=-0.7")
+    add("--bounds", action=_Joined, metavar="LIST", help="such as kappa=0.5:5,rho=:0")
+    add("--prior", metavar="FIT", help="an earlier fit to pull towards, or a list as for --fixed")
+    add("--prior-weight", type=float, metavar="WEIGHT", help="of that pull; default 0.002")
+    add(
+        "--max-error",
+        type=_points,
+        metavar="POINTS",
+        help="exit with 1 if the fit is off by more volatility points; it is still written",
+    )
+    add("--plot", metavar="FILE", help="save the smiles as PNG, SVG or PDF")
+    _add_file_flags(
+        command, "default: standard output", "1e-5, or 5e-5 in a rough fit to Americans"
+    )
+
+
+def _add_fit(command: argparse.ArgumentParser, is_required: bool) -> None:
+    add = command.add_argument
+    add("--fit", metavar="JSON", required=is_required, help="the output of jumpmesh calibrate")
+    add("--spot", type=float, help="in place of the fit's")
+    add("--valuation-date", metavar="DATE", help="a later day, to which the fit is aged")
+
+
+def _add_price(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("file", metavar="FILE", help="CSV or xlsx with --fit, else JSON; - for standard input")
+    _add_fit(command, is_required=False)
+    add(
+        "--s", dest="spot", type=float, help=argparse.SUPPRESS
+    )  # It stood for --spot before --sheet.
+    _add_file_flags(command, "default: standard output", "1e-5")
+
+
+def _add_risk(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("file", metavar="BOOK", help="CSV or xlsx, or - for standard input")
+    _add_fit(command, is_required=True)
+    units = "in percent of the spot", "in points of implied volatility", "calendar days that pass"
+    for (flag, default), unit in zip(LADDER.items(), units, strict=True):
+        add(flag, default=default, metavar="LIST", help=f"{unit}; default %(default)s")
+    add("--vega-pillars", metavar="LIST", help="years or dates; default: from the book's expiries")
+    group = _add_file_flags(
+        command, "xlsx, CSV or JSON by its ending; default: only a summary", "1e-4"
+    )
+    group.add_argument("--multiplier", type=float, help="of options whose row has none; default 1")
+
+
+def _attached(arguments: Sequence[str]) -> list[str]:
+    """With each list of shifts joined to its flag, since argparse takes -10%,0 for another flag."""
+    joined: list[str] = []
+    for argument in arguments:
+        if joined and joined[-1] in LADDER and not argument.startswith("--"):
+            joined[-1] += f"={argument}"
+        else:
+            joined.append(argument)
+    return joined
 
 
 def flags_of(arguments: Sequence[str] | None) -> dict[str, Any]:
@@ -68,18 +153,14 @@ def flags_of(arguments: Sequence[str] | None) -> dict[str, Any]:
     serve.add_argument("--port", type=int, help="default 8000")
     worker = commands.add_parser("worker", help="price jobs from JUMPMESH_BROKER_URL")
     worker.add_argument("--metrics-port", type=int, help="serve Prometheus metrics on this port")
-    calibrate = commands.add_parser("calibrate", help="fit a model to a downloaded option chain")
-    _add_calibrate(calibrate)
-    price = commands.add_parser(
-        "price", help="price a book with a fit, or JSON requests, with no server"
-    )
-    price.add_argument(
-        "file", metavar="FILE", help="CSV or xlsx with --fit, else JSON; - for standard input"
-    )
-    price.add_argument("--fit", metavar="JSON", help="the output of jumpmesh calibrate")
-    price.add_argument("--spot", type=float, help="in place of the fit's")
-    _add_file_flags(price)
-    for command in (serve, worker, calibrate, price):
+    for name, purpose, add_flags in (
+        ("calibrate", "fit a model to a downloaded option chain", _add_calibrate),
+        ("price", "price a book with a fit, or JSON requests, with no server", _add_price),
+        ("risk", "give a book's value, Greeks and scenarios under a fit", _add_risk),
+    ):
+        add_flags(commands.add_parser(name, help=purpose))
+    for command in commands.choices.values():
         # `--t` stood for this flag before there was a `--tolerance`.
         command.add_argument("--threads", "--t", type=int, help="default: one for each usable CPU")
-    return {name: v for name, v in vars(parser.parse_args(arguments)).items() if v is not None}
+    given = parser.parse_args(_attached(sys.argv[1:] if arguments is None else arguments))
+    return {name: value for name, value in vars(given).items() if value is not None}

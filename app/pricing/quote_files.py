@@ -1,78 +1,104 @@
-"""A file of quotes, read into the fields of a calibration request."""
+"""A file of quotes or a book, read into the fields of a request."""
 
+import contextlib
 import json
 import re
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
-from app.problems import INVALID, ProblemError, quoted
-from solver import InputError
-from solver.files.chain import Listed, read_chain
-from solver.files.option_rows import Hints, Terms
-from solver.market.dates import When, as_when
+from app.problems import INVALID, Fault, ProblemError, quoted
+from app.schemas.quotes import PositionsQuery, QuotesQuery
+from solver import Deadline, InputError
+from solver.files.book import read_book
+from solver.files.book_terms import plain_fields
+from solver.files.chain import read_chain
+from solver.files.hints import Hints
+from solver.protocols import deadline_of
 
-HINTS = (
-    "exercise",
-    "expiry",
-    "underlying",
-    "spot",
-    "valuation_date",
-    "columns",
-    "decimal",
-    "date_order",
-)
+HINTS, BOOK_HINTS = tuple(QuotesQuery.model_fields), tuple(PositionsQuery.model_fields)
 
 
 def mapping_of(text: str | None) -> dict[str, str]:
-    """From `strike=K,bid=B`, the same with colons, or a JSON object."""
+    """From `strike=K,bid=B`, the same with colons, or a JSON object. A name may hold a comma."""
     try:
         if (text or "").lstrip().startswith("{"):
             return {role.lower(): str(name) for role, name in json.loads(text or "").items()}
-        pairs = (
-            re.split("[=:]", pair, maxsplit=1) for pair in (text or "").split(",") if pair.strip()
-        )
-        return {role.strip().lower(): name for role, name in pairs}
+        mapping: dict[str, str] = {}
+        for pair in filter(str.strip, re.split(r",(?=\s*\w+\s*[=:]|\s*$)", text or "")):
+            role, name = re.split("[=:]", pair, maxsplit=1)
+            role = role.strip().lower()
+            mapping[role] = f"{mapping[role]}|{name}" if role == "ignore" in mapping else name
+        return mapping
     except (ValueError, RecursionError):
         raise InputError(
             "columns", f"{quoted(text)} is no mapping.", "Write it as strike=K,bid=B."
         ) from None
 
 
-def _when(field: str, given: dict[str, Any]) -> When | None:
-    return None if given.get(field) is None else as_when(field, given[field])
+def hints_of(given: Mapping[str, Any]) -> Hints:
+    """From a query's or the command's values, by the names in `BOOK_HINTS`."""
+    values = {name: given.get(name) for name in (*HINTS, "multiplier")}
+    return Hints(**values | {"columns": mapping_of(values["columns"])})  # type: ignore[arg-type]
 
 
-def hints_of(given: dict[str, Any]) -> Hints:
-    """From a query's or the command's values, by the names in `HINTS`."""
-    columns, expiry = mapping_of(given.get("columns")), _when("expiry", given)
-    return Hints(
-        given.get("exercise"), expiry, columns, given.get("decimal"), given.get("date_order")
-    )
-
-
-def option_fields(terms: Terms) -> dict[str, Any]:
-    """An option as a request has it."""
-    life = {"expiry": terms.expiry.isoformat()} if terms.expiry else {"maturity": terms.maturity}
-    return {"type": terms.type, "exercise": terms.exercise, "strike": terms.strike, **life}
-
-
-def _quote_fields(quote: Listed) -> dict[str, Any]:
-    return {"option": option_fields(quote.terms), **quote.figures}
-
-
-def read_quote_file(data: bytes, given: dict[str, Any]) -> dict[str, Any]:
-    """The reply of `POST /quotes/read`."""
+@contextlib.contextmanager
+def _refusing() -> Iterator[None]:
+    """Turn a reader's refusal into a problem that lists all its faults."""
     try:
-        today = _when("valuation_date", given)
-        found = read_chain(data, hints_of(given), given.get("underlying"), given.get("spot"), today)
+        yield
     except InputError as error:
-        raise ProblemError(INVALID, error.field, error.cause, error.remedy) from None
+        more = getattr(error, "others", ())
+        others = [Fault(field=each.field, cause=each.cause, remedy=each.remedy) for each in more]
+        raise ProblemError(INVALID, error.field, error.cause, error.remedy, others=others) from None
+
+
+def chain_fields(
+    data: bytes, hints: Hints, deadline: Deadline, needs: Collection[str] = ()
+) -> dict[str, Any]:
+    """The reply of `POST /quotes/read`. Raises `InputError`."""
+    found, quotes = read_chain(data, hints, deadline, needs), []
+    for quote in found.quotes:
+        deadline.check()
+        quotes.append({"option": plain_fields(quote.terms), **quote.figures})
     market = {
         "spot": found.spot,
         "valuation_date": found.valuation_date and found.valuation_date.isoformat(),
     }
     return {
-        "quotes": list(map(_quote_fields, found.quotes)),
+        "quotes": quotes,
         "market": {name: value for name, value in market.items() if value is not None},
-        "skipped": [each._asdict() for each in found.skipped],
+        "underlying": found.underlying,
+        "read": [each._asdict() for each in found.read],
+        "skipped": [{"row": row, "reason": reason} for row, reason in found.skipped],
         "warnings": found.warnings,
     }
+
+
+def read_quote_file(
+    data: bytes, given: Mapping[str, Any], deadline: Deadline | None = None
+) -> dict[str, Any]:
+    """The reply of `POST /quotes/read`. Raises `ProblemError`."""
+    with _refusing():
+        return chain_fields(data, hints_of(given), deadline_of(deadline))
+
+
+def read_position_file(
+    data: bytes, given: Mapping[str, Any], deadline: Deadline | None = None
+) -> dict[str, Any]:
+    """The reply of `POST /positions/read`. Raises `ProblemError`."""
+    stop = deadline_of(deadline)
+    with _refusing():
+        book = read_book(data, hints_of(given), stop, fitted=given.get("fit_underlying"))
+    reply: dict[str, Any] = {"positions": [], "rows": [], "failed": [], "skipped": []}
+    for line in book.lines:
+        stop.check()
+        if line.kind == "passed":
+            reply["skipped"].append({"row": line.row, "reason": line.reason})
+        elif line.kind == "failed":
+            reply["failed"].append({"row": line.row, "id": line.name, "reason": line.reason})
+        else:
+            sizes = {"id": line.name, "quantity": line.quantity, "multiplier": line.multiplier}
+            reply["positions"].append(sizes | ({"option": line.option} if line.option else {}))
+            reply["rows"].append(line.row)
+    read = [each._asdict() for each in book.read]
+    return reply | {"underlying": book.underlying, "read": read, "warnings": book.warnings}

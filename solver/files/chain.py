@@ -1,274 +1,300 @@
 """The quotes of a downloaded chain, with their dates as the file has them."""
 
-import itertools
+import contextlib
 import statistics
-from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection
+from datetime import date, datetime, time
 from typing import Any, NamedTuple
 
-from solver.errors import InputError
-from solver.files.cells import CellError, date_of, is_none, number_of, shown, text_of
-from solver.files.headers import SIDED
-from solver.files.option_rows import Hints, OptionRows, Terms, cell_of
-from solver.files.symbols import symbol_of, underlying_of
-from solver.files.table import Row
-from solver.files.titles import spot_in, time_in
+from solver.files import scales, titles, together
+from solver.files.cells import CellError, Row, cell_of, figure_of, is_percent, shown, text_of
+from solver.files.date_cells import DateOrderError, is_date, moment_of, placed
+from solver.files.faults import FileError
+from solver.files.hints import Hints, Provenance, Skipped
+from solver.files.listed import Listed, Listing
+from solver.files.option_rows import SCALES, OptionRows, Side
+from solver.files.sides import kind_of, sides_of
+from solver.files.survey import Survey, is_figure
+from solver.files.symbols import Symbol
 from solver.limits import QUOTES, RANGES
 from solver.market.dates import When, day_of
+from solver.protocols import Deadline
 
-PERCENT_FROM = 3.0  # A column of volatilities whose median is above this is in percent.
-MOST_COINS = 10.0  # No premium in coins is larger, and some premium in currency is.
-
-
-class Skipped(NamedTuple):
-    """A row, or one side of it, that gave no quote. Rows count from 1, as in a spreadsheet."""
-
-    row: int
-    reason: str
-
-
-class Listed(NamedTuple):
-    """One quote. `figures` are its `bid` and `ask`, or its `price`, or its `implied_volatility`."""
-
-    row: int
-    terms: Terms
-    figures: dict[str, float]
-    root: str = ""
-    spot: float | None = None
-    time: When | None = None
-    is_in_coins: bool = False
+_LARGEST = RANGES["price"][1] / 1e3
+_SPOT_RANGE = 1.5  # The spots of one moment, or even its forwards, lie within this ratio.
 
 
 class ChainFile(NamedTuple):
-    """What a file says."""
+    """What a file says. `spot`, `valuation_date` and `underlying` are None if nothing gave them."""
 
     quotes: list[Listed]
     spot: float | None
     valuation_date: When | None
+    underlying: str | None
     skipped: list[Skipped]
     warnings: list[str]
+    read: tuple[Provenance, ...]
 
 
-def _is_number(cell: Any) -> bool:
-    return not is_none(cell) and text_of(cell).lstrip("$€£₹ ")[:1].isdigit()
-
-
-class _Reader:
-    def __init__(self, rows: OptionRows) -> None:
-        self._rows, self.skipped, self.warnings = rows, list[Skipped](), list(rows.table.warnings)
-        self._sides = self._layout()
-        self._spot = next(iter(rows.holding("spot", _is_number)), None)
-        self._root = next(
-            iter(
-                rows.holding(
-                    "underlying", lambda c: not (is_none(c) or _is_number(c) or symbol_of(c))
-                )
-            ),
-            None,
+def _clock_of(cell: Any) -> time | None:
+    """The time of day in a cell such as 9:30."""
+    with contextlib.suppress(ValueError):
+        text = text_of(cell)
+        return (
+            time.fromisoformat(text.zfill(len(text) + (text[1:2] == ":"))) if ":" in text else None
         )
-        self._time, self._currency = (
-            next(iter(rows.columns.find(r)), None) for r in ("valuation_date", "currency")
-        )
-        self._roles = self._quoted_roles()
+    return None
 
-    def quotes(self) -> Iterator[Listed]:
-        for number, row in self._rows.table.rows:
-            for kind, columns in self._sides.items():
+
+class _QuoteReader:
+    """Finds a chain's columns, and reads each row by itself."""
+
+    def __init__(self, survey: Survey) -> None:
+        self._survey, self.rows = survey, OptionRows(survey)
+        self.sides = sides_of(survey, self.rows)
+        self.roles = kind_of(survey, self.sides)
+        self.are_volatilities = any("volatility" in role for role in self.roles)
+        self.what = " and ".join(self.roles).replace("_", " ").replace("last", "last price")
+        spot, touch = survey.first("spot", figure_of), ("spot_bid", "spot_ask")
+        self.spots = [spot] if spot is not None else [survey.first(r, figure_of) for r in touch]
+        self.time, self._clock = survey.first("valuation_date", is_date), None
+        if self.time is None:
+            self.time = survey.first("time", is_date)
+        else:
+            self._clock = survey.first("time", _clock_of)
+        self._currency = survey.first("currency", lambda cell: not is_figure(cell))
+        self._moments: dict[tuple[Any, Any], When | None] = {}
+        figures = [side.columns.get(role) for side in self.sides for role in self.roles]
+        trades = [side.columns.get("last_trade") for side in self.sides]
+        self.rows.settle([*figures, *self.spots], [self.time, *trades])
+        self.rows.require_terms(self.sides, needs_type=not self.are_volatilities)
+        self.rows.require_exercise()
+        unit = survey.headers.unit(figures[0]) if figures else None
+        self._scale = 1.0 if self.are_volatilities else SCALES.get(unit or "", 1.0)
+        survey.note_columns(self.what, figures, unit if unit in SCALES else None)
+        cells = (cell for k in figures if k is not None for cell in survey.sample(k))
+        if not self.are_volatilities and (
+            unit in ("percent", "basis points") or any(map(is_percent, cells))
+        ):
+            cause = f"{survey.names(figures)} is in percent: of the spot, or as volatilities."
+            role = "implied_volatility" if len(self.roles) == 1 else "bid_volatility"
+            remedy = (
+                f"Give premiums in currency; or if they are volatilities, map them: {role}=NAME."
+            )
+            survey.lack("file", cause, remedy)
+
+    def read(self, listing: Listing) -> dict[int, str]:
+        """Add each row's quotes to `listing`. Returns the root of each row that was skipped."""
+        roots = {}
+        for number, row, is_heading in self.rows.rows():
+            if is_heading:
+                listing.skipped.append(Skipped(number, "it is a heading or a note"))
+            for side in () if is_heading else self.sides:
+                symbol = None
                 try:
-                    yield self._quote(number, row, kind, columns)
+                    symbol = self.rows.symbol(row, side)
+                    listing.quotes.append(self._quote(number, row, side, symbol))
+                except DateOrderError as error:
+                    self._survey.lack_order(error)
                 except CellError as error:
-                    self.skipped.append(Skipped(number, f"{kind}: {error}" if kind else str(error)))
+                    reason = f"{side.type}: {error}" if len(self.sides) > 1 else str(error)
+                    listing.skipped.append(Skipped(number, reason))
+                    roots[number] = self.rows.root(row, symbol)
+        return roots
 
-    def _layout(self) -> dict[str | None, dict[str, int]]:
-        """The columns of each side of the chain, or of no side if a row is one option."""
-        rows, strike = self._rows, self._rows.strike
-        named = {
-            s: {r: found[0] for r in SIDED if (found := rows.columns.find(r, s))}
-            for s in ("call", "put")
-        }
-        if all(set(columns) - {"symbol"} for columns in named.values()):
-            return dict(named.items())
-        both = {
-            role: rows.symbols if role == "symbol" else rows.columns.find(role) for role in SIDED
-        }
-        pairs = {
-            r: found
-            for r, found in both.items()
-            if len(found) == 2 and strike is not None and found[0] < strike < found[1]
-        }
-        if set(pairs) - {"symbol"}:
-            left, right = ({role: found[k] for role, found in pairs.items()} for k in (0, 1))
-            return (
-                {"put": left, "call": right} if self._rises(left) else {"call": left, "put": right}
-            )
-        if rows.type is None and not rows.symbols:
-            cause = (
-                f"No column says which options are calls and which puts. {rows.columns.listed()}"
-            )
-            raise InputError("columns.type", cause, "Name it in a mapping, such as type=CP.")
-        single = {role: rows.columns.one(role) for role in SIDED[:4]}
-        return {
-            None: {
-                r: k
-                for r, k in (single | {"symbol": next(iter(rows.symbols), None)}).items()
-                if k is not None
-            }
-        }
-
-    def _rises(self, side: dict[str, int]) -> bool:
-        """Whether a side's prices rise with the strike, as those of puts do."""
-        column, points, moves = side.get("ask", side.get("price")), [], 0
-        for _, row in self._rows.table.rows[:500]:
-            try:
-                point = [
-                    number_of(cell_of(row, k), self._rows.mark) for k in (self._rows.strike, column)
-                ]
-            except CellError:
-                continue
-            if point[0] and point[1]:
-                points.append((point[0], point[1]))
-        for (strike, price), (next_strike, next_price) in itertools.pairwise(points):
-            change = (next_strike - strike) * (next_price - price)
-            moves += (change > 0) - (change < 0)
-        return moves > 0
-
-    def _quoted_roles(self) -> tuple[str, ...]:
-        """The best kind of quote of which the file has any."""
-        for roles in (("bid", "ask"), ("price",), ("implied_volatility",)):
-            columns = [side.get(role) for side in self._sides.values() for role in roles]
-            if any(
-                text_of(cell).strip("0.,")
-                for cell in self._rows.cells(columns)
-                if not is_none(cell)
-            ):
-                return roles
-        cause = (
-            f"No column holds bids and asks, prices or volatilities. {self._rows.columns.listed()}"
-        )
-        raise InputError("columns", cause, "Name them in a mapping, such as bid=B,ask=A.")
-
-    def _quote(self, number: int, row: Row, kind: str | None, columns: dict[str, int]) -> Listed:
-        rows, symbol = self._rows, symbol_of(cell_of(row, columns.get("symbol")))
-        terms = rows.terms(row, kind, symbol)
+    def _quote(self, number: int, row: Row, side: Side, symbol: Symbol | None) -> Listed:
+        survey, terms = self._survey, self.rows.terms(row, side, symbol)
         if terms.exercise == "bermudan":
             raise CellError("a Bermudan's exercise dates cannot be read from a chain")
-        figures = {
-            r: value
-            for r in self._roles
-            if (value := rows.number(row, columns.get(r), r)) is not None
-        }
-        if not any(figures.values()):
-            raise CellError(f"it has no {' and no '.join(self._roles).replace('_', ' ')}")
-        if (
-            min(figures.values()) < 0.0
-            or max(terms.strike, *figures.values()) > RANGES["price"][1] / 1e3
-        ):
+        if not (terms.type or self.are_volatilities or survey.faults):
+            raise CellError("its type is missing")
+        figures = self._figures(row, side)
+        if min(figures.values()) < 0.0 or max(terms.strike, *figures.values()) > _LARGEST:
             raise CellError("one of its figures is negative, or too large")
         if not 0.0 <= (terms.maturity or 0.0) <= RANGES["maturity"][1]:
-            raise CellError("its maturity is out of range; it is in years")
-        root = symbol.root if symbol else text_of(cell_of(row, self._root)).upper()
-        is_in_coins = (
-            bool(symbol and symbol.is_inverse)
-            or text_of(cell_of(row, self._currency)).upper() == root != ""
+            raise CellError("its maturity is out of range")
+        root = self.rows.root(row, symbol)
+        is_in_coins = bool(symbol and symbol.is_inverse) or (
+            self._currency is not None
+            and text_of(cell_of(row, self._currency)).upper() == root != ""
         )
-        try:
-            time = date_of(cell_of(row, self._time), rows.order)
-        except CellError:
-            time = None
+        spots = [spot for k in self.spots if (spot := survey.number(row, k, "spot")) and spot > 0]
+        traded = self._moment(cell_of(row, side.columns.get("last_trade")), None)
         return Listed(
-            number, terms, figures, root, rows.number(row, self._spot, "spot"), time, is_in_coins
+            number,
+            terms,
+            figures,
+            root,
+            sum(spots) / len(spots) if spots else None,
+            self._moment(cell_of(row, self.time), cell_of(row, self._clock)),
+            traded and day_of(traded),
+            is_in_coins,
         )
 
+    def _figures(self, row: Row, side: Side) -> dict[str, float]:
+        """By the names that a `Quote` has."""
+        found = {
+            role.removesuffix("_volatility") if len(self.roles) > 1 else role: value * self._scale
+            for role in self.roles
+            if (value := self._survey.number(row, side.columns.get(role), role)) is not None
+        }
+        if not any(found.values()):
+            raise CellError(f"it has no {self.what.replace(' and ', ' and no ')}")
+        if "last" in found:
+            if figure_of(cell_of(row, side.columns.get("volume"))) == 0.0:
+                raise CellError("it did not trade, so its last price is stale")
+            return {"price": found["last"]}
+        if self.are_volatilities and len(self.roles) > 1:
+            if len(found) < 2 or not all(found.values()):
+                raise CellError("its volatility is one-sided")
+            found["implied_volatility"] = sum(found.values()) / 2
+        return found
 
-def _of_one_underlying(
-    quotes: list[Listed], wanted: str | None, warnings: list[str]
-) -> list[Listed]:
-    roots = {quote.root for quote in quotes} - {""}
-    underlyings = {root: underlying_of(root, roots) for root in roots}
-    names = ", ".join(shown(name) for name in sorted(set(underlyings.values()))[:12])
-    if wanted and roots:
-        if not (
-            chosen := {
-                root for root in roots if text_of(wanted).upper() in (root, underlyings[root])
-            }
-        ):
-            raise InputError(
-                "underlying", f"The file has no {shown(wanted)}.", f"Give one of {names}."
+    def _moment(self, day: Any, clock: Any) -> When | None:
+        """A date, with the time of day from another column. None if it cannot be read."""
+        if (day, clock) not in self._moments:
+            try:
+                when = moment_of(day, self._survey.order)
+            except DateOrderError:
+                raise
+            except CellError:
+                when = None
+            if when and (at := _clock_of(clock)) and not (isinstance(when, datetime) and when.hour):
+                when = datetime.combine(when, at)
+            self._moments[day, clock] = when
+        return self._moments[day, clock]
+
+
+def _valuation_date(reader: _QuoteReader, listing: Listing) -> When | None:
+    """The one given, or the file's own: from a column, the titles, or else the latest trade."""
+    survey, given = listing.survey, listing.survey.hints.valuation_date
+    stated, source = together.latest_time(listing), f"column {survey.names([reader.time])}"
+    if stated is None:
+        first = min((day_of(q.terms.expiry) for q in listing if q.terms.expiry), default=None)
+        try:
+            stated, source = titles.time_in(survey.table.titles, survey.order, first), "the title"
+        except DateOrderError as error:
+            if not given:
+                survey.lack_order(error)
+                return date.min
+    if given:
+        if stated and day_of(stated) != day_of(given):
+            survey.warnings.append(
+                f"valuation_date: {given} was given, but the file says {stated}."
             )
-        if others := sum(quote.root not in chosen for quote in quotes):
-            warnings.append(f"underlying: {others} quotes of others were passed over.")
-        quotes, roots = [quote for quote in quotes if quote.root in chosen], chosen
-    elif len(set(underlyings.values())) > 1:
-        raise InputError("underlying", f"The file mixes several: {names}.", "Say which is meant.")
-    if len(roots) > 1:
-        warnings.append(
-            f"underlying: the roots {' and '.join(map(shown, sorted(roots)))} are read as one."
-        )
-    return quotes
+        survey.note("valuation date", f"{given.isoformat()}, as given")
+        return given
+    if stated is None and (stated := together.last_trade(listing)):
+        source = "the latest trade"
+        survey.warnings.append(f"valuation_date: none is stated, so it is {stated}, from {source}.")
+    if stated:
+        survey.note("valuation date", f"{stated.isoformat()}, from {source}")
+    return stated
 
 
-def _of_one_day(quotes: list[Listed], wanted: When | None, warnings: list[str]) -> list[Listed]:
-    """A file with several days' quotes of the same options is a history, and one day is meant."""
-    days = {day_of(quote.time) for quote in quotes if quote.time}
-    if len(days) < 2 or max(Counter((q.terms, q.root) for q in quotes).values()) < 2:
-        return quotes
-    if wanted is None or day_of(wanted) not in days:
-        cause = f"The file has quotes of {len(days)} days, from {min(days)} to {max(days)}."
-        raise InputError("valuation_date", cause, "Give one of those days.")
-    warnings.append("valuation_date: the quotes of other days were passed over.")
-    return [quote for quote in quotes if quote.time and day_of(quote.time) == day_of(wanted)]
+def _spot(reader: _QuoteReader, listing: Listing) -> float | None:
+    """The one given, or the file's own: from a column, or else from the titles."""
+    survey, given = listing.survey, listing.survey.hints.spot
+    spots = sorted(quote.spot for quote in listing if quote.spot)
+    stated, source = titles.spot_in(survey.table.titles, survey.mark), "the title"
+    if spots:
+        stated, source = statistics.median(spots), f"column {survey.names(reader.spots)}"
+        low, high = spots[len(spots) // 20], spots[-1 - len(spots) // 20]
+        if high > _SPOT_RANGE * low and not (given or survey.faults):
+            cause = f"The {source} runs from {low:g} to {high:g}, as if of several underlyings."
+            survey.lack("spot", cause, "Map their column as underlying=NAME, or give the spot.")
+    if given and stated and abs(given / stated - 1.0) > 0.01:
+        survey.warnings.append(f"spot: {given:g} was given, but the file says {stated:g}.")
+    if spot := given or stated:
+        survey.note("spot", f"{spot:.10g}, " + ("as given" if given else f"from {source}"))
+    return spot
 
 
-def _in_units(quotes: list[Listed], spot: float | None, warnings: list[str]) -> list[Listed]:
-    """Volatilities as decimals, and premiums in the currency of the strike."""
-    values = [value for quote in quotes for value in quote.figures.values()]
-    if "implied_volatility" in quotes[0].figures:
-        if statistics.median(values) <= PERCENT_FROM:
-            return quotes
-        warnings.append("file: its volatilities are read as percentages.")
-        factors = [0.01] * len(quotes)
-    elif all(quote.is_in_coins for quote in quotes) and max(values) < MOST_COINS:
+def _lack_spot(survey: Survey, why: str = "") -> None:
+    cause = f"No column or title is known to give the price of the underlying{why}."
+    survey.lack("spot", cause, "Give it, or map its column as spot=NAME.", "PRICE")
+
+
+def _require_rate(listing: Listing) -> None:
+    """Parity gives the discount factors of Europeans, but not of Americans."""
+    survey = listing.survey
+    if survey.hints.exercise == "american" or any(q.terms.exercise == "american" for q in listing):
+        cause = "Americans need one, and none is read from a file."
+        survey.lack("rate", cause, "Give it, such as 0.05.", "RATE")
+    for k, fault in enumerate(survey.faults):
+        if fault.field == "exercise":
+            remedy = f"{fault.remedy} Americans also need a rate."
+            survey.faults[k] = FileError("exercise", fault.cause, remedy, fault.suggestion)
+
+
+def _in_units(reader: _QuoteReader, listing: Listing, spot: float | None) -> None:
+    """Volatilities as decimals, and premiums and strikes in one currency."""
+    survey = listing.survey
+    if reader.are_volatilities:
+        scales.volatilities_as_decimals(listing, reader.what)
+    elif scales.are_in_coins(listing):
         if spot is None:
-            raise InputError(
-                "spot", "The premiums are in coins, and the file has no price of one.", "Give it."
-            )
-        warnings.append("file: its premiums are in coins, and were multiplied by the spot.")
-        factors = [quote.spot or spot for quote in quotes]
-    else:
-        return quotes
-    pairs = zip(quotes, factors, strict=True)
-    return [
-        q._replace(figures={name: value * by for name, value in q.figures.items()})
-        for q, by in pairs
-    ]
+            return _lack_spot(survey, ", and the premiums are in coins")
+        scales.premiums_in_currency(listing, reader.what, spot)
+    if any(quote.terms.is_relative for quote in listing):
+        if spot is None:
+            return _lack_spot(survey, ", and the strikes are relative to it")
+        scales.strikes_in_currency(listing, spot)
+    if not survey.faults:
+        scales.on_one_scale(listing, spot)
+    if reader.are_volatilities and any(quote.terms.type is None for quote in listing):
+        scales.out_of_the_money(listing, spot)
+    return None
 
 
 def read_chain(
-    source: Any,
-    hints: Hints,
-    underlying: str | None,
-    spot: float | None,
-    valuation_date: When | None,
+    source: Any, hints: Hints, deadline: Deadline, needs: Collection[str] = ()
 ) -> ChainFile:
-    """From a file's bytes or a DataFrame. `spot` and `valuation_date` override the file's."""
-    rows = OptionRows(source, hints)
-    reader = _Reader(rows)
-    quotes, warnings = list(reader.quotes()), reader.warnings
-    if not quotes:
-        why = "".join(f" Row {row} was skipped: {reason}." for row, reason in reader.skipped[:2])
-        raise InputError("file", f"It holds no quote.{why}", "Mend its rows, or map its columns.")
-    quotes = _of_one_day(_of_one_underlying(quotes, underlying, warnings), valuation_date, warnings)
-    if len(quotes) > QUOTES:
-        raise InputError("file", f"It holds {len(quotes):,} quotes.", f"Give at most {QUOTES:,}.")
-    spots = [q.spot for q in quotes if q.spot and q.spot > 0.0]
-    times = [q.time for q in quotes if q.time]
-    spot = (
-        spot
-        or (statistics.median(spots) if spots else spot_in(rows.table.titles, rows.mark))
-        or None
+    """The quotes in a file's bytes or a DataFrame. Raises a `FileError` with all that is missing.
+
+    `needs` may name `spot`, `valuation_date` and `rate`, if the caller cannot go on without them.
+    """
+    survey = Survey(source, hints, True, deadline)
+    reader, listing = _QuoteReader(survey), Listing(survey)
+    is_readable = bool(reader.roles and (reader.rows.strikes or reader.rows.has_symbols))
+    skipped_roots = reader.read(listing) if is_readable else {}
+    if not (listing.quotes or survey.faults):
+        why = "".join(f" Row {row} was skipped: {reason}." for row, reason in listing.skipped[:2])
+        raise FileError("file", f"It holds no quote.{why}", "Mend its rows, or map its columns.")
+    underlying, roots = together.one_underlying(listing)
+    if underlying:
+        survey.note("underlying", shown(underlying))
+    if hints.underlying and roots:
+        listing.skipped = [
+            s for s in listing.skipped if skipped_roots.get(s.row, "") in {"", *roots}
+        ]
+    together.one_day(listing, are_trades=reader.roles == ("last",))
+    has_snapshots = not survey.faults and together.one_snapshot(listing)
+    today, spot = _valuation_date(reader, listing), _spot(reader, listing)
+    if not survey.faults:
+        together.each_contract_once(listing, today)
+    if len(listing.quotes) > QUOTES:
+        survey.lack(
+            "file", f"It holds {len(listing.quotes):,} quotes.", f"Give at most {QUOTES:,}."
+        )
+    elif listing.quotes:
+        _in_units(reader, listing, spot)
+    if "spot" in needs and spot is None and (listing.quotes or reader.spots == [None, None]):
+        _lack_spot(survey)
+    has_dates = any(q.terms.expiry for q in listing) or any(
+        map(survey.lacks, ("expiry", "columns.expiry"))
     )
-    latest = max(times, key=lambda each: (day_of(each), str(each)), default=None)
-    valuation_date = valuation_date or latest or time_in(rows.table.titles, rows.order)
-    return ChainFile(
-        _in_units(quotes, spot, warnings), spot, valuation_date, reader.skipped, warnings
-    )
+    if not listing.quotes:  # The rows could not be read, so judge by the columns.
+        dated = [cell for k in reader.rows.lives.columns[:1] for cell in survey.sample(k)]
+        has_dates = reader.time is None and (has_dates or any(map(is_date, dated)))
+    if "valuation_date" in needs and today is None and has_dates:
+        cause = "No column or title is known to say when the options were quoted."
+        survey.lack("valuation_date", cause, "Give it, or map its column.", "DATE")
+    if "rate" in needs:
+        _require_rate(listing)
+    survey.raise_faults()
+    if reader.rows.has_morning_expiries:
+        survey.note("morning-settled options", "expire at 09:30 in New York")
+    today = placed(today) if today and has_snapshots else today
+    skipped = sorted(listing.skipped, key=lambda each: each.row)
+    return ChainFile(listing.quotes, spot, today, underlying, skipped, survey.warnings, survey.read)

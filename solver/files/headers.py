@@ -1,159 +1,167 @@
-"""What each column holds, from the names that vendors and desks give it."""
+"""What each column holds, from its name."""
 
+import functools
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from solver.errors import InputError, one_of
-from solver.files.cells import shown, text_of
+from solver.errors import one_of
+from solver.files.cells import Row, listed, shown, text_of
+from solver.files.faults import FileError
+from solver.files.names import BOOK_NAMES, FILLERS, ROLES, SIDES, SPELLINGS, UNITS
+from solver.limits import FILE_COLUMNS
 
-# For each role, its usual names with all but letters and digits removed. The first that a file has
-# is taken, so the more specific come first.
-_NAMES = {
-    "strike": "strike strikeprice strikepx exerciseprice strk strikepr basispreis k",
-    "type": (
-        "optiontype opttype putcall callput cpflag cp pc right optionright optiontyp putorcall "
-        "callorput type kind side"
-    ),
-    "expiry": (
-        "expirydatetime expirationdatetime expiry expirydate expiration expirationdate expiredate "
-        "expdate exdate exp expirydt expires maturitydate verfall"
-    ),
-    "maturity": "maturity timetomaturity timetoexpiry yearstoexpiry years ttm tte tau t",
-    "days": "dte daystoexpiry daystoexpiration daystomaturity",
-    "exercise": "exercise exercisestyle exercisetype style optionstyle",
-    "symbol": (
-        "contractsymbol optionsymbol occsymbol instrumentname contractname contractid instrument "
-        "contract option calls puts symbol ticker"
-    ),
-    "bid": "bid bidprice bestbid bestbidprice bidpx pxbid bideod bid1545 closebid geld",
-    "ask": (
-        "ask askprice bestask bestaskprice offer offerprice bestoffer askpx pxask askeod ask1545 "
-        "closeask brief"
-    ),
-    "price": (
-        "mid midprice midpoint mark markprice price premium optionprice settle settlement "
-        "settleprice settlementprice close last lastprice lastsale ltp"
-    ),
-    "implied_volatility": (
-        "impliedvolatility impliedvol implvolatility implvol iv markiv midiv ivol volatility"
-    ),
-    "underlying": (
-        "underlyingsymbol underlyingticker root rootsymbol optionroot underlying actsymbol ticker "
-        "symbol"
-    ),
-    "spot": (
-        "spot spotprice indexprice underlyingprice underlyinglast underlyingclose underlyingvalue "
-        "stockprice activeunderlyingprice underlying"
-    ),
-    "valuation_date": (
-        "valuationdate quotedatetime quotedate quotetime asofdate asof snapshottime datadate "
-        "timestamp date"
-    ),
-    "currency": "currency quotecurrency",
-    # A book's barriers and digitals.
-    "knock": "knock barrierknock",
-    "lower": "lower barrierlower lowerbarrier",
-    "upper": "upper barrierupper upperbarrier",
-    "rebate": "rebate barrierrebate",
-    "monitoring": (
-        "monitoring monitoringtimes monitoringdates barriermonitoringtimes barriermonitoringdates"
-    ),
-    "exercise_schedule": "exercisetimes exercisedates",
-    "earliest_exercise": "earliestexercisetime earliestexercisedate",
-    "payoff": "payoff",
-    "cash": "cash",
-}
-NAMES = {role: names.split() for role, names in _NAMES.items()}
-SIDED = "bid", "ask", "price", "implied_volatility", "symbol"  # Calls and puts may each have these.
-ROLES = (*NAMES, *(f"{side}_{role}" for side in ("call", "put") for role in SIDED))
-_KNOWN = {name for names in NAMES.values() for name in names}
-_SIDES = {
-    "call": "call",
-    "calls": "call",
-    "c": "call",
-    "ce": "call",
-    "put": "put",
-    "puts": "put",
-    "p": "put",
-    "pe": "put",
-}
+_WORD_BREAK = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
+_REMARK = re.compile(r"(?<=.)\s*[(\[](.*)[)\]]$")
+_WORKING_DAYS = {"business", "trading", "working", "bus", "bd"}
+_LONGEST = 80  # Characters of a name.
 
 
 class Header(NamedTuple):
-    """A column's name in plain form, and the side of the chain that it says it is of."""
+    """A column's name, understood.
 
-    name: str
-    side: str | None
+    `names` are those in `names.py` that it stands for: none, if it is not known. `side` is the side
+    of the chain that it says it is of, and `unit` is one of `UNITS`, or "business days".
+    """
+
+    names: frozenset[str]
+    side: str | None = None
+    unit: str | None = None
+
+
+def words_of(text: str) -> list[str]:
+    """The words of a name, in lower case and without accents."""
+    plain = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    return re.findall(r"[^\W_]+", _WORD_BREAK.sub(" ", plain.replace("%", " pct ")).lower())
+
+
+def _gist(words: Sequence[str]) -> tuple[str, ...]:
+    return tuple(sorted(SPELLINGS.get(word, word) for word in words if word not in FILLERS))
+
+
+_WHOLE: dict[str, frozenset[str]] = {}
+_BY_GIST: dict[tuple[str, ...], frozenset[str]] = {}
+for _name in {name for names in BOOK_NAMES.values() for name in names}:
+    _joined, _words = _name.replace("_", ""), _gist(_name.split("_"))
+    _WHOLE[_joined] = _WHOLE.get(_joined, frozenset()) | {_name}
+    _BY_GIST[_words] = _BY_GIST.get(_words, frozenset()) | {_name}
+
+
+def _names(words: Sequence[str]) -> frozenset[str]:
+    gist = _gist(words)
+    return _WHOLE.get("".join(words)) or _BY_GIST.get(gist or ("",), frozenset())
+
+
+def _unit(words: Sequence[str]) -> str | None:
+    unit = next((UNITS[word] for word in words if word in UNITS), None)
+    is_working = (unit == "days" and _WORKING_DAYS.intersection(words)) or "bd" in words
+    return "business days" if is_working else unit
+
+
+@functools.lru_cache(maxsize=4096)
+def _header(text: str) -> Header:
+    text = re.sub(r"\.\d+$", "", text)  # pandas' mark of a repeated name.
+    if text.startswith("[") and text.endswith("]"):
+        text = text[1:-1]
+    remark = words_of(found[1]) if (found := _REMARK.search(text)) else []
+    words = words_of(_REMARK.sub("", text))
+    unit = _unit(remark) or _unit([word for word in words if len(word) > 1])
+    unitless = [w for w in words if w not in UNITS and w not in _WORKING_DAYS] if unit else words
+    if unit == "percent":  # As in "Strike % of spot".
+        unitless = [word for word in unitless if word != "spot" or len(unitless) == 1]
+    for each in (words + remark, words, unitless):
+        if names := _names(each):
+            side = SIDES.get(remark[0]) if len(remark) == 1 and len(remark[0]) > 1 else None
+            return Header(names, side, unit)
+        for edge, rest in ((each[:1], each[1:]), (each[-1:], each[:-1])):
+            if rest and edge[0] in SIDES and (names := _names(rest)):
+                return Header(names, SIDES[edge[0]], unit)
+    return Header(frozenset(), None, unit)
 
 
 def header_of(cell: Any) -> Header:
-    """Units in brackets and pandas' suffix for a repeated name are dropped."""
-    text = re.sub(r"\.\d+$|(?<=.)\s*[(\[].*[)\]]$", "", text_of(cell)[:80])
-    words = re.findall(r"[a-z0-9]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text).lower())
-    if (name := "".join(words)) not in _KNOWN and len(words) > 1:
-        for side, rest in ((words[0], words[1:]), (words[-1], words[:-1])):
-            if side in _SIDES:
-                return Header("".join(rest), _SIDES[side])
-    return Header(name, None)
+    """What a header's cell says. A column named just Call or Put holds that side's prices."""
+    text = text_of(cell)[:_LONGEST]
+    header = _header(text)
+    if len(word := _REMARK.sub("", text).lower()) > 2 and word in SIDES:
+        return Header(frozenset({"price", "calls"}), SIDES[word], header.unit)
+    return header
 
 
-class Columns:
-    """The columns of each role. `mapping`, from roles to the file's own names, comes first."""
+class Headers:
+    """A table's columns by role. `mapping`, from roles to the file's own names, comes first.
 
-    def __init__(self, mapping: Mapping[str, str]) -> None:
+    The mapping's `ignore` names columns, with bars between, that are to be taken for no role.
+    """
+
+    def __init__(self, names: Mapping[str, list[str]], mapping: Mapping[str, str]) -> None:
         for role in mapping:
             one_of("columns", role, ROLES)
+        self._names = names
         self._mapping = {role: text_of(name).casefold() for role, name in mapping.items()}
-        self._texts: list[str] = []
+        self._ignored = {
+            name.strip() for name in self._mapping.pop("ignore", "").split("|") if name
+        }
+        self._known = {name for each in names.values() for name in each}
+        self.texts: list[str] = []
         self._headers: list[Header] = []
+        self._all: list[str] = []
 
-    def score(self, row: Sequence[Any]) -> int:
+    def score(self, row: Row) -> int:
         """How much a row looks like the header."""
-        cells = [cell for cell in row[:256] if isinstance(cell, str)]
-        known = {header for cell in cells if (header := header_of(cell)).name in _KNOWN}
-        return len(known) + 3 * len(
-            {text_of(c).casefold() for c in cells} & set(self._mapping.values())
-        )
+        cells = [cell for cell in row[:FILE_COLUMNS] if isinstance(cell, str) and cell]
+        known = {header for cell in cells if (header := header_of(cell)).names & self._known}
+        mapped = {text_of(cell).casefold() for cell in cells} & set(self._mapping.values())
+        return len(known) + 3 * len(mapped)
 
-    def use(self, header: Sequence[str]) -> None:
-        """Take this row as the header. Raises if it lacks a name of the mapping."""
-        self._texts = [text_of(cell) for cell in header]
+    def is_known(self, cell: Any) -> bool:
+        """Whether a name may have a role."""
+        return self.score((cell,)) > 0
+
+    def use(self, header: Sequence[str], whole: Sequence[str]) -> None:
+        """Take the names of a table's columns. `whole` has those that were not kept, too."""
+        self.texts, self._all = list(map(text_of, header)), list(map(text_of, whole))
         self._headers = list(map(header_of, header))
         for role, name in self._mapping.items():
-            if name not in map(str.casefold, self._texts):
-                raise InputError(
-                    f"columns.{role}", f"No column is named {shown(name)}.", self.listed()
-                )
+            if name not in map(str.casefold, self.texts):
+                cause = f"No column is named {shown(name)}. {self.listed()}"
+                raise FileError(f"columns.{role}", cause, "Name one of those.")
 
     def listed(self) -> str:
-        """The file's columns, for a message."""
-        return f"The file has {', '.join(shown(text) for text in self._texts[:30] if text)}."
+        """The file's columns, as a sentence."""
+        return f"The file's columns are {listed(filter(None, self._all), 30)}."
+
+    def candidates(self, role: str, side: str | None = None) -> list[list[int]]:
+        """For each of the role's names that the file has, best first, the columns with it."""
+        if name := self._mapping.get(f"{side}_{role}" if side else role):
+            return [[k for k, text in enumerate(self.texts) if text.casefold() == name]]
+        free = [
+            (k, header)
+            for k, header in enumerate(self._headers)
+            if header.side == side and header.names and not self.is_spoken_for(k)
+        ]
+        names = self._names.get(role, ())
+        found = (tuple(k for k, header in free if name in header.names) for name in names)
+        return [list(columns) for columns in dict.fromkeys(found) if columns]
 
     def find(self, role: str, side: str | None = None) -> list[int]:
         """The columns with the role's best name, among those of a side or of no side."""
         return next(iter(self.candidates(role, side)), [])
 
-    def candidates(self, role: str, side: str | None = None) -> list[list[int]]:
-        """For each of the role's names that the file has, best first, the columns with it."""
-        if name := self._mapping.get(f"{side}_{role}" if side else role):
-            return [[k for k, text in enumerate(self._texts) if text.casefold() == name]]
-        taken = set(self._mapping.values())
-        free = [
-            (k, h) for k, h in enumerate(self._headers) if self._texts[k].casefold() not in taken
-        ]
-        if role == "symbol" and not side:  # Cboe names the columns of symbols "Calls" and "Puts".
-            free = [(k, Header("calls", None) if h.name == "puts" else h) for k, h in free]
-        found = ([k for k, header in free if header == (name, side)] for name in NAMES[role])
-        return [columns for columns in found if columns]
-
-    def one(self, role: str) -> int | None:
-        """The role's column. Raises if two have the same name."""
-        found = self.find(role)
-        if len(found) > 1:
-            cause = f"{len(found)} columns are named {shown(self._texts[found[0]])}."
-            raise InputError(f"columns.{role}", cause, "Rename or remove all but one.")
-        return found[0] if found else None
+    def unit(self, column: int | None) -> str | None:
+        """The unit that a column's name states."""
+        return None if column is None else self._headers[column].unit
 
     def is_mapped(self, role: str) -> bool:
+        """Whether the user named the role's column."""
         return role in self._mapping
+
+    def is_spoken_for(self, column: int) -> bool:
+        """Whether the user gave the column a role, or said to ignore it."""
+        name = self.texts[column].casefold()
+        return name in self._ignored or name in self._mapping.values()
+
+    def is_unknown(self, column: int) -> bool:
+        """Whether neither its name nor the user says what a column is."""
+        return not (self._headers[column].names & self._known or self.is_spoken_for(column))

@@ -1,171 +1,304 @@
-"""The terms of the option in each row of a table, for chains and books alike."""
+"""The plain terms of the option in each row of a table, for chains and books alike."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple, get_args
+import math
+import re
+import statistics
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import datetime
+from typing import Any, NamedTuple
 
-from solver.errors import InputError, one_of
+from solver.files import titles, underlyings
 from solver.files.cells import (
     CellError,
-    DecimalMark,
-    date_of,
-    date_order_of,
-    decimal_mark_of,
+    Row,
+    cell_of,
+    figure_of,
+    is_blank,
     is_none,
-    number_of,
+    is_percent,
+    require_computed,
     shown,
     text_of,
 )
-from solver.files.headers import SIDED, Columns
-from solver.files.symbols import TYPES, Symbol, symbol_of
-from solver.files.table import Row, Table, is_blank, table_of
-from solver.market.dates import DateError, DateOrder, When, as_when, read_date
+from solver.files.date_cells import DateOrderError, date_of, is_date, orders_of
+from solver.files.lives import Life, Lives
+from solver.files.survey import Survey, is_figure
+from solver.files.symbols import TYPES, Symbol, is_symbol, symbol_of
+from solver.market.dates import When, day_of
 
 STYLES = {
     name[:length]: name for name in ("european", "american", "bermudan") for length in (1, 2, 4, 8)
-}
-SAMPLE = 200  # Rows that show what a column holds.
-_NUMBERS = "strike", "maturity", "days", "spot", "lower", "upper", "rebate", "cash"
+} | {"eur": "european", "europeu": "european", "europeia": "european"}
+STYLES |= dict.fromkeys(("americano", "americana", "amerikanisch"), "american")
+THOUSANDTHS = 1000.0  # OCC's symbols, and vendors who follow them, multiply strikes by this.
+SCALES = {"cents": 0.01, "basis points": 1e-4}
+_PERCENT_FROM = 10.0  # Strikes relative to the spot are in percent if their median is above this.
+_MORNING = frozenset({"1", "1.0", "am", "a", "true", "y", "yes"})
 
 
-class Hints(NamedTuple):
-    """What a file may not say. The first two fill in for rows that do not have them."""
+class RowTerms(NamedTuple):
+    """A row's plain terms. One of `expiry` and `maturity` is None.
 
-    exercise: str | None = None
-    expiry: When | None = None
-    columns: Mapping[str, str] = {}
-    decimal: DecimalMark | None = None
-    date_order: DateOrder | None = None
+    If `is_relative`, the strike is a multiple of the spot. A volatility may have no `type`.
+    """
 
-
-class Terms(NamedTuple):
-    """One of `expiry` and `maturity` is None."""
-
-    type: str
+    type: str | None
     exercise: str
     strike: float
     expiry: When | None
     maturity: float | None
+    is_relative: bool = False
 
 
-def cell_of(row: Row, column: int | None) -> Any:
-    """None past the end of a short row, or for no column."""
-    return row[column] if column is not None and column < len(row) else None
+class Side(NamedTuple):
+    """The columns of one option in a row. A row of a chain may hold two.
+
+    `type` is that of the side as a whole. Unless `is_named`, it was only inferred, and yields to a
+    row's own. `half` is 1 for the right of two sides.
+    """
+
+    columns: dict[str, int]
+    symbols: Sequence[int] = ()
+    type: str | None = None
+    is_named: bool = False
+    half: int = 0
+
+
+def type_in(cell: Any) -> str | None:
+    """Call or put, from a cell such as "C" or "Digital put"."""
+    text = text_of(cell)[:80].lower()
+    if text in TYPES or len(text) < 5:
+        return TYPES.get(text)
+    kinds = set(re.findall(r"\b(call|put)s?\b", text))
+    return kinds.pop() if len(kinds) == 1 else None
+
+
+def _is_name(cell: Any) -> bool:
+    return not (is_figure(cell) or is_symbol(cell))
 
 
 class OptionRows:
-    """A table, with its columns recognised and its conventions for numbers and dates settled."""
+    """Finds the columns of a table's plain terms, and reads them row by row."""
 
-    def __init__(self, source: Any, hints: Hints) -> None:
-        self._style = hints.exercise and text_of(hints.exercise).lower()
-        for name, given, choices in (
-            ("exercise", self._style, ("european", "american")),
-            ("decimal", hints.decimal, get_args(DecimalMark)),
-            ("date_order", hints.date_order, get_args(DateOrder)),
-        ):
-            if given is not None:
-                one_of(name, given, choices)
-        self._expiry = None if hints.expiry is None else as_when("expiry", hints.expiry)
-        self.columns = columns = Columns(hints.columns)
-        self.table: Table = table_of(source, columns.score)
-        columns.use(self.table.header)
-        self.symbols = self.holding("symbol", lambda cell: symbol_of(cell) is not None)
-        self.strike, self._exercise = columns.one("strike"), columns.one("exercise")
-        self.type = next(
-            iter(self.holding("type", lambda cell: text_of(cell).lower() in TYPES)), None
+    def __init__(self, survey: Survey) -> None:
+        self._survey, headers = survey, survey.headers
+        is_relative = headers.is_mapped("moneyness") or not headers.find("strike")
+        self.strikes = (
+            survey.holding("moneyness", is_figure) if is_relative else headers.find("strike")
         )
-        self._dates, self._years, self._days = (
-            next(iter(columns.find(r)), None) for r in ("expiry", "maturity", "days")
+        self._is_relative = bool(self.strikes) and (
+            is_relative or headers.unit(self.strikes[0]) == "percent"
         )
-        if self._dates is None and self.holding("maturity", _is_date):
-            self._dates, self._years = self._years, None
-        sides = (None, "call", "put")
-        numeric = [
-            k
-            for role in (*_NUMBERS, *SIDED[:4])
-            for side in sides
-            for k in columns.find(role, side)
-        ]
-        self.mark = hints.decimal or decimal_mark_of(self.cells(numeric), self.table.delimiter)
-        dated = [self._dates, *columns.find("valuation_date")]
-        self.order = hints.date_order or date_order_of(self.cells(dated))
-        self._require_terms()
+        self._strike_scale = (
+            SCALES.get(headers.unit(self.strikes[0]) or "", 1) if self.strikes else 1
+        )
+        self.types = survey.holding("type", type_in)
+        self.symbols = [k for found in survey.all_holding("symbol", is_symbol) for k in found]
+        self.sided_symbols = {s: survey.holding("symbol", is_symbol, s) for s in ("call", "put")}
+        if not (self.strikes or self.has_symbols):
+            self.symbols = survey.unknown(is_symbol)
+        self.lives = Lives(survey)
+        self.exercise = survey.first("exercise", lambda cell: text_of(cell).lower() in STYLES)
+        self._root = survey.first("root", _is_name)
+        self.underlying = survey.first("underlying", _is_name)
+        self._morning = survey.first("am_settlement", lambda c: text_of(c).lower() in _MORNING)
+        self._heading: tuple[str | None, When | None] = None, None
+        self.has_morning_expiries = False
 
-    def cells(self, columns: Iterable[int | None]) -> Iterable[Any]:
-        """Every cell of some columns."""
-        return (cell_of(row, k) for k in columns for _, row in self.table.rows)
+    @property
+    def has_symbols(self) -> bool:
+        """Whether some column names options."""
+        return bool(self.symbols or any(self.sided_symbols.values()))
 
-    def holding(self, role: str, test: Any, side: str | None = None) -> list[int]:
-        """The role's best columns that have some cell that passes `test`."""
-        for found in self.columns.candidates(role, side):
-            if any(test(cell_of(row, k)) for k in found for _, row in self.table.rows[:SAMPLE]):
-                return found
-        return self.columns.find(role) if self.columns.is_mapped(role) and not side else []
-
-    def number(self, row: Row, column: int | None, role: str) -> float | None:
-        """A cell's number. The `CellError` names the role."""
+    def settle(self, numeric: Iterable[int | None], dated: Iterable[int | None]) -> None:
+        """Settle the file's conventions, with its other columns of numbers and of dates."""
+        survey = self._survey
+        survey.settle_mark([*self.strikes, *self.lives.columns, *numeric])
+        survey.settle_order([*self.lives.columns, *dated])
+        if survey.order is None and self.symbols:
+            self._order_from_symbols()
+        if self._is_relative:
+            self._settle_moneyness()
         try:
-            return number_of(cell_of(row, column), self.mark)
-        except CellError as error:
-            raise CellError(f"its {role.replace('_', ' ')} {error}") from None
+            self._heading = self._first_heading()
+        except DateOrderError as error:
+            if not (self.lives.columns or self.has_symbols):
+                survey.lack_order(error)
+                self._heading = self._first_heading()
 
-    def terms(self, row: Row, kind: str | None, symbol: Symbol | None) -> Terms:
-        """Columns come before the symbol. `kind` is the side of the chain. Raises `CellError`."""
-        if not all(map(is_blank, row[len(self.table.header) :])):
+    def _order_from_symbols(self) -> None:
+        """Take the order that makes an expiry agree with its symbol, or that descriptions show."""
+        survey = self._survey
+        for _, row in survey.table.rows[:200]:
+            named = cell_of(row, self.symbols[0])
+            for cell in (cell_of(row, k) for k in self.lives.columns[:1]):
+                orders = [
+                    order
+                    for order in sorted(orders_of(cell) or ())
+                    if (symbol := symbol_of(named, order)) and is_date(cell)
+                    if date_of(cell, order) == day_of(symbol.expiry)
+                ]
+                if len(orders) == 1:
+                    survey.order = orders[0]
+                    return
+        if not self.lives.columns:
+            survey.settle_order(self.symbols[:1])
+
+    def _settle_moneyness(self) -> None:
+        survey = self._survey
+        cells = survey.sample(self.strikes[0])
+        levels = [n for c in cells if (n := figure_of(c, survey.mark)) is not None] or [1.0]
+        bare = [n for c in cells if not is_percent(c) and (n := figure_of(c, survey.mark))]
+        if min(levels) <= 0.0:
+            cause = f"{survey.names(self.strikes)} is not all positive, as strikes are."
+            survey.lack("file", cause, "Give strikes, or percentages of the spot such as 95%.")
+        if bare and statistics.median(bare) > _PERCENT_FROM:
+            self._strike_scale = 0.01
+
+    def _first_heading(self) -> tuple[str | None, When | None]:
+        """What the titles or the sheet's name say of the first rows."""
+        table, order = self._survey.table, self._survey.order
+        last = " ".join(text_of(cell) for row in table.titles[-1:] for cell in row)
+        kind, day = titles.heading_of(last, order)
+        kind = kind or TYPES.get((table.origin.sheet or "").lower())
+        headings = [row for number, row in table.rows if number in table.interludes][:20]
+        texts = (" ".join(map(text_of, row)) for row in headings)
+        has_sections = any(titles.heading_of(text, order)[1] for text in texts)
+        return kind, (day if has_sections else None) or titles.expiry_in(table.titles, order)
+
+    def require_terms(self, sides: Sequence[Side], needs_type: bool = True) -> None:
+        """Note where each term comes from, and record those that nothing gives."""
+        survey, hints = self._survey, self._survey.hints
+        survey.note_columns("symbol", (k for side in sides for k in side.symbols[:1]))
+        unit = "percent of the spot" if self._strike_scale == 0.01 else "multiples of the spot"
+        stated = survey.headers.unit(self.strikes[0]) if self.strikes else None
+        survey.note_columns(
+            "strike",
+            self.strikes,
+            unit if self._is_relative else stated if stated in SCALES else None,
+        )
+        if not (self.strikes or self.has_symbols):
+            cause = "No column is known to hold strikes or option symbols."
+            survey.lack("columns", cause, "Map it as strike=NAME.", "strike=NAME")
+        if self._heading[1] and not (self.lives.columns or self.has_symbols):
+            survey.note("expiry", "the headings")
+        self.lives.check(self.has_symbols or self._heading[1] is not None)
+        survey.note_columns("type", self.types)
+        if self.types or self.has_symbols or all(side.type for side in sides):
+            pass
+        elif hints.type or self._heading[0]:
+            survey.note("type", f"{hints.type}, as given" if hints.type else "the headings")
+        elif found := survey.unknown(type_in):
+            name = survey.headers.texts[found[0]]
+            cause = f"No column is named as the type, but {shown(name)} holds calls or puts."
+            survey.lack("columns.type", cause, f"Map it as type={name}.", f"type={name}")
+        elif needs_type:
+            cause = "No column is known to say which options are calls and which puts."
+            remedy = "If all are of one type, give it. If not, map its column: type=NAME."
+            survey.lack("type", cause, remedy, "call|put")
+        survey.note_columns("exercise", [self.exercise])
+        if self.exercise is None and hints.exercise:
+            survey.note("exercise", f"{hints.exercise}, as given")
+
+    def require_exercise(self) -> None:
+        """Record it if nothing says how the options are exercised."""
+        if self.exercise is None and not self._survey.hints.exercise:
+            cause = "No column is known to say how the options are exercised."
+            self._survey.lack("exercise", cause, "Give european or american.", "european|american")
+
+    def rows(self) -> Iterator[tuple[int, Row, bool]]:
+        """Each row, and whether it is a heading, whose type or expiry holds for those after it."""
+        survey = self._survey
+        for number, row in survey.table.rows:
+            survey.deadline.check()
+            if is_heading := number in survey.table.interludes:
+                filled = " ".join(text_of(cell) for cell in row if not is_blank(cell))
+                is_heading = not is_symbol(filled)
+            if is_heading and not survey.headers.score(row) > 1:
+                try:
+                    kind, day = titles.heading_of(filled, survey.order)
+                    self._heading = kind or self._heading[0], day or self._heading[1]
+                except DateOrderError as error:
+                    if not (self.lives.columns or self.has_symbols):
+                        survey.lack_order(error)
+            yield number, row, is_heading
+
+    def symbol(self, row: Row, side: Side) -> Symbol | None:
+        """The terms in the first of a side's symbols or descriptions that has them."""
+        for column in side.symbols:
+            if symbol := symbol_of(cell_of(row, column), self._survey.order):
+                return symbol
+        return None
+
+    def root(self, row: Row, symbol: Symbol | None) -> str:
+        """The name of a row's underlying or series; empty if it has none."""
+        if symbol and symbol.root and " " not in symbol.root:
+            return symbol.root
+        for cell in (cell_of(row, self._root), cell_of(row, self.underlying)):
+            if not is_none(cell) and not (symbol and is_symbol(cell)):
+                return underlyings.name_of(cell)
+        return symbol.root if symbol else ""
+
+    def terms(self, row: Row, side: Side, symbol: Symbol | None) -> RowTerms:
+        """A row's terms, from its columns and its symbol, which must agree. Raises `CellError`.
+
+        What the whole file lacks gets a stand-in, so that its other faults can be found.
+        """
+        survey = self._survey
+        if len(row) > len(survey.table.header):
             raise CellError("it has more cells than the header; a number with a comma needs quotes")
-        strike = self.number(row, self.strike, "strike") or (symbol and symbol.strike)
-        if symbol and strike == 1000.0 * symbol.strike:  # Some vendors keep OCC's thousandths.
+        kind = self._type(row, side, symbol)
+        strike, is_relative = self._strike(row, side, symbol)
+        require_computed(style := cell_of(row, self.exercise))
+        word = "" if is_none(style) else text_of(style).lower()
+        exercise = STYLES.get(word) if word else survey.hints.exercise
+        if not exercise and self.exercise is not None:
+            raise CellError(f"its exercise {shown(word)} is not european, american or bermudan")
+        life = self.lives.of(row, side.half, symbol) or Life(
+            self._heading[1] or survey.hints.expiry
+        )
+        if life == (None, None):
+            if not survey.faults:
+                raise CellError("its expiry is missing")
+            life = Life(None, 1.0)
+        expiry = life.expiry
+        if expiry and not isinstance(expiry, datetime) and self._is_morning(row, symbol, expiry):
+            expiry, self.has_morning_expiries = underlyings.at_the_open(expiry), True
+        return RowTerms(kind, exercise or "european", strike, expiry, life.maturity, is_relative)
+
+    def _type(self, row: Row, side: Side, symbol: Symbol | None) -> str | None:
+        require_computed(cell := cell_of(row, side.columns.get("type")))
+        stated = None if is_none(cell) else type_in(cell)
+        if not stated and not is_none(cell) and not symbol:
+            raise CellError(f"its type {shown(text_of(cell).lower())} is not call or put")
+        if len({stated, symbol and symbol.type, side.type if side.is_named else None} - {None}) > 1:
+            raise CellError("its type contradicts its symbol, or the name of its column")
+        fallback = side.type or self._survey.hints.type or self._heading[0]
+        return stated or (symbol.type if symbol else fallback)
+
+    def _strike(self, row: Row, side: Side, symbol: Symbol | None) -> tuple[float, bool]:
+        column = side.columns.get("strike")
+        strike = self._survey.number(row, column, "strike")
+        if not strike and symbol:
             strike = symbol.strike
+        elif strike and strike > 0.0:
+            if is_percent(cell_of(row, column)):
+                return strike, True
+            strike *= self._strike_scale
+            if self._is_relative:
+                return (symbol.strike, False) if symbol else (strike, True)
         if not strike or strike < 0.0:
             raise CellError("its strike is missing, or not positive")
-        given = text_of(cell_of(row, self.type)).lower()
-        if not (
-            kind := kind or TYPES.get(given) or (symbol.type if symbol and not given else None)
-        ):
-            raise CellError(f"its type {shown(given)} is not call or put")
-        style = text_of(cell_of(row, self._exercise)).lower()
-        if not (exercise := STYLES.get(style) if style else self._style):
-            raise CellError(f"its exercise {shown(style)} is not european, american or bermudan")
-        return Terms(kind, exercise, strike, *self._life(row, symbol))
+        if symbol and strike != symbol.strike:
+            low, high = sorted((strike, symbol.strike))
+            if not any(math.isclose(low * by, high, rel_tol=2e-3) for by in (1.0, THOUSANDTHS)):
+                raise CellError("its strike contradicts its symbol")
+            strike = low if high > 2.0 * low else strike
+        return strike, False
 
-    def _life(self, row: Row, symbol: Symbol | None) -> tuple[When | None, float | None]:
-        try:
-            expiry = date_of(cell_of(row, self._dates), self.order)
-        except CellError as error:
-            raise CellError(f"its expiry {error}") from None
-        except InputError:
-            if symbol is None:
-                raise
-            expiry = None
-        if symbol and (expiry is None or (symbol.is_inverse and not hasattr(expiry, "hour"))):
-            expiry = symbol.expiry
-        if expiry:
-            return expiry, None
-        years = self.number(row, self._years, "maturity")
-        days = self.number(row, self._days, "days")
-        if years is None and days is None and self._expiry is None:
-            raise CellError("its expiry is missing")
-        if years is None and days is None:
-            return self._expiry, None
-        return None, years if years is not None or days is None else days / 365.0
-
-    def _require_terms(self) -> None:
-        listed = self.columns.listed()
-        if self.strike is None and not self.symbols:
-            cause = f"No column holds strikes or option symbols. {listed}"
-            raise InputError(
-                "columns", cause, "Name them in a mapping, such as strike=K,bid=B,ask=A."
-            )
-        if not (self.symbols or self._expiry) and self._dates is self._years is self._days is None:
-            raise InputError("expiry", "The file does not say when its options expire.", "Give it.")
-        if not self._style and all(map(is_none, self.cells([self._exercise]))):
-            cause = "The file does not say how its options are exercised."
-            raise InputError("exercise", cause, "Give european or american.")
-
-
-def _is_date(cell: Any) -> bool:
-    try:
-        return hasattr(cell, "year") or bool(
-            len(text := text_of(cell)) >= 8 and read_date(text, "dmy")
-        )
-    except DateError:
-        return False
+    def _is_morning(self, row: Row, symbol: Symbol | None, day: When) -> bool:
+        """A column of underlyings does not tell SPX from SPXW, as a symbol or a root does."""
+        if self._morning is not None:
+            return text_of(cell_of(row, self._morning)).lower() in _MORNING
+        root = symbol.root if symbol else text_of(cell_of(row, self._root)).upper()
+        return root in underlyings.MORNING_ROOTS and underlyings.is_monthly(day)

@@ -1,29 +1,29 @@
 """From a downloaded chain to quotes that `calibrate` takes."""
 
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from typing import Any
 
-from solver.arguments import as_dict
 from solver.calibration.quotes import Quote
 from solver.contracts.option import Option
 from solver.errors import InputError
 from solver.files.cells import DecimalMark
-from solver.files.chain import Skipped, read_chain
-from solver.files.option_rows import Hints
-from solver.limits import FILE_BYTES
-from solver.market.dates import DateOrder, When, as_when
+from solver.files.chain import read_chain
+from solver.files.hints import Hints, Provenance, Skipped
+from solver.files.sources import content_of
+from solver.market.dates import DateOrder, When
 from solver.market.day_count import DayCount
 from solver.market.timeline import Timeline
+from solver.protocols import Deadline, deadline_of
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class QuoteFile:
-    """What `read_quotes` returns. `spot` and `valuation_date` are None if nothing gave them.
+    """The quotes of a chain, and what its file says of the market; None for what it does not.
 
-    `skipped` has a `row` and a `reason` for each row, or side of one, that gave no quote.
+    `skipped` has a `row` and a `reason` for each row, or side of one, that gave no quote. `read`
+    has a `what` and a `source` for each column, unit, spot and date that was used.
     """
 
     quotes: tuple[Quote, ...]
@@ -31,19 +31,17 @@ class QuoteFile:
     valuation_date: When | None
     skipped: tuple[Skipped, ...]
     warnings: tuple[str, ...]
+    underlying: str | None = None
+    read: tuple[Provenance, ...] = ()
 
-
-def _content(source: Any) -> Any:
-    if isinstance(source, str | os.PathLike):
-        with open(source, "rb") as file:
-            return file.read(FILE_BYTES + 1)
-    if hasattr(source, "columns"):
-        return source
-    content = source.read(FILE_BYTES + 1) if hasattr(source, "read") else source
-    if not isinstance(content, str | bytes | bytearray):
-        cause = f"A {type(source).__name__} is not a table."
-        raise InputError("source", cause, "Give a path, an open file, its bytes or a DataFrame.")
-    return content.encode() if isinstance(content, str) else bytes(content)
+    def __repr__(self) -> str:
+        expiries = len({quote.option.maturity for quote in self.quotes})
+        return (
+            f"<QuoteFile: {len(self.quotes):,} quotes of {expiries:,} expiries, "
+            f"underlying={self.underlying!r}, spot={self.spot}, "
+            f"valuation_date={self.valuation_date}, {len(self.skipped):,} skipped, "
+            f"{len(self.warnings)} warnings>"
+        )
 
 
 def read_quotes(
@@ -51,46 +49,61 @@ def read_quotes(
     *,
     exercise: str | None = None,
     expiry: date | str | None = None,
+    type: str | None = None,
     underlying: str | None = None,
+    sheet: str | int | None = None,
     spot: float | None = None,
     valuation_date: date | str | None = None,
     day_count: DayCount = "ACT/365F",
     columns: Mapping[str, str] | None = None,
     decimal: DecimalMark | None = None,
     date_order: DateOrder | None = None,
+    deadline: Deadline | float | timedelta | None = None,
 ) -> QuoteFile:
     """Read an option chain from a CSV or xlsx file (a path, an open file or bytes), or a DataFrame.
 
-    A row is one option, or has calls and puts on either side of the strike. Columns are known by
-    their usual names, and `columns` maps others, as in `{"strike": "K", "bid": "B"}`.
+    A row is one option, or has calls and puts on either side of the strike; or the table is a
+    matrix of volatilities. Columns are known by their usual names, and `columns` maps others, as
+    in `{"strike": "K", "bid": "B"}`.
 
     The other arguments are for what the file does not say. Nothing of that kind is guessed: an
-    `InputError` names the one to give. `decimal` is "point" or "comma", and `date_order` is "dmy",
-    "mdy" or "ymd". Expiries become maturities in years from the valuation date, by `day_count`.
+    `InputError` names all that must be given. `sheet` is a name, or a number from 1. `decimal` is
+    "point" or "comma", and `date_order` is "dmy", "mdy" or "ymd". Expiries become maturities in
+    years from the valuation date, by `day_count`.
     """
-    today = None if valuation_date is None else as_when("valuation_date", valuation_date)
-    last = None if expiry is None else as_when("expiry", expiry)
-    hints = Hints(exercise, last, as_dict("columns", columns), decimal, date_order)
-    found = read_chain(_content(source), hints, underlying, spot, today)
-    if found.valuation_date is None and any(quote.terms.expiry for quote in found.quotes):
-        raise InputError("valuation_date", "The file does not say when it was quoted.", "Give it.")
+    given: dict[str, Any] = {
+        "exercise": exercise,
+        "expiry": expiry,
+        "type": type,
+        "underlying": underlying,
+        "sheet": sheet,
+        "spot": spot,
+        "valuation_date": valuation_date,
+        "columns": columns,
+        "decimal": decimal,
+        "date_order": date_order,
+    }
+    stop = deadline_of(deadline)
+    found = read_chain(content_of(source), Hints(**given), stop, needs=["valuation_date"])
     timeline = Timeline(found.valuation_date or date.min, day_count)
-    quotes = []
-    skipped = found.skipped
-    for listed in found.quotes:
-        kind, style, strike, when, years = listed.terms
-        terms: Any = kind, style, strike, timeline.time_of(when) if when else years
+    quotes, skipped = [], found.skipped
+    for row, terms, figures, *_ in found.quotes:
+        stop.check()
         try:
-            if terms[-1] < 0.0:
-                skipped.append(Skipped(listed.row, "it expired before the valuation date"))
+            years: Any = timeline.time_of(terms.expiry) if terms.expiry else terms.maturity
+            if years < 0.0:
+                skipped.append(Skipped(row, "it expired before the valuation date"))
             else:
-                quotes.append(Quote(Option(*terms), **listed.figures))
+                plain: Any = terms.type, terms.exercise, terms.strike, years
+                quotes.append(Quote(Option(*plain), **figures))
         except InputError as error:
-            skipped.append(Skipped(listed.row, str(error)))
+            skipped.append(Skipped(row, str(error)))
     return QuoteFile(
         tuple(quotes),
         found.spot,
         found.valuation_date,
         tuple(sorted(skipped)),
         tuple(found.warnings),
+        found.underlying,
+        found.read,
     )

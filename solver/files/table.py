@@ -1,186 +1,146 @@
-"""From a file's bytes, or a DataFrame, to rows of cells under a header."""
+"""From rows of cells to a table: titles, a header, and the rows under it."""
 
-import codecs
-import csv
-import io
 import itertools
-import re
-import zipfile
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
-from solver.errors import InputError
-from solver.limits import FILE_BYTES, FILE_COLUMNS, FILE_ROWS, UNZIPPED_BYTES
+from solver.files import matrix
+from solver.files.cells import Row, is_blank, text_of
+from solver.files.faults import FileError, too_many
+from solver.files.headers import Headers
+from solver.files.sources import TITLE_ROWS, Numbered, Origin, rows_in
+from solver.limits import FILE_COLUMNS, FILE_ROWS
+from solver.protocols import Deadline
 
-Row = list[Any]  # Text; or numbers, dates and None from a sheet or a DataFrame.
-Score = Callable[[Sequence[Any]], int]  # How many of a row's cells are known column names.
-
-DELIMITERS = ",", ";", "\t", "|"
-TITLE_ROWS = 60  # The header is looked for among this many.
-MB = 2**20
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_SAVE_AS = "Save it as CSV or xlsx."
+# Of a chain's columns with no known name, this many are kept, to see whether they hold dates or
+# symbols. The rest of a wide file takes no memory.
+SPARE_COLUMNS = 24
+_REMEMBERED = 2**16  # Distinct texts, each held once however often it occurs.
 
 
 class Table(NamedTuple):
-    """`rows` hold each row's number in the file, from 1, and its cells. None is blank."""
+    """A header and its `rows`, each with its number in the file. No row is blank.
+
+    A row that has more cells than the file's header has more cells than this one. `interludes` are
+    the numbers of rows that are no data: a heading of one cell, or the header again.
+    """
 
     titles: list[Row]
     header: list[str]
-    rows: list[tuple[int, Row]]
-    delimiter: str | None = None  # None for a sheet or a DataFrame.
-    encoding: str = "utf-8"
-    warnings: tuple[str, ...] = ()
+    rows: list[Numbered]
+    interludes: set[int]
+    origin: Origin
+    is_matrix: bool = False
+    is_excerpt: bool = False  # Of a statement that has other sections.
 
 
-def _too_many(what: str, limit: int) -> InputError:
-    return InputError("file", f"It has more than {limit:,} {what}.", "Split it, or remove some.")
+def _trimmed(rows: Iterable[Numbered]) -> Iterator[Numbered]:
+    """Without blank rows, or the blank cells that formatting leaves at the end of a row."""
+    for number, row in rows:
+        end = len(row)
+        if end > FILE_COLUMNS and not any(row[FILE_COLUMNS:]):
+            end = FILE_COLUMNS
+        while end and is_blank(row[end - 1]):
+            end -= 1
+        if end > FILE_COLUMNS:
+            raise too_many("columns", FILE_COLUMNS)
+        if end:
+            yield number, row[:end]
 
 
-def _encoding_of(data: bytes) -> tuple[str, bool]:
-    """The encoding, and whether the bytes leave no doubt of it."""
-    for mark, name in _MARKS:
-        if data.startswith(mark):
-            return name, True
-    if (head := data[:400]).count(0) > len(head) // 4:
-        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be", True
-    try:
-        data.decode()
-    except UnicodeDecodeError:
-        # Western text has its accents one or two at a time. Other scripts have whole words of them.
-        if re.search(rb"[\x80-\xff]{4}", data):
-            import charset_normalizer
-
-            if best := charset_normalizer.from_bytes(data[:MB]).best():
-                return best.encoding, False
-        return "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", data) else "cp1252", False
-    return "utf-8", True
+def _open_positions(rows: Iterable[Numbered]) -> Iterator[Numbered]:
+    """Of a broker's statement, whose rows each start with their section and their kind."""
+    has_header = False
+    for number, row in rows:
+        if text_of(row[0]).lower().endswith("open positions") and len(row) > 2:
+            # A position's lots, and totals, would count it again.
+            if row[1:3] == ("Data", "Summary") or (row[1] == "Header" and not has_header):
+                yield number, row
+            has_header = True
 
 
-def _under_header(rows: Iterable[Row], score: Score, **more: Any) -> Table:
-    """The header is the first of the leading rows with the most known names."""
-    listed = list(itertools.islice(rows, FILE_ROWS + TITLE_ROWS + 1))
-    if any(len(row) > FILE_COLUMNS for row in listed):
-        raise _too_many("columns", FILE_COLUMNS)
-    filled = [(k, row) for k, row in enumerate(listed, 1) if any(not is_blank(c) for c in row)]
-    if not filled:
-        raise InputError("file", "It is empty.", "Give a CSV or xlsx file with a header row.")
-    at = max(range(min(len(filled), TITLE_ROWS)), key=lambda k: (score(filled[k][1]), -k))
-    if len(listed) - filled[at][0] > FILE_ROWS:
-        raise _too_many("rows", FILE_ROWS)
-    header = ["" if cell is None else str(cell) for cell in filled[at][1]]
-    return Table([row for _, row in filled[:at]], header, filled[at + 1 :], **more)
+def _kept_columns(header: Row, headers: Headers) -> list[int]:
+    known = [k for k, cell in enumerate(header) if headers.is_known(cell)]
+    spare = [k for k in range(len(header)) if k not in known]
+    return sorted(known + spare[:SPARE_COLUMNS])
 
 
-def is_blank(cell: Any) -> bool:
-    """Whether a cell holds nothing at all."""
-    return cell is None or (isinstance(cell, str) and not cell.strip())
+def table_of(
+    source: Any,
+    sheet: str | None,
+    headers: Headers,
+    is_chain: bool,
+    warnings: list[str],
+    deadline: Deadline,
+) -> Table:
+    """The table in a DataFrame or a file's bytes. `headers` is told its header.
+
+    The header is the first of the leading rows with the most known names. A chain may be a matrix,
+    and keeps only the columns that may matter. A book keeps them all.
+    """
+
+    def score(row: Row) -> int:
+        deadline.check()
+        return headers.score(row)
+
+    origin, numbered = rows_in(source, sheet, score, warnings, deadline)
+    rows = _trimmed(numbered)
+    leading = list(itertools.islice(rows, TITLE_ROWS))
+    if is_excerpt := bool(leading) and leading[0][1][1:2] == ("Header",):
+        warnings.append("file: of this statement, only the open positions were read.")
+        rows = _open_positions(itertools.chain(leading, rows))
+        leading = list(itertools.islice(rows, 1))
+    if not leading:
+        raise FileError("file", "It is empty.", "Give a CSV or xlsx file with a header row.")
+    scores = [score(row) for _, row in leading]
+    at = max(range(len(leading)), key=lambda k: (scores[k], -k)) if leading[0][0] else 0
+    across = matrix.axis_row([row for _, row in leading], at, scores) if is_chain else None
+    at = at if across is None else across
+    titles, whole = [row for _, row in leading[:at]], leading[at][1]
+    rows = itertools.chain(leading[at + 1 :], rows)
+    if across is not None:
+        names, cells = matrix.unfolded(titles, whole, _limited(rows), deadline)
+        headers.use(names, names)
+        return Table(titles, names, _limited(cells), set(), origin, is_matrix=True)
+    kept = _kept_columns(whole, headers) if is_chain else list(range(len(whole)))
+    names = ["" if cell is None else str(cell) for cell in whole]
+    headers.use([names[k] for k in kept], names)
+    interludes: set[int] = set()
+    body = _limited(_body(rows, whole, kept, headers, interludes))
+    return Table(titles, [names[k] for k in kept], body, interludes, origin, is_excerpt=is_excerpt)
 
 
-def _from_text(data: bytes, score: Score) -> Table:
-    encoding, is_sure = _encoding_of(data)
-    try:
-        text = data.decode(encoding).lstrip("\N{ZERO WIDTH NO-BREAK SPACE}").rstrip("\x1a\x00")
-    except UnicodeDecodeError as error:
-        raise InputError(
-            "file", f"Byte {error.start} is not {encoding}.", "Save it as UTF-8."
-        ) from None
-    if "\x00" in text or text.lstrip()[:1] in ("<", "{", "["):
-        raise InputError("file", "It is not a table.", _SAVE_AS)
-    if max(text.count("\n"), text.count("\r")) > 2 * (FILE_ROWS + TITLE_ROWS):
-        raise _too_many("rows", FILE_ROWS)
-
-    def rows(source: str, delimiter: str) -> Iterable[Row]:
-        lines = io.StringIO(source, newline="")
-        return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-
-    try:
-        head = text[: 2**16]
-        delimiter = max(
-            DELIMITERS,
-            key=lambda d: max(map(score, itertools.islice(rows(head, d), TITLE_ROWS)), default=0),
-        )
-        doubt = () if is_sure else (f"file: it is not UTF-8, and was read as {encoding}.",)
-        return _under_header(
-            rows(text, delimiter), score, delimiter=delimiter, encoding=encoding, warnings=doubt
-        )
-    except csv.Error as error:
-        raise InputError(
-            "file", f"It is not CSV: {error}.", "Look for an unclosed quotation mark."
-        ) from None
+def _limited(rows: Iterable[Numbered]) -> list[Numbered]:
+    held = list(itertools.islice(rows, FILE_ROWS + 1))
+    if len(held) > FILE_ROWS:
+        raise too_many("rows", FILE_ROWS)
+    return held
 
 
-def _from_workbook(data: bytes, score: Score) -> Table:
-    import openpyxl  # It is slow to import.
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if sum(each.file_size for each in archive.infolist()) > UNZIPPED_BYTES:
-                cause = f"Unzipped, it is larger than {UNZIPPED_BYTES // MB} MiB."
-                raise InputError("file", cause, "Split it, or save it as CSV.")
-            for name in archive.namelist():
-                if (
-                    "worksheets/" in name
-                    and archive.read(name).count(b"<row") > FILE_ROWS + TITLE_ROWS
-                ):
-                    raise _too_many("rows", FILE_ROWS)
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-        scores = []
-        for sheet in book.worksheets:
-            sheet.reset_dimensions()  # Writers often state them wrongly.
-            leading = sheet.iter_rows(max_row=TITLE_ROWS, max_col=FILE_COLUMNS, values_only=True)
-            scores.append(max(map(score, leading), default=0))
-        sheet = book.worksheets[scores.index(max(scores))]
-        others = scores.count(max(scores)) - 1
-        unread = (
-            f"file: only the sheet {sheet.title!r} was read, and {others} more look like it.",
-        )
-        return _under_header(
-            map(_trimmed, sheet.iter_rows(values_only=True)), score, warnings=unread[:others]
-        )
-    except InputError:
-        raise
-    except Exception:  # A damaged workbook may raise anything.
-        raise InputError(
-            "file", "It is zipped, but is no readable xlsx workbook.", _SAVE_AS
-        ) from None
-
-
-def _trimmed(cells: Sequence[Any]) -> Row:
-    """Without the empty cells that formatting leaves at the end of a sheet's row."""
-    row = list(cells[: FILE_COLUMNS + 1])
-    while row and row[-1] is None:
-        row.pop()
-    return row
-
-
-def _from_frame(frame: Any) -> Table:
-    if len(frame) > FILE_ROWS:
-        raise _too_many("rows", FILE_ROWS)
-    frame = frame.reset_index(drop=not any(frame.index.names))
-    header = [
-        " ".join(map(str, name)) if isinstance(name, tuple) else str(name) for name in frame.columns
-    ]
-    cells = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
-    return Table([], header, list(enumerate(cells, 1)))
-
-
-def table_of(source: Any, score: Score) -> Table:
-    """The table in a DataFrame, or in the bytes of a CSV or xlsx file."""
-    if not isinstance(source, bytes):
-        return _from_frame(source)
-    if len(source) > FILE_BYTES:
-        raise InputError("file", f"It is larger than {FILE_BYTES // MB} MiB.", "Split it.")
-    if source.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError("file", "It is an old xls workbook, or has a password.", _SAVE_AS)
-    return (
-        _from_workbook(source, score)
-        if source.startswith(b"PK\x03\x04")
-        else _from_text(source, score)
-    )
+def _body(
+    rows: Iterable[Numbered], header: Row, kept: list[int], headers: Headers, interludes: set[int]
+) -> Iterator[Numbered]:
+    """The kept cells of each row. Under a second header, cells are put in the first one's order."""
+    names = [text_of(cell).casefold() for cell in header]
+    known = {cell for cell in header if headers.is_known(cell)}
+    places, width = kept, len(header)
+    texts: dict[str, str] = {}
+    for number, row in rows:
+        if len(known.intersection(c for c in row if type(c) is str)) >= max(2, len(known) // 2):
+            again = [text_of(cell).casefold() for cell in row]
+            if again != names and sorted(filter(None, again)) != sorted(set(names) - {""}):
+                cause = f"Row {number:,} starts a second table, with other columns."
+                raise FileError("file", cause, "Put each table in a file of its own.")
+            places = kept if again == names else [
+                again.index(names[k]) if names[k] in again else FILE_COLUMNS for k in kept
+            ]  # fmt: skip
+            interludes.add(number)
+            yield number, row
+            continue
+        if len(texts) > _REMEMBERED:
+            texts.clear()
+        size = len(row)
+        if width > 2 and all(map(is_blank, row[:-1])):
+            interludes.add(number)
+        cells = [row[k] if k < size else None for k in places] + list(row[width:])
+        yield number, tuple([texts.setdefault(c, c) if type(c) is str else c for c in cells])

@@ -1,50 +1,128 @@
-"""The spot and the time, from the rows above a table's header."""
+"""The spot, the time and the expiry, from the rows above a table's header."""
 
-import contextlib
 import itertools
 import re
-from datetime import datetime
+from collections.abc import Iterator, Sequence
+from datetime import date, datetime
+from typing import Any
 
-from solver.files.cells import CellError, DecimalMark, number_of, text_of
-from solver.files.table import Row
-from solver.market.dates import DateError, DateOrder, When, day_of, read_date
+from solver.files.cells import CellError, DecimalMark, Row, figure_of, is_blank, text_of
+from solver.files.date_cells import DateOrderError, moment_of, placed
+from solver.files.symbols import TYPES
+from solver.market.dates import DateOrder, When, day_of
 
 _SPOT = re.compile(
-    r"\b(?:last|spot|underlying)(?: (?:price|index|value|sale))?\s*[:=]?\s*"
-    r"(?:[A-Z]+ \d\d |[A-Z]+ )?[$€£₹]?\s*(\d[\d.,]*)",
+    r"\b(?:last|spot|underlying|(?:stock|share|index)(?= price| level)|^s0?(?= ?[:=]| \d))"
+    r"(?:[ _](?:price|index|value|sale|level|last|close|ref))*(?: ?\(\w+\))?\s*[:=]?\s*"
+    r"(?:[A-Z]+ \d\d |(?!(?:update|trade|date|change))[A-Z]+ )?"
+    r"[$€£₹]?\s*(\d[\d.,]*)(?![-/:\d.,]|%)",
     re.IGNORECASE,
 )
-_DATE = re.compile(
-    r"\b(?:(?:valuation|quote|trade) date|^date|as o[fn])\s*[:=]?\s*(.+)", re.IGNORECASE
+_QUOTED = re.compile(
+    r"\b(?:(?:valuation|quote|trade|pricing|value|business)[ _]date|^date|as[ _]?o[fn]|^today"
+    r"|^timestamp|downloaded|updated)\b",
+    re.IGNORECASE,
+)
+_EXPIRES = re.compile(r"\b(?:exp|expir\w+|maturity|verfall\w*|vencimento)\b", re.IGNORECASE)
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}\.?"
+_MOMENT = re.compile(
+    r"(?<![\w.])(\d{4}[-/.]\d\d?[-/.]\d\d?|20\d{6}|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)"
+    rf"|\d\d?[-. ]*{_MONTH}[-, ]*(?:\d{{4}}|\d\d)|{_MONTH}[- ]\d\d?(?:st|nd|rd|th)?[-, ]+\d{{4}})"
+    r"(?!\d)((?:,? (?:at |@ )?|T)\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[ap]m\b)?)?"
+    r"( ?(?:[+-]\d\d:?\d\d|(?-i:Z|[A-Z]{2,4}))\b)?",
+    re.IGNORECASE,
 )
 
 
-def _phrases(titles: list[Row]) -> list[str]:
-    """Each cell, and each with the next, since a label and its value may be in two."""
-    rows = [[text_of(cell)[:200] for cell in row] for row in titles]
+def _phrases(titles: Sequence[Row]) -> list[str]:
+    """Each cell; and each with the next, or with the one below, since a label may stand apart."""
+    rows = [[text_of(cell)[:200] for cell in row[:32]] for row in titles]
     return [
         *itertools.chain(*rows),
-        *(f"{a} {b}" for row in rows for a, b in itertools.pairwise(row)),
+        *(f"{a} {b}" for row in rows for a, b in itertools.pairwise(filter(None, row))),
+        *(
+            f"{a} {b}"
+            for above, below in itertools.pairwise(rows)
+            if not any(map(figure_of, above))
+            for a, b in zip(above, below, strict=False)
+            if not re.search(r"\d", a)
+        ),
     ]
 
 
-def spot_in(titles: list[Row], mark: DecimalMark) -> float | None:
-    """A figure that is labelled as the last price, the spot or the underlying."""
+def spot_in(titles: Sequence[Row], mark: DecimalMark) -> float | None:
+    """A figure that is labelled as the spot, or that stands between a name and a signed change."""
     for phrase in _phrases(titles):
         if found := _SPOT.search(phrase):
-            for each in (mark, "point"):
-                with contextlib.suppress(CellError):
-                    return number_of(found[1].rstrip(".,"), each)
+            digits = found[1].rstrip(".,")
+            if spot := figure_of(digits, mark) or figure_of(digits):
+                return spot
+    for name, last, change in (row[:3] for row in titles if len(row) >= 3):
+        is_signed = text_of(change).startswith(("+", "-")) and figure_of(change) is not None
+        if is_signed and figure_of(name) is None and (spot := figure_of(last, mark)):
+            return spot
     return None
 
 
-def time_in(titles: list[Row], order: DateOrder | None) -> When | None:
-    """A labelled date that has one reading. A zone such as IST, which names several, is dropped."""
+def _moments(text: str, order: DateOrder | None) -> Iterator[When]:
+    """The dates in a text. A zone such as IST, which names several, is dropped."""
+    for day, clock, zone in _MOMENT.findall(text):
+        for each in dict.fromkeys((day + clock + zone if clock else day, day + clock)):
+            try:
+                if when := moment_of(each, order):
+                    yield when
+                    break
+            except DateOrderError:
+                raise
+            except CellError:
+                continue
+
+
+def _labelled(
+    label: re.Pattern[str], titles: Sequence[Row], order: DateOrder | None
+) -> When | None:
     for phrase in _phrases(titles):
-        if found := _DATE.search(phrase):
-            for text in (found[1], re.sub(r" [A-Z]{2,4}$", "", found[1])):
-                with contextlib.suppress(DateError):
-                    when = read_date(text, order)
-                    is_local = isinstance(when, datetime) and when.tzinfo is None
-                    return day_of(when) if is_local else when
+        if found := label.search(phrase):
+            rest = phrase[found.end() :]
+            if not re.match(r"\W*(?:date\W*)?(?:\w+day,? |\w{3},? )?\w{0,9}\W{0,2}\d", rest, re.I):
+                continue
+            if when := next(_moments(rest, order), None):
+                return placed(when)
     return None
+
+
+def expiry_in(titles: Sequence[Row], order: DateOrder | None) -> When | None:
+    """A date that is labelled as the expiry. Raises `DateOrderError`."""
+    return _labelled(_EXPIRES, titles, order)
+
+
+def time_in(titles: Sequence[Row], order: DateOrder | None, before: date | None) -> When | None:
+    """When the file was quoted. Raises `DateOrderError`.
+
+    A date with no label could be an expiry. It counts if it is the only one, and has a time of day
+    or comes `before` the first expiry in the table.
+    """
+    if when := _labelled(_QUOTED, titles, order):
+        return when
+    texts = (" ".join(text_of(cell)[:200] for cell in row[:32]) for row in titles)
+    found = {when for text in texts if not _EXPIRES.search(text) for when in _moments(text, order)}
+    if len(found) != 1:
+        return None
+    (when,) = found
+    has_clock = isinstance(when, datetime) and bool(when.hour or when.minute)
+    return placed(when) if has_clock or (before and day_of(when) < before) else None
+
+
+def heading_of(cell: Any, order: DateOrder | None) -> tuple[str | None, When | None]:
+    """The type and the expiry that a heading, such as "Puts, 17 Apr 2026", gives its rows."""
+    text = text_of(cell)[:200]
+    kinds = {TYPES[word] for word in re.findall(r"\b(call|put)s?\b", text.lower())}
+    days = [] if _QUOTED.search(text) else list(_moments(text, order))
+    return kinds.pop() if len(kinds) == 1 else None, placed(days[0]) if len(days) == 1 else None
+
+
+def sides_in(titles: Sequence[Row]) -> list[str]:
+    """The types from left to right, if the last title is a banner such as "CALLS,,,PUTS"."""
+    words = [text_of(cell).lower() for row in titles[-1:] for cell in row if not is_blank(cell)]
+    sides = list(dict.fromkeys(TYPES[word] for word in words if len(word) > 2 and word in TYPES))
+    return sides if len(sides) == 2 else []

@@ -52,10 +52,10 @@ def test_a_workbook_holds_a_users_formula_as_text(tmp_path):
 
 def test_a_fit_of_a_later_format_is_refused(tmp_path):
     (later := tmp_path / "fit.json").write_text(
-        json.dumps(json.loads(STORED.read_text()) | {"format": 2})
+        json.dumps(json.loads(STORED.read_text()) | {"format": 3})
     )
     done = run("price", "-", "--fit", str(later), data=BOOK.encode())
-    assert (done.returncode, b"Its format is 2" in done.stderr) == (1, True)
+    assert (done.returncode, b"Its format is 3" in done.stderr) == (1, True)
 
 
 def test_flags_override_the_market_file_which_overrides_the_chain(tmp_path):
@@ -63,10 +63,10 @@ def test_flags_override_the_market_file_which_overrides_the_chain(tmp_path):
     flags = "--model heston --exercise european --rate 0.04 --no-imply-forwards --periods 0.3,theta"
     done = run("calibrate", "examples/chain.csv", "--market", str(market), *flags.split())
     fit = json.loads(done.stdout)
-    assert list(fit) == list(json.loads(STORED.read_text()))
-    assert (fit["format"], fit["market"]["spot"], fit["market"]["rate"]) == (1, 101, 0.04)
+    assert set(fit) > set(json.loads(STORED.read_text()))
+    assert (fit["format"], fit["market"]["spot"], fit["market"]["rate"]) == (2, 101, 0.04)
     assert fit["market"]["valuation_date"].startswith("2026-01-15")
-    assert [list(period) for period in fit["model"]["periods"]] == [["time", "theta"]]
+    assert [list(period) for period in fit["model"]["periods"]] == [["date", "theta"]]
     assert b"volatility points" in done.stderr
 
 

@@ -1,0 +1,176 @@
+"""Each row of a book by itself: an option, the stock, or neither."""
+
+import re
+from typing import Any, Literal, NamedTuple
+
+from solver.files import holdings, underlyings
+from solver.files.book_terms import MOMENTS, NUMBERS, SCHEDULES, BookTerms
+from solver.files.cells import CellError, Row, cell_of, figure_of, is_none, shown, text_of
+from solver.files.date_cells import DateOrderError
+from solver.files.fields import Fields
+from solver.files.option_rows import OptionRows, Side, type_in
+from solver.files.survey import Survey
+from solver.files.symbols import Symbol
+
+Kind = Literal["option", "stock", "failed", "passed"]
+
+_LONGEST_ID = 100  # Characters.
+_TICKER = re.compile(r"[A-Z][A-Z0-9./]{0,9}")
+# A row of one cell that has this is a position with the wrong delimiter, and not a note.
+_LOST_POSITION = re.compile(r"\d[,;\t|][^ ].*[,;\t|]|\b(?:call|put)\b\W+\d", re.IGNORECASE)
+
+
+class Line(NamedTuple):
+    """One row of a book.
+
+    An `option` has its fields as a request does, and the `stock` has none. A row that `failed` is a
+    position that could not be read, and one that is `passed` is no position in this underlying.
+    Both have a `reason`.
+    """
+
+    row: int
+    kind: Kind
+    id: str | None = None
+    option: Fields | None = None
+    quantity: float = 1.0
+    multiplier: float = 1.0
+    reason: str | None = None
+    root: str = ""
+
+    @property
+    def name(self) -> str:
+        """Its id, or else its row."""
+        return (self.id or f"row {self.row}")[:_LONGEST_ID]
+
+
+def _has_terms(name: str) -> bool:
+    """Whether a name has figures enough to be an option's symbol, and not a ticker."""
+    return len(name) > 10 and len(re.findall(r"\d", name[:200])) > 4
+
+
+class BookRows:
+    """Finds a book's columns, and reads its rows. Unless `is_sized`, each counts once."""
+
+    def __init__(self, survey: Survey, is_sized: bool) -> None:
+        self._survey, headers = survey, survey.headers
+        self.options, self._terms = (options := OptionRows(survey)), BookTerms(survey)
+        self._sizes = holdings.Sizes(survey, options.types) if is_sized else None
+        self.strike = survey.only("strike", options.strikes)
+        plain = {"strike": self.strike, "type": next(iter(options.types), None)}
+        self._side = Side({role: k for role, k in plain.items() if k is not None}, options.symbols)
+        self._products = sorted({k for each in headers.candidates("product") for k in each})
+        self._names = [k for each in headers.candidates("symbol") for k in each]
+        self._id, self.spot = survey.first("id", lambda _: True), survey.first("spot", figure_of)
+        further, sizes = self._terms.columns, self._sizes.columns if self._sizes else []
+        options.settle(
+            [*map(further.get, NUMBERS), *sizes, self.spot],
+            map(further.get, (*SCHEDULES, *MOMENTS)),
+        )
+        used = {*options.strikes, *options.types, *options.symbols, *self._products, *sizes}
+        used |= {k for k in (options.exercise, options.underlying, self._id) if k is not None}
+        options.require_terms([self._side], needs_type="upper_strike" not in further)
+        self._terms.require_understood(used)
+        if self._sizes:
+            self._sizes.require_quantities()
+        self.lacks_multipliers = False
+
+    def lines(self) -> list[Line]:
+        """One for each row of the table."""
+        return [self._line(*each) for each in self.options.rows()]
+
+    def _line(self, number: int, row: Row, is_heading: bool) -> Line:
+        symbol, names = None, [text_of(cell_of(row, k)) for k in self._names]
+        name = next(filter(None, (text_of(cell_of(row, self._id)), *names)), None)
+        try:
+            symbol = self.options.symbol(row, self._side)
+            if not symbol and (reason := self._why_no_position(row, is_heading)):
+                return Line(number, "passed", name, reason=reason)
+            option = None if self._is_stock(row, symbol) else self._option(row, symbol, names)
+            kind: Kind = "option" if option else "stock"
+            root = self._root(row, symbol, kind)
+            return Line(number, kind, name, option, *self._size(row, kind), root=root)
+        except CellError as error:
+            if isinstance(error, DateOrderError):
+                self._survey.lack_order(error)
+            root = self._root(row, symbol, "failed")
+            return Line(number, "failed", name, reason=str(error), root=root)
+
+    def _labels(self, row: Row) -> list[Any]:
+        """The cells that say what kind of thing a row holds."""
+        return [cell_of(row, k) for k in dict.fromkeys((*self._products, *self.options.types))]
+
+    def _tickers(self, row: Row) -> list[str]:
+        cells = (cell_of(row, k) for k in (self.options.underlying, *self._names))
+        return [underlyings.name_of(cell) for cell in cells if not is_none(cell)]
+
+    def _has_strike(self, row: Row) -> bool:
+        return not is_none(cell := cell_of(row, self.strike)) and figure_of(cell) != 0.0
+
+    def _why_no_position(self, row: Row, is_heading: bool) -> str | None:
+        labels, names = self._labels(row), self._tickers(row)
+        if is_heading and self._survey.headers.score(row) > 1:
+            return "it is the header again"
+        if any(map(type_in, labels)) and not is_heading:
+            return None
+        first = next((cell for cell in row if not is_none(cell)), None)
+        is_stock = any(map(holdings.is_stock, labels)) and any(map(_TICKER.fullmatch, names))
+        if not is_stock and any(map(holdings.is_total, (first, *labels, *names[:1]))):
+            return "it is a total"
+        if self._has_strike(row) and not is_heading:
+            return None
+        # A broker's column of types may also say "Cash" of the account that holds a stock.
+        is_unnamed = not any(map(_TICKER.fullmatch, names)) or "USD" in names
+        if any(map(holdings.is_cash, [*names[:1], *labels] if is_unnamed else names[:1])):
+            return "it is cash"
+        text = text_of(first)[:400]
+        is_note = is_heading and not _LOST_POSITION.search(text)
+        return "it is a heading or a note" if is_note else None
+
+    def _is_stock(self, row: Row, symbol: Symbol | None) -> bool:
+        """Whether it is called the stock, or has a ticker and nothing of an option."""
+        labels, names = self._labels(row), self._tickers(row)
+        if found := next(filter(holdings.is_other_asset, labels), None):
+            raise CellError(f"its product {shown(found)} is not one that is priced")
+        if symbol or any(map(type_in, labels)) or any(map(_has_terms, names[:2])):
+            return False
+        has_life = not all(is_none(cell_of(row, k)) for k in self.options.lives.columns)
+        if self._has_strike(row) and has_life:
+            return False
+        if any(map(holdings.is_stock, labels)):
+            return True
+        says_option = any("opt" in text_of(cell).lower() for cell in labels)
+        is_bare = not (has_life or self._has_strike(row) or says_option)
+        return is_bare and any(map(_TICKER.fullmatch, names))
+
+    def _option(self, row: Row, symbol: Symbol | None, names: list[str]) -> Fields:
+        survey, described = self._survey, [] if symbol else [n for n in names if " " in n]
+        if not (symbol or self._has_strike(row)) and any(map(_has_terms, names)):
+            unread = next(filter(_has_terms, names))
+            raise CellError(f"{shown(unread)} is not understood as one plain option")
+        terms = self.options.terms(row, self._side, symbol)
+        product = " ".join([*map(text_of, self._labels(row)), *described])
+        option = self._terms.option(row, terms, product, survey.hints.spot)
+        if terms.is_relative:
+            survey.note("relative strikes", f"of the spot, {survey.hints.spot:g}")
+        if option["type"] is None and not survey.faults:
+            raise CellError("its type is missing")
+        return option
+
+    def _size(self, row: Row, kind: Kind) -> tuple[float, float]:
+        """The quantity and the multiplier."""
+        if self._sizes is None:
+            return 1.0, 1.0
+        multiplier = self._sizes.multiplier_of(row)
+        if multiplier is None and kind == "option":
+            multiplier = self._survey.hints.multiplier
+            self.lacks_multipliers |= multiplier is None
+        return self._sizes.quantity_of(row), multiplier or 1.0
+
+    def _root(self, row: Row, symbol: Symbol | None, kind: Kind) -> str:
+        """A symbol that could not be read still starts with a root, and is no other underlying."""
+        root = self.options.root(row, symbol)
+        if not root and kind == "stock" and self.options.symbols:
+            root = next(filter(_TICKER.fullmatch, self._tickers(row)), "")
+        if not symbol and _has_terms(root):
+            return found[0] if (found := re.search("[A-Z]+", root)) else ""
+        return "" if holdings.is_stock(root) else root

@@ -1,0 +1,157 @@
+"""A chain's units, and whether its strikes, prices, types and spot agree with one another."""
+
+import itertools
+import statistics
+from collections.abc import Iterator
+
+from solver.files.listed import Listed, Listing
+from solver.files.option_rows import THOUSANDTHS
+
+PERCENT_FROM = 3.0  # A column of volatilities whose median is above this is in percent.
+MOST_COINS = 10.0  # No premium in coins is larger, and some premium in currency is.
+FAR = 5.0  # A chain has some strike within this ratio of its spot.
+# By parity, a call less a put falls by about 1 for each 1 of strike. Stale prices and discounting
+# move that by far less than this ratio, and a change of units by far more.
+_OTHER_UNIT = 20.0
+_FORWARD_RATIO = 1.5  # The first expiry's forward is within this ratio of the spot.
+_LEAST_MOVES = 4  # Pairs of neighbouring strikes that show which way prices go.
+
+Smile = dict[str | None, dict[float, float]]  # By type, the middle price at each strike.
+
+
+def _scaled(quote: Listed, by: float) -> Listed:
+    return quote._replace(figures={name: value * by for name, value in quote.figures.items()})
+
+
+def _with_strike(quote: Listed, strike: float) -> Listed:
+    return quote._replace(terms=quote.terms._replace(strike=strike, is_relative=False))
+
+
+def volatilities_as_decimals(listing: Listing, what: str) -> None:
+    """Divide volatilities by 100 if they are in percent."""
+    if statistics.median(q.figures["implied_volatility"] for q in listing) > PERCENT_FROM:
+        listing.survey.warnings.append("file: its volatilities are read as percentages.")
+        listing.survey.note_unit(what, "percent")
+        listing.change(lambda quote: _scaled(quote, 0.01))
+
+
+def are_in_coins(listing: Listing) -> bool:
+    """Whether the premiums are in units of the underlying."""
+    return all(q.is_in_coins and max(q.figures.values()) < MOST_COINS for q in listing)
+
+
+def premiums_in_currency(listing: Listing, what: str, spot: float) -> None:
+    """Multiply premiums in coins by the price of one."""
+    listing.survey.warnings.append(
+        "file: its premiums are in coins, and were multiplied by the spot."
+    )
+    listing.survey.note_unit(what, "coins")
+    listing.change(lambda quote: _scaled(quote, quote.spot or spot))
+
+
+def strikes_in_currency(listing: Listing, spot: float) -> None:
+    """Multiply the strikes that are relative to the spot by it."""
+    listing.survey.warnings.append(f"strike: relative strikes are multiples of the spot, {spot:g}.")
+    listing.change(
+        lambda q: (
+            _with_strike(q, float(f"{q.terms.strike * spot:.12g}")) if q.terms.is_relative else q
+        )
+    )
+
+
+def out_of_the_money(listing: Listing, spot: float | None) -> None:
+    """Give each volatility that has no type the one that is out of the money, as desks do."""
+    middle = spot or statistics.median(quote.terms.strike for quote in listing)
+    listing.survey.note("type", "puts up to the spot, and calls above it")
+    listing.change(
+        lambda q: q._replace(
+            terms=q.terms._replace(
+                type=q.terms.type or ("call" if q.terms.strike > middle else "put")
+            )
+        )
+    )
+
+
+def _smiles(listing: Listing) -> list[Smile]:
+    """Those of each expiry, earliest first."""
+    smiles: dict[tuple[str, float], Smile] = {}
+    for quote in listing:
+        if "implied_volatility" not in quote.figures:
+            terms, middle = quote.terms, sum(quote.figures.values()) / len(quote.figures)
+            smile = smiles.setdefault((str(terms.expiry), terms.maturity or 0.0), {})
+            smile.setdefault(terms.type, {})[terms.strike] = middle
+    return [smiles[life] for life in sorted(smiles)]
+
+
+def _parities(listing: Listing, smiles: list[Smile]) -> Iterator[tuple[float, float]]:
+    """For each expiry with pairs, how fast call less put falls with the strike, and its zero."""
+    for smile in smiles:
+        listing.survey.deadline.check()
+        calls, puts = smile.get("call", {}), smile.get("put", {})
+        points = sorted((k, calls[k] - puts[k]) for k in calls.keys() & puts.keys())
+        chords = zip(points, points[(len(points) + 1) // 2 :], strict=False)
+        slopes = [(a[1] - b[1]) / (b[0] - a[0]) for a, b in chords]
+        if slopes and (slope := statistics.median(slopes)) > 0.0:
+            yield slope, statistics.median(k + gap / slope for k, gap in points)
+
+
+def check_types(listing: Listing, smiles: list[Smile]) -> None:
+    """It is a fault if the calls grow dearer with the strike, or the puts cheaper."""
+    for kind, sign in (("call", -1), ("put", 1)):
+        moves = []
+        for smile in smiles:
+            listing.survey.deadline.check()
+            prices = [price for _, price in sorted(smile.get(kind, {}).items())]
+            moves += [sign * (b - a) for a, b in itertools.pairwise(prices) if a != b]
+        if len(moves) >= _LEAST_MOVES and sum(move < 0 for move in moves) > 0.8 * len(moves):
+            other, way = ("put", "rise") if kind == "call" else ("call", "fall")
+            cause = f"The prices of its {kind}s {way} with the strike, as those of {other}s do."
+            if listing.survey.hints.type == kind:
+                listing.survey.lack("type", cause, f"Give {other}.", other)
+            else:
+                listing.survey.lack(
+                    "file", cause, "Check its types, and the columns of its prices."
+                )
+
+
+def on_one_scale(listing: Listing, spot: float | None) -> None:
+    """Divide strikes that are in thousandths. Any other disagreement of scale is a fault."""
+    survey, smiles = listing.survey, _smiles(listing)
+    check_types(listing, smiles)
+    parities = list(_parities(listing, smiles))
+    slope = statistics.median(each[0] for each in parities) if parities else 1.0
+    strikes = [quote.terms.strike for quote in listing]
+    low, high, scale = min(strikes), max(strikes), 1.0
+
+    def is_near(by: float) -> bool:
+        return spot is None or low / by / FAR <= spot <= high / by * FAR
+
+    says_parity = 0.5 < slope * THOUSANDTHS < 1.5 and is_near(THOUSANDTHS)
+    says_spot = (
+        not parities and not is_near(1.0) and is_near(THOUSANDTHS) and low >= THOUSANDTHS / 2
+    )
+    if (says_parity and (spot is None or not is_near(1.0)) and low >= THOUSANDTHS / 2) or says_spot:
+        scale = THOUSANDTHS
+        survey.warnings.append("strike: the strikes are in thousandths, and were divided by 1,000.")
+        survey.note_unit("strike", "thousandths")
+        listing.change(lambda quote: _with_strike(quote, quote.terms.strike / THOUSANDTHS))
+    if not 1.0 / _OTHER_UNIT < slope * scale < _OTHER_UNIT:
+        cause = (
+            f"Its prices and strikes are in different units: by put-call parity, the prices are "
+            f"{slope:.2g} times what the strikes call for."
+        )
+        remedy = 'Put both in one currency, for one unit. A name such as "Bid (cents)" is honoured.'
+        survey.lack("file", cause, remedy)
+    elif spot and not is_near(scale):
+        cause = f"{spot:g} is far from all the strikes, which run from {low:g} to {high:g}."
+        name = survey.headers.texts[0] if survey.table.is_matrix else "NAME"
+        remedy = (
+            "Give the spot of these options, in the strikes' unit. If the strikes are relative to "
+            f"the spot, map their column as moneyness={name}."
+        )
+        survey.lack("spot", cause, remedy)
+    elif spot and parities:
+        forwards = [forward / scale for _, forward in parities[:3]]
+        if all(not 1.0 / _FORWARD_RATIO < each / spot < _FORWARD_RATIO for each in forwards):
+            cause = f"It is {spot:g}, but put-call parity puts the forward at {forwards[0]:.5g}."
+            survey.lack("spot", cause, "Give the spot of these options.", "PRICE")
