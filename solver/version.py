@@ -11,6 +11,8 @@ _SOURCES = {
     ".".join(("solver", *path.relative_to(_FOLDER).with_suffix("").parts)): path.read_bytes()
     for path in sorted(_FOLDER.rglob("*.py"))
 }
+# Modules with no kernel of their own, whose constants, tuples or intrinsics are compiled into some.
+_KERNEL_PARTS = "solver.compiler", "solver.linalg.", "solver.lrpi.", "solver.stepping.patterns"
 _IMPORT = re.compile(rb"^from (solver[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
@@ -37,7 +39,7 @@ def _imports(module: str) -> frozenset[str]:
 def _shapes_kernels(module: str) -> bool:
     """Whether a module holds a kernel, or a constant that one is compiled with."""
     source = _SOURCES[module]
-    return b"\n@compiled" in source or b"\n@inlined" in source or module.startswith("solver.lrpi.")
+    return b"\n@compiled" in source or b"\n@inlined" in source or module.startswith(_KERNEL_PARTS)
 
 
 @functools.cache

@@ -1,20 +1,56 @@
-"""What a solve will cost, in bytes of factors streamed. It does not depend on any clock."""
+"""What a solve will cost. It does not depend on any clock.
 
+The unit of work is the time in which the machine of the benchmarks streams a byte of factors.
+"""
+
+import functools
 import math
+import operator
+from typing import NamedTuple
 
 from solver.errors import InputError
 from solver.limits import EXPECTED_JUMPS, WORK
 from solver.models.heston import jump_law
 from solver.pde.problem import Problem
 from solver.stepping.mesh import Mesh
+from solver.stepping.precision import allowance_of
 from solver.stepping.schedule import segments_of
 from solver.stepping.schemes import TimeScheme
 
-# Profiled on one core that streams about 3e10 bytes a second.
-PER_SOLVE, PER_SEGMENT = 1e7, 2e6
-STEP_WITH_JUMPS, STEP_WITH_VARIANCE_JUMPS = 1.3, 2.0  # In steps without jumps.
-FURTHER_COLUMN = 0.7  # Against the first, which brings the factors into the cache.
-FACTORIZATION, FACTORIZATION_PER_ROW = 10.0, 0.5  # In steps, and more for each variance node.
+WORK_PER_NANOSECOND = 30.0
+
+
+class Tally(NamedTuple):
+    """What a solve's time is made of. A sweep is one node in one step, and its band is the rows."""
+
+    solves: float
+    segments: float
+    factorizations: float
+    assembled_nodes: float  # Once for each period.
+    jump_nodes: float  # For building the jump operator.
+    factorized_band: float  # Nodes times rows, for each factorization.
+    swept_band: float  # Sweeps times rows: reading the factors.
+    column_band: float  # The same for each column: the arithmetic of the band solve.
+    column_sweeps: float
+    jump_sweeps: float  # Those of a model with jumps.
+    variance_jump_sweeps: float  # Those of one whose variance jumps too.
+
+
+# The time for one of each in single precision. `python -m benchmarks.work` measures them again.
+NANOSECONDS = Tally(
+    solves=2.5e5,
+    segments=7e4,
+    factorizations=1e5,
+    assembled_nodes=250.0,
+    jump_nodes=400.0,
+    factorized_band=7.0,
+    swept_band=0.08,
+    column_band=0.19,
+    column_sweeps=3.0,
+    jump_sweeps=1.8,
+    variance_jump_sweeps=6.0,
+)
+DOUBLE_OVER_SINGLE = 1.8  # For the band and the sweeps.
 
 
 def budget_of(problem: Problem) -> float:
@@ -22,22 +58,49 @@ def budget_of(problem: Problem) -> float:
     return WORK * math.sqrt(problem.value_columns)
 
 
+def tally_of(problem: Problem, mesh: Mesh) -> Tally:
+    """The counts that set the time of one solve."""
+    law, segments, scheme = jump_law(problem.typical_model), segments_of(problem), mesh.scheme
+    kinds = set(zip(_kinds_of(problem), mesh.steps, strict=True))
+    factorizations = sum(scheme.factorizations(count, kind.is_graded) for kind, count in kinds)
+    rows, steps = mesh.space.variance.size, sum(mesh.steps)
+    nodes, passes = mesh.space.spot.size * rows, len(scheme.passes)
+    weighted_nodes = nodes * (1.0 if allowance_of(problem, mesh) else DOUBLE_OVER_SINGLE)
+    sweeps = weighted_nodes * scheme.band_solves(steps)
+    column_sweeps = sweeps * len(problem.columns)
+    return Tally(
+        solves=passes,
+        segments=passes * len(segments),
+        factorizations=factorizations,
+        assembled_nodes=passes * nodes * len(problem.periods),
+        jump_nodes=nodes if law else 0.0,
+        factorized_band=factorizations * weighted_nodes * rows,
+        swept_band=sweeps * rows,
+        column_band=column_sweeps * rows,
+        column_sweeps=column_sweeps,
+        jump_sweeps=column_sweeps if law else 0.0,
+        variance_jump_sweeps=column_sweeps if law and law.variance_mean else 0.0,
+    )
+
+
+class _SegmentKind(NamedTuple):
+    """Segments of one kind share their factors, if they take as many steps."""
+
+    length: str  # To two figures.
+    period_end: float
+    is_graded: bool
+
+
+@functools.lru_cache(maxsize=8)
+def _kinds_of(problem: Problem) -> list[_SegmentKind]:
+    segments = segments_of(problem)
+    return [_SegmentKind(f"{s.length:.1e}", s.period.end, s.is_graded) for s in segments]
+
+
 def work_of(problem: Problem, mesh: Mesh) -> float:
     """The work of one solve."""
-    law, segments = jump_law(problem.typical_model), segments_of(problem)
-    kinds = {
-        (f"{segment.length:.1e}", segment.period.end, count, segment.is_graded)
-        for segment, count in zip(segments, mesh.steps, strict=True)
-    }
-    scheme = mesh.scheme
-    steps = scheme.band_solves(sum(mesh.steps))
-    factorizations = sum(scheme.factorizations(*kind[2:]) for kind in kinds)
-    per_step = (
-        STEP_WITH_VARIANCE_JUMPS if law and law.variance_mean else STEP_WITH_JUMPS if law else 1
-    )
-    passes = steps * per_step * (1.0 + FURTHER_COLUMN * (len(problem.columns) - 1))
-    passes += factorizations * (FACTORIZATION + FACTORIZATION_PER_ROW * mesh.space.variance.size)
-    return passes * mesh.space.factor_bytes + PER_SOLVE + PER_SEGMENT * len(segments)
+    nanoseconds: float = sum(map(operator.mul, tally_of(problem, mesh), NANOSECONDS))
+    return WORK_PER_NANOSECOND * nanoseconds
 
 
 def stable_steps(problem: Problem, scheme: TimeScheme) -> list[int]:

@@ -96,8 +96,11 @@ def right_product_of(matrices: Reals, precision: Precision = DOUBLE) -> RightPro
 
 
 @inlined
-def left_multiply(matrix: RowBlocks, field: Reals, width: int, out: Reals) -> None:
-    """Line r of `out` becomes the sum of the lines of `field`, weighted by row r."""
+def left_multiply(matrix: RowBlocks, field: Reals, width: int, out: Reals, pitch: int) -> None:
+    """Line r of `out` becomes the sum of the lines of `field`, weighted by row r.
+
+    The lines of `out` start `pitch` apart, which is at least their width.
+    """
     height = len(empty_block(field))
     for block in range(len(matrix.first)):
         for lane in range((width - 1) // LANES * LANES, -1, -LANES):
@@ -105,23 +108,26 @@ def left_multiply(matrix: RowBlocks, field: Reals, width: int, out: Reals) -> No
             for k in range(matrix.start[block], matrix.start[block + 1]):
                 sums = add_multiples(sums, load(field, at), matrix.values, k * height, 1)
                 at += width
-            store_block(out, block * height * width + lane, width, sums)
+            store_block(out, block * height * pitch + lane, pitch, sums)
 
 
 @inlined
 def right_multiply(
-    product: RightProduct, fields: Reals, lines: int, apart: int, out: Reals
+    product: RightProduct, fields: Reals, lines: int, pitch: int, apart: int, out: Reals
 ) -> None:
-    """`fields` holds a field of `lines` lines for each term, each `apart` after the last."""
+    """`fields` holds a field of `lines` lines for each term, each `apart` after the last.
+
+    Their lines start `pitch` apart, and those of `out` follow one another.
+    """
     terms, width, wide = product.values.shape
-    for line in range(0, lines * width, len(empty_block(fields)) * width):
+    for line in range(0, lines, len(empty_block(fields))):
         for vector in range(len(product.spans) - 1, -1, -1):
             sums = empty_block(fields)
             for t in range(terms):
                 for k in range(product.spans[vector, 0], product.spans[vector, 1]):
                     weights = load(product.values, (t * width + k) * wide + vector * LANES)
-                    sums = add_multiples(sums, weights, fields, t * apart + line + k, width)
-            store_block(out, line + vector * LANES, width, sums)
+                    sums = add_multiples(sums, weights, fields, t * apart + line * pitch + k, pitch)
+            store_block(out, line * width + vector * LANES, width, sums)
 
 
 @compiled

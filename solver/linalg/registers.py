@@ -5,8 +5,6 @@ half the registers of AVX2. Each operation is unrolled here, which compiles far 
 written out in a kernel.
 """
 
-# mypy: disallow-untyped-decorators=False
-
 import platform
 from typing import Any
 

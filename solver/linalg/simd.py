@@ -8,6 +8,7 @@ A vector has the precision of the array that it was loaded from. An operation on
 highest precision among its vectors, and a plain number stands for itself in every lane.
 """
 
+import ctypes
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -242,5 +243,5 @@ def aligned_empty(count: int, precision: Precision) -> Reals:
     It is not made in a kernel, since NumPy asks for huge pages and so saves most page faults.
     """
     block = np.empty(count + 2 * LANES, precision)
-    skip = -block.ctypes.data % CACHE_LINE // block.itemsize
+    skip = -ctypes.addressof(ctypes.c_char.from_buffer(block)) % CACHE_LINE // block.itemsize
     return block[skip : skip + count]

@@ -1,6 +1,7 @@
 """Matrices that take the expected value of a field after a random move along one axis."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -11,6 +12,7 @@ from solver.lrpi.axis import Axis
 from solver.lrpi.interpolation import (
     POINTS,
     cell_of,
+    exp_of,
     match_moments,
     spot_rows,
     spot_weights,
@@ -27,19 +29,21 @@ GAUSS_WEIGHTS = 0.5 * legendre.leggauss(GAUSS)[1]
 
 @compiled
 def _pieces(
-    nodes: Floats, origins: Floats, low: float, high: float, longest: float
+    nodes: Floats, origins: Floats, ranges: Floats, longest: float
 ) -> tuple[Indices, Indices, Floats, Floats]:
-    """Cut each origin's range at the nodes, then into pieces no longer than `longest`.
+    """Cut each origin's range of moves at the nodes, then into pieces no longer than `longest`.
 
     Returns where each origin's pieces start, and each piece's cell, length and Gauss points as
     moves from its origin. So a narrow density gets enough points, and a wide one gets every cell.
     """
     room = 0
-    for y in origins:
+    for r, y in enumerate(origins):
+        low, high = ranges[r, 0], ranges[r, 1]
         room += cell_of(nodes, y + high) - cell_of(nodes, y + low) + int((high - low) / longest) + 3
     start, cells = np.zeros(len(origins) + 1, np.int64), np.empty(room, np.int64)
     lengths, moves, n = np.empty(room), np.empty((room, GAUSS)), 0
     for r, y in enumerate(origins):
+        low, high = ranges[r, 0], ranges[r, 1]
         for cell in range(cell_of(nodes, y + low), cell_of(nodes, y + high) + 1):
             left = max(nodes[cell] - y, low) if cell >= 0 else low
             right = min(nodes[cell + 1] - y, high) if cell + 1 < len(nodes) else high
@@ -61,8 +65,9 @@ def _spot_integrals(
     densities: Floats,
     moments: tuple[Floats, Floats],
 ) -> Rows:
-    (begin, cells, lengths, moves), (mass, growth) = pieces, moments
-    terms, count, spots = len(mass), len(origins), np.exp(nodes)
+    """`moments` are what each row must give on 1 and on exp(y): (terms, origins) each."""
+    (begin, cells, lengths, moves), (mass, moment) = pieces, moments
+    (terms, count), spots = mass.shape, exp_of(nodes)
     whole = np.empty((len(nodes) - 1, GAUSS, POINTS))  # Most pieces are whole cells.
     for cell in range(len(nodes) - 1):
         for g in range(GAUSS):
@@ -91,10 +96,10 @@ def _spot_integrals(
                     at = np.uint64(start[t * count + r] + offset)
                     for a in range(POINTS):
                         values[at + np.uint64(a)] += share * weights[a]
-        centre = cell_of(nodes, y + math.log(growth[0]))
+        centre = cell_of(nodes, math.log(moment[0, r] / mass[0, r]))
         for t in range(terms):
             run = values[start[t * count + r] : start[t * count + r + 1]]
-            match_moments(run, first[r], nodes, spots, centre, mass[t], growth[t] * math.exp(y))
+            match_moments(run, first[r], nodes, spots, centre, mass[t, r], moment[t, r])
     return Rows(first, start, values)
 
 
@@ -103,9 +108,69 @@ def along_spot(nodes: Floats, origins: Floats, shift: Shift, piece: float) -> Ro
     if shift.scale < SURE:
         sure = spot_rows(nodes, np.tile(origins + math.log(shift.growth[0]), len(shift.mass)))
         return sure._replace(values=sure.values * np.repeat(shift.mass, len(origins) * POINTS))
-    pieces = _pieces(nodes, origins, shift.low, shift.high, piece * shift.scale)
-    densities = shift.densities(pieces[3].ravel())
-    return _spot_integrals(nodes, origins, pieces, densities, (shift.mass, shift.growth))
+    moments = _moments(shift, origins)
+    return _integrals(nodes, origins, shift, _ranges(shift, origins), piece, moments)
+
+
+def _ranges(shift: Shift, origins: Floats) -> Floats:
+    """(origins, 2): the lowest and the highest move."""
+    ranges = np.empty((len(origins), 2))
+    ranges[:] = shift.low, shift.high
+    return ranges
+
+
+def _moments(shift: Shift, origins: Floats) -> tuple[Floats, Floats]:
+    return shift.mass[:, None].repeat(len(origins), 1), shift.growth[:, None] * np.exp(origins)
+
+
+def _integrals(
+    nodes: Floats,
+    origins: Floats,
+    shift: Shift,
+    ranges: Floats,
+    piece: float,
+    moments: tuple[Floats, Floats],
+) -> Rows:
+    pieces = _pieces(nodes, origins, ranges, piece * shift.scale)
+    return _spot_integrals(nodes, origins, pieces, shift.densities(pieces[3].ravel()), moments)
+
+
+class Recursion(NamedTuple):
+    """How each node's terms take in those of the node before it in `order`. It may be empty.
+
+    Term t gains `weights[k, t - s]` times that node's term s, for each s up to t.
+    """
+
+    order: Indices
+    weights: Floats  # (nodes, terms)
+
+
+NO_RECURSION = Recursion(np.zeros(0, np.int64), np.zeros((0, 0)))
+
+
+def along_spot_by_recursion(nodes: Floats, shift: Shift, piece: float) -> tuple[Rows, Recursion]:
+    """`along_spot` from the nodes themselves, as short rows and then a recursion if that can be.
+
+    An exponential move that passes the next node starts afresh there, and a shifted Laguerre
+    polynomial is a sum of those up to its degree. So a row needs to cover only one cell.
+    """
+    if shift.scale < SURE or not getattr(shift, "is_laguerre", False):
+        return along_spot(nodes, nodes, shift, piece), NO_RECURSION
+    is_upward, terms, ranges = shift.high > 0.0, len(shift.mass), _ranges(shift, nodes)
+    order = np.arange(len(nodes))[:: -1 if is_upward else 1].copy()
+    inner, onward = order[1:], order[:-1]
+    gaps = nodes[onward] - nodes[inner]
+    ranges[inner, int(is_upward)] = np.clip(gaps, shift.low, shift.high)
+    densities = shift.densities(np.concatenate(([0.0], gaps)))
+    weights = np.diff(densities, axis=0, prepend=0.0) / densities[0, 0]
+    whole, within_cells = _moments(shift, nodes), _moments(shift, nodes)
+    for total, part in zip(whole, within_cells, strict=True):
+        beyond, taken = total[:, onward], np.zeros((terms, len(gaps)))
+        for lag in range(terms):
+            taken[lag:] += weights[lag, 1:] * beyond[: terms - lag]
+        part[:, inner] -= taken
+    rows = _integrals(nodes, nodes, shift, ranges, piece, within_cells)
+    return rows, Recursion(order, weights.T.copy())
 
 
 @compiled
@@ -129,6 +194,6 @@ def _variance_integrals(
 def along_variance(axis: Axis, shift: Shift, piece: float) -> Floats:
     """(terms, rows, rows), dense."""
     nodes = axis.nodes
-    begin, _, lengths, moves = _pieces(nodes, nodes, shift.low, shift.high, piece * shift.scale)
+    begin, _, lengths, moves = _pieces(nodes, nodes, _ranges(shift, nodes), piece * shift.scale)
     numbers = axis.numbers((np.repeat(nodes, np.diff(begin))[:, None] + moves).ravel())
     return _variance_integrals(begin, lengths, numbers, shift.densities(moves.ravel()), shift.mass)

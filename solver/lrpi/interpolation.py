@@ -76,16 +76,26 @@ def match_moments(
 
 
 @compiled
+def exp_of(nodes: Floats) -> Floats:
+    """As `np.exp`, which takes far longer to compile."""
+    out = np.empty(len(nodes))
+    for i in range(len(nodes)):
+        out[i] = math.exp(nodes[i])
+    return out
+
+
+@compiled
 def spot_rows(nodes: Floats, points: Floats) -> Rows:
     """The matrix from values at log-spot `nodes` to values at `points`; exact on 1 and on exp."""
     first, values = np.empty(len(points), np.int64), np.empty((len(points), POINTS))
-    spots = np.exp(nodes)
+    spots, start = exp_of(nodes), np.empty(len(points) + 1, np.int64)
+    start[0] = 0
     for r, y in enumerate(points):
-        cell = cell_of(nodes, y)
+        cell, start[r + 1] = cell_of(nodes, y), (r + 1) * POINTS
         first[r] = spot_weights(nodes, cell, y, values[r])
         if 0 < cell < len(nodes) - 2:
             match_moments(values[r], first[r], nodes, spots, cell, 1.0, math.exp(y))
-    return Rows(first, np.arange(len(points) + 1) * POINTS, values.reshape(-1))
+    return Rows(first, start, values.reshape(-1))
 
 
 @compiled

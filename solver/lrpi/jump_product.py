@@ -13,8 +13,9 @@ from solver.linalg.multiply import (
     right_multiply,
     row_blocks_of,
 )
-from solver.linalg.simd import LANES, fma, load, splat, store
+from solver.linalg.simd import LANES, broadcast, fma, load, splat, store
 from solver.lrpi.axis import Axis
+from solver.lrpi.convolution import Recursion
 from solver.lrpi.jumps import NO_JUMPS, JumpOperator, jump_operator
 from solver.lrpi.recent import Recent
 from solver.models.jump_law import JumpLaw
@@ -25,6 +26,7 @@ class PackedJumps(NamedTuple):
 
     gather: RowBlocks
     couple: RowBlocks
+    recursion: Recursion
     lift: RightProduct
     scatter: RowBlocks
     decays: Floats
@@ -42,9 +44,8 @@ def packed_jumps(jumps: JumpOperator, precision: Precision) -> PackedJumps:
         row_blocks_of(part, precision) for part in (jumps.gather, jumps.couple, jumps.scatter)
     )
     lift = jumps.lift._replace(values=jumps.lift.values.astype(precision, copy=False))
-    return PackedJumps(
-        gather, couple, lift, scatter, jumps.decays, np.array([len(jumps.gather.first)])
-    )
+    targets = np.array([len(jumps.gather.first)])
+    return PackedJumps(gather, couple, jumps.recursion, lift, scatter, jumps.decays, targets)
 
 
 def jumps_for(
@@ -88,16 +89,33 @@ def _sum_tails(within_cells: Reals, decays: Floats, rows: int, scratch: Reals, o
 
 
 @inlined
+def _recur(recursion: Recursion, fields: Reals, pitch: int) -> None:
+    """Run a recursion in place, on a field for each term whose lines are whole vectors."""
+    count, terms = recursion.weights.shape
+    for k in range(1, count):
+        here, before = recursion.order[k] * pitch, recursion.order[k - 1] * pitch
+        for t in range(terms):
+            for lane in range(0, pitch, LANES):
+                total = splat(0.0) + load(fields, t * count * pitch + here + lane)
+                for s in range(t + 1):
+                    term = load(fields, s * count * pitch + before + lane)
+                    total = fma(broadcast(recursion.weights, k * terms + t - s), term, total)
+                store(fields, t * count * pitch + here + lane, total)
+
+
+@inlined
 def apply_jumps(
     jumps: PackedJumps, field: Reals, rows: int, scratch: tuple[Reals, Reals], out: Reals
 ) -> None:
     """Write the expected value of `field` after one jump to `out`."""
     is_last = not (len(jumps.scatter.first) or jumps.decays.size)
     at_targets, targets = out if is_last else scratch[0], jumps.targets[0]
-    left_multiply(jumps.gather, field, rows, at_targets)
+    left_multiply(jumps.gather, field, rows, at_targets, rows)
     if jumps.decays.size:
         _sum_tails(at_targets, jumps.decays, rows, scratch[1], out)
     if len(jumps.couple.first):
-        left_multiply(jumps.couple, at_targets, rows, scratch[1])
-        right_multiply(jumps.lift, scratch[1], targets, targets * rows, at_targets)
-    left_multiply(jumps.scatter, at_targets, rows, out)
+        pitch = jumps.lift.values.shape[2]
+        left_multiply(jumps.couple, at_targets, rows, scratch[1], pitch)
+        _recur(jumps.recursion, scratch[1], pitch)
+        right_multiply(jumps.lift, scratch[1], targets, pitch, targets * pitch, at_targets)
+    left_multiply(jumps.scatter, at_targets, rows, out, rows)

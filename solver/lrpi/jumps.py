@@ -15,7 +15,13 @@ from solver.linalg.multiply import (
     right_product_of,
 )
 from solver.lrpi.axis import Axis
-from solver.lrpi.convolution import along_spot, along_variance
+from solver.lrpi.convolution import (
+    NO_RECURSION,
+    Recursion,
+    along_spot,
+    along_spot_by_recursion,
+    along_variance,
+)
 from solver.lrpi.interpolation import spot_rows
 from solver.lrpi.recent import Recent
 from solver.lrpi.tails import tail_integrals
@@ -35,6 +41,7 @@ class JumpOperator(NamedTuple):
 
     gather: Rows  # nodes → targets
     couple: Rows  # targets → targets, once for each term
+    recursion: Recursion  # completes `couple`
     lift: RightProduct  # along variance, summing the terms
     scatter: Rows  # targets → nodes
     decays: Floats  # (2, nodes): for `Tails`, the chance of going past the next node up and down
@@ -43,19 +50,17 @@ class JumpOperator(NamedTuple):
 _NO_ROWS = Rows(np.zeros(0, np.int64), np.zeros(1, np.int64), np.zeros(0))
 _NO_PRODUCT = RightProduct(np.zeros((0, 0, 0)), np.zeros((0, 2), np.int64))
 _NO_DECAYS = np.zeros((2, 0))
-NO_JUMPS = JumpOperator(_NO_ROWS, _NO_ROWS, _NO_PRODUCT, _NO_ROWS, _NO_DECAYS)
+NO_JUMPS = JumpOperator(_NO_ROWS, _NO_ROWS, NO_RECURSION, _NO_PRODUCT, _NO_ROWS, _NO_DECAYS)
 
 
 @compiled
 def _targets(nodes: Floats, spacing: float) -> Indices:
     """Nodes at most `spacing` apart where the grid allows, with the outer pair on each side."""
-    chosen = [0, 1]
-    for i in range(2, len(nodes) - 2):
-        if nodes[i + 1] - nodes[chosen[-1]] > spacing:
-            chosen.append(i)
-    chosen.append(len(nodes) - 2)
-    chosen.append(len(nodes) - 1)
-    return np.array(chosen)
+    chosen, count = np.empty(len(nodes), np.int64), 0
+    for i in range(len(nodes)):
+        if not 2 <= i < len(nodes) - 2 or nodes[i + 1] - nodes[chosen[count - 1]] > spacing:
+            chosen[count], count = i, count + 1
+    return chosen[:count]
 
 
 def _distances_beyond(gap: float, widest: float, reach: float) -> Floats:
@@ -110,16 +115,17 @@ def jump_operator(
     targets, piece, gather, scatter = recent.call(own_jump, law, spot, has_walls)
     terms = round(LAGUERRE_TERMS * (variance.size / 10) ** 0.6)
     if not law.variance_mean:
-        return JumpOperator(gather, _NO_ROWS, _NO_PRODUCT, scatter, _NO_DECAYS)
+        return JumpOperator(gather, _NO_ROWS, NO_RECURSION, _NO_PRODUCT, scatter, _NO_DECAYS)
     couple = recent.call(_couple, law, tuple(targets.tolist()), piece, terms)
     return JumpOperator(
-        gather, couple, recent.call(_lift, law, variance, terms), scatter, _NO_DECAYS
+        gather, *couple, recent.call(_lift, law, variance, terms), scatter, _NO_DECAYS
     )
 
 
-def _couple(law: JumpLaw, targets: tuple[float, ...], piece: float, terms: int) -> Rows:
-    nodes = np.array(targets)
-    return along_spot(nodes, nodes, law.coupled_shifts(terms)[0], piece)
+def _couple(
+    law: JumpLaw, targets: tuple[float, ...], piece: float, terms: int
+) -> tuple[Rows, Recursion]:
+    return along_spot_by_recursion(np.array(targets), law.coupled_shifts(terms)[0], piece)
 
 
 def _lift(law: JumpLaw, variance: Axis, terms: int) -> RightProduct:

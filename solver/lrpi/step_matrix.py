@@ -58,7 +58,7 @@ def apply_mass(mass: RightProduct, sums: Reals, count: int, out: Reals) -> None:
     for k in range(edge, size - edge, LANES):
         store(sums, apart + k, load(sums, k - rows) + load(sums, k + rows))
         store(sums, 2 * apart + k, load(sums, k - edge) + load(sums, k + edge))
-    right_multiply(mass, sums, count - EDGE, apart, out)
+    right_multiply(mass, sums, count - EDGE, rows, apart, out)
     for k in range(np.uint64(edge)):
         out[k], out[np.uint64(size - edge) + k] = sums[k], sums[np.uint64(size - edge) + k]
     store(out, size, 0.0)

@@ -11,7 +11,7 @@ import numpy as np
 from solver.compiled import Floats, compiled
 from solver.linalg.multiply import Rows
 from solver.lrpi.convolution import GAUSS, GAUSS_POINTS, GAUSS_WEIGHTS
-from solver.lrpi.interpolation import POINTS, match_moments, spot_weights, stencil_start
+from solver.lrpi.interpolation import POINTS, exp_of, match_moments, spot_weights, stencil_start
 
 REACH = 20.0  # In means. The mass beyond is 2e-9, and is put at the cell's node.
 PIECE = 0.7  # In means. Three Gauss points then integrate the exponential to about 1e-7.
@@ -22,7 +22,7 @@ def tail_integrals(
     nodes: Floats, up_share: float, up_mean: float, down_mean: float
 ) -> tuple[Rows, Floats]:
     """A row for each node upwards and then downwards, and the chances of passing the cell."""
-    count, spots, weights = len(nodes), np.exp(nodes), np.empty(POINTS)
+    count, spots, weights = len(nodes), exp_of(nodes), np.empty(POINTS)
     first, values = np.empty(2 * count, np.int64), np.zeros((2 * count, POINTS))
     decays = np.zeros((2, count))
     for side, (sign, share, mean) in enumerate(

@@ -70,6 +70,13 @@ def _coupling_transposed(jumps: JumpOperator, lines: Floats, rows: int) -> Float
                     for j in range(rows):
                         total += lift[t, k, j] * lines[r, at + j]
                     terms[t * targets + r, at + k] = total
+    order, weights = jumps.recursion
+    for k in range(len(order) - 1, 0, -1):
+        for t in range(len(lift)):
+            for s in range(t + 1):
+                here, before = t * targets + order[k], s * targets + order[k - 1]
+                for j in range(width):
+                    terms[before, j] += weights[k, t - s] * terms[here, j]
     _add_rows_transposed(jumps.couple, terms, out)
     return out
 

@@ -29,7 +29,7 @@ class JumpTerm(NamedTuple):
 
 def jump_term_of(operator: PackedJumps, room: int, rows: int, precision: Precision) -> JumpTerm:
     """For fields of `room` elements, on `rows` variance nodes."""
-    spare = (operator.scratch_lines + SPARE_LINES + 1) * max(rows, LANES)
+    spare = (operator.scratch_lines + SPARE_LINES + 1) * (rows + -rows % LANES)
     block = aligned_empty(2 * (room + spare), precision)
     block.fill(0.0)
     scratch = block[2 * room : -spare], block[-spare:]

@@ -25,7 +25,6 @@ from solver.stepping.multiplier import predict, write_trust
 from solver.stepping.patterns import Weights
 from solver.stepping.state import (
     KEPT_CHANGES,
-    NO_OBSTACLE,
     Rules,
     Scratch,
     State,
@@ -34,8 +33,6 @@ from solver.stepping.state import (
     write_pins,
 )
 from solver.stepping.walls import continue_past_walls
-
-__all__ = ["NO_OBSTACLE", "Batch", "PeriodMatrices", "Rules", "Run", "march", "rate_after"]
 
 SOLVED_TOGETHER = 16  # Columns. The parts of more that a band solve works on overflow the L1 cache.
 

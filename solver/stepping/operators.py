@@ -12,6 +12,7 @@ from solver.compiled import DOUBLE, Floats, Precision
 from solver.linalg.band import BandFactors
 from solver.linalg.multiply import RightProduct, RowBlocks
 from solver.lrpi.assembly import stiffness_of
+from solver.lrpi.convolution import Recursion
 from solver.lrpi.equation import transport
 from solver.lrpi.jump_product import PackedJumps, jumps_for
 from solver.lrpi.recent import Recent
@@ -124,6 +125,7 @@ class Operators:
         parts = [
             jumps.gather,
             jumps.couple,
+            jumps.recursion,
             jumps.lift,
             jumps.scatter,
             (jumps.decays, jumps.targets),
@@ -137,6 +139,7 @@ class Operators:
         jumps = PackedJumps(
             gather=take(RowBlocks, arrays),
             couple=take(RowBlocks, arrays),
+            recursion=take(Recursion, arrays),
             lift=take(RightProduct, arrays),
             scatter=take(RowBlocks, arrays),
             decays=next(arrays),

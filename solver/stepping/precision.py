@@ -7,6 +7,7 @@ measured for each factorization. The jump term is off by a share of the values, 
 The factors here bound what `python -m benchmarks.rounding` measures.
 """
 
+import functools
 import math
 
 import numpy as np
@@ -16,6 +17,7 @@ from solver.linalg.band import BandFactors, solve_in_place
 from solver.linalg.simd import LANES
 from solver.models.heston import jump_law
 from solver.pde.problem import Problem
+from solver.stepping.mesh import Mesh
 
 # With every step anchored, band solves move the values by at most their travel times the sum of
 # this and of a share of the factors' defect. That share falls with the root of the number of steps,
@@ -52,16 +54,21 @@ def defect_of(factors: BandFactors, size: int) -> float:
     return _distance_from_ones(factors, np.ones(size + -size % LANES, SINGLE))
 
 
+@functools.lru_cache(maxsize=8)
+def _sizes_of(problem: Problem) -> tuple[float, float, float]:
+    """The share by which smooth values move, the highest step, and the expected jumps."""
+    growth = abs(problem.scale.interest[0]) + abs(problem.scale.carry[0])
+    laws = ((jump_law(model), end - start) for start, end, model in problem.pieces)
+    jumps = sum(law.intensity * length for law, length in laws if law)
+    return problem.total_deviation + growth, max(kink.height for kink in problem.known.kinks), jumps
+
+
 class Allowance:
     """The rounding that one solve of `steps` steps may have, in the units of the unknown."""
 
     def __init__(self, problem: Problem, steps: int, rounding: float) -> None:
         self._rounding, self._steps = rounding, steps
-        growth = abs(problem.scale.interest[0]) + abs(problem.scale.carry[0])
-        self._spread = problem.total_deviation + growth
-        self._height = max(kink.height for kink in problem.known.kinks)
-        laws = ((jump_law(model), end - start) for start, end, model in problem.pieces)
-        self._jumps = sum(law.intensity * length for law, length in laws if law)
+        self._spread, self._height, self._jumps = _sizes_of(problem)
 
     @property
     def may_suffice(self) -> bool:
@@ -89,6 +96,12 @@ class Allowance:
         share = LEAST_ROUNDING + DEFECT_SHARE * defect / math.sqrt(self._steps)
         each = share * self._travel(magnitude)
         return 2.0 * (self._rounding - for_jumps) / each - 1.0 if each else LONGEST_GAP
+
+
+def allowance_of(problem: Problem, mesh: Mesh) -> Allowance | None:
+    """That of each pass of a solve; None if single precision is not worth trying."""
+    allowance = Allowance(problem, sum(mesh.steps), mesh.rounding / mesh.scheme.gain)
+    return allowance if mesh.rounding and allowance.may_suffice else None
 
 
 def _whole(steps: float) -> int:

@@ -18,7 +18,7 @@ from solver.stepping.march import Batch, Run, march, rate_after
 from solver.stepping.mesh import AN_INSTANT, Mesh
 from solver.stepping.operators import Context, Operators
 from solver.stepping.plan import Leg, legs_of
-from solver.stepping.precision import NEVER, Allowance, TooCoarseError
+from solver.stepping.precision import NEVER, Allowance, TooCoarseError, allowance_of
 from solver.stepping.schedule import Segment
 from solver.stepping.state import Rules, begin_segment, new_state
 from solver.stepping.walls import NO_SOURCE, active_walls, release_walls
@@ -50,11 +50,9 @@ def solve(
     Single precision is tried first if the mesh allows for it, unless an observer would then see
     steps that have to be taken again.
     """
-    if mesh.rounding and not observe:
-        allowance = Allowance(problem, sum(mesh.steps), mesh.rounding / mesh.scheme.gain)
-        if allowance.may_suffice:
-            with contextlib.suppress(TooCoarseError):
-                return _combined(problem, mesh, allowance, context, None)
+    if not observe and (allowance := allowance_of(problem, mesh)):
+        with contextlib.suppress(TooCoarseError):
+            return _combined(problem, mesh, allowance, context, None)
     return _combined(problem, mesh, None, context, observe)
 
 
