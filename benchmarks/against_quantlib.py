@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from benchmarks import quantlib
-from benchmarks.cases import Json, at_the_money, case_of, changed, paper_requests, request_of
+from benchmarks.cases import Case, Json, at_the_money, case_of, changed, paper_requests, request_of
 from benchmarks.draws import draw_model, quotes_of
 from benchmarks.processes import Client, Server
 from benchmarks.references import references_for
@@ -22,11 +22,13 @@ from solver import (
     Option,
     calibrate,
     implied_volatility,
+    price,
     price_chain,
 )
 from solver.models.parameter import parameters_of
 
 TOLERANCES = 1e-4, 1e-5
+REPEATS = 5
 HESTON, MARKET = Heston(0.05, 2.0, 0.06, 0.4, -0.6), Market(100.0, 0.03, 0.01)
 KNOCK_OUTS = {
     "down-and-out call": {"type": "call", "barrier": {"knock": "out", "lower": 85}},
@@ -35,23 +37,44 @@ KNOCK_OUTS = {
 }
 
 
+def _retimed(case: Case, rung: quantlib.Rung | None) -> float | None:
+    """A rung's time as a median, as ours is, and not that of its one run in the climb."""
+    if rung is None:
+        return None
+    return seconds_of(lambda: quantlib.price_on(case, rung.grid, rung.is_extrapolated), REPEATS)
+
+
 def _compare(report: Report, cases: dict[str, Json], longest: float) -> None:
     """QuantLib is charged for its one best grid. The truth is the ADI pricer's."""
-    rows, gains = [], {tolerance: list[float]() for tolerance in TOLERANCES}
+    rows, gains = [], {tolerance: list[tuple[float, float]]() for tolerance in TOLERANCES}
     with Server(threads=1) as server:
         for name, request in cases.items():
             case, truth = case_of(request), references_for(request)[0].price
             ladders = quantlib.climb(case, truth, longest)
             for tolerance in TOLERANCES:
-                seconds, reply = cold(Client(server.port), changed(request, tolerance=tolerance), 5)
-                error = abs(reply["price"] - truth) / case[2].strike
-                rungs = [quantlib.fastest(ladders, tolerance, must_hold=h) for h in (True, False)]
-                times = [1e3 * rung.seconds if rung else "never" for rung in rungs]
-                gains[tolerance].append((rungs[0].seconds if rungs[0] else longest) / seconds)
-                rows.append([name, f"{tolerance:.0e}", 1e3 * seconds, error, *times])
-    report.table(["case", "tolerance", "ms", "error", "QuantLib holding, ms", "luckiest, ms"], rows)
-    means = [[f"{t:.0e}", statistics.geometric_mean(each)] for t, each in gains.items()]
-    report.table(["tolerance", f"gain over holding, with never as {longest:g} s"], means)
+                asked = changed(request, tolerance=tolerance)
+                served, reply = cold(Client(server.port), asked, REPEATS)
+                call = functools.partial(price, *case, tolerance=tolerance, cache=False)
+                called, error = (
+                    seconds_of(call, REPEATS),
+                    abs(reply["price"] - truth) / case[2].strike,
+                )
+                holding, luckiest = (
+                    _retimed(case, quantlib.fastest(ladders, tolerance, must_hold=must_hold))
+                    for must_hold in (True, False)
+                )
+                if holding:
+                    gains[tolerance].append((holding / served, holding / called))
+                times = [1e3 * t if t else "never" for t in (served, called, holding, luckiest)]
+                rows.append([name, f"{tolerance:.0e}", error, *times])
+    times_header = ["over HTTP, ms", "in the library", "QuantLib holding", "luckiest"]
+    report.table(["case", "tolerance", "error", *times_header], rows)
+    means = [
+        [f"{tolerance:.0e}", len(each), *map(statistics.geometric_mean, zip(*each, strict=True))]
+        for tolerance, each in gains.items()
+    ]
+    held = f"cases that QuantLib holds within {longest:g} s"
+    report.table(["tolerance", held, "gain over HTTP", "gain in the library"], means)
 
 
 def prices(report: Report, longest: float) -> None:

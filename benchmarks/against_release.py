@@ -1,15 +1,16 @@
 """Cold prices and chains over HTTP on one thread, in turns with an earlier release."""
 
 import contextlib
+import functools
 import statistics
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from benchmarks.cases import Json, at_the_money, changed, paper_requests, request_of
-from benchmarks.chains import LISTED, SPY_SHAPED, chain_request
+from benchmarks.chains import SHAPES, chain_request
 from benchmarks.draws import draw_case
 from benchmarks.processes import ROOT, Client, RedisServer, Server
 from benchmarks.report import Report
@@ -17,9 +18,8 @@ from benchmarks.requests import FITTED, REPORTING
 from benchmarks.service import chain
 from benchmarks.timing import cold, posted, unseen
 
-RELEASE = "011cae8"
-FOLDER = ROOT / "build" / RELEASE
-SAMPLE = 24  # Of a chain's options. With cash dividends, the release solves each on its own.
+RELEASE = "2346267"
+FOLDER = ROOT / "build" / RELEASE  # It is installed and compiled once.
 
 
 @contextlib.contextmanager
@@ -28,22 +28,24 @@ def both(**settings: object) -> Iterator[tuple[Server, Server]]:
     if not FOLDER.exists():
         install = sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target", FOLDER
         subprocess.run([*install, f"git+{ROOT.as_uri()}@{RELEASE}"], check=True)
-    settings = {"threads": 1, "deadline_seconds": 3600, "PYTHONPATH": ""} | settings
-    with Server(**settings) as ours, Server(cwd=FOLDER, **settings) as theirs:  # type: ignore[arg-type]
+    settings = {"threads": 1, "deadline_seconds": 3600} | settings
+    apart = settings | {"PYTHONPATH": "", "NUMBA_CACHE_LOCATOR_CLASSES": ""}
+    with Server(**settings) as ours, Server(cwd=FOLDER, **apart) as theirs:  # type: ignore[arg-type]
         yield ours, theirs
 
 
 def _row(name: str, servers: tuple[Server, Server], requests: list[Json]) -> list[object]:
     """Requests that need no solve are left out."""
-    times, converged = [], 0
+    times, converged = [], np.zeros(2, int)
     for request in requests:
         seconds, reply = cold(Client(servers[0].port), request, 1)
         if reply["method"]["grid"]:
-            times.append((seconds, cold(Client(servers[1].port), request, 1)[0]))
-            converged += reply["converged"]
+            old_seconds, old = cold(Client(servers[1].port), request, 1)
+            times.append((seconds, old_seconds))
+            converged += reply["converged"], old["converged"]
     means, tails = np.exp(np.log(times).mean(axis=0)), np.percentile(times, 95, axis=0)
     figures = *(1e3 * means), means[1] / means[0], *(1e3 * tails), tails[1] / tails[0]
-    return [name, f"{converged} of {len(times)}", *map(float, figures)]
+    return [name, len(times), *converged.tolist(), *map(float, figures)]
 
 
 def prices(report: Report, draws: int) -> None:
@@ -69,46 +71,43 @@ def prices(report: Report, draws: int) -> None:
         rows = [_row(name, servers, requests) for name, requests in groups.items()]
     columns = "ms", f"{RELEASE}, ms", "gain"
     means, tails = ([f"{figure}: {c}" for c in columns] for figure in ("geometric mean", "95%"))
-    report.table(["Americans", "converged", *means, *tails], rows)
+    report.table(["Americans", "count", "converged", f"{RELEASE}'s", *means, *tails], rows)
 
 
-def batches(report: Report) -> None:
+def batches(report: Report, repeats: int) -> None:
     """100 strikes of each of the paper's Americans, and the memory that they took."""
     with both() as servers:
         rows = []
         for name, cases in paper_requests("american").items():
-            body = chain(at_the_money(cases)["request"])
+            make = functools.partial(chain, at_the_money(cases)["request"])
             ours, theirs = (
-                posted(Client(s.port), "/price/batch", body.copy, 1)[0] for s in servers
+                posted(Client(s.port), "/price/batch", make, repeats)[0] for s in servers
             )
             rows.append([name, 1e3 * ours, 1e3 * theirs, theirs / ours])
+        means = np.exp(np.log([row[1:] for row in rows]).mean(axis=0))
+        rows.append(["geometric mean", *means.tolist()])
         report.table(["100 strikes", "ms", f"{RELEASE}, ms", "gain"], rows)
         report.table(["peak, MB", RELEASE], [[each.peak_megabytes for each in servers]])
 
 
-def chains(report: Report) -> None:
-    """The release's time is that of a sample of the options, scaled to all of them."""
+def chains(report: Report, sizes: Sequence[int]) -> None:
+    """Whole chains, each on fresh services. A gap is between the two releases' prices."""
     rows = []
-    for shape in LISTED, SPY_SHAPED:
-        with both() as (ours, theirs):
-            request = chain_request(*shape)
-            seconds, reply = posted(Client(ours.port), "/price/chain", request.copy, 1)
-            options = request.pop("options")
-            sample = np.random.default_rng(0).choice(len(options), SAMPLE, replace=False)
-            batch = {"requests": [request | {"option": options[k]} for k in sample]}
-            each, old = posted(Client(theirs.port), "/price/batch", batch.copy, 1)
-            old_seconds = each * len(options) / SAMPLE
-            converged = sum(item["result"]["converged"] for item in reply["results"])
-            gap = max(
-                abs(reply["results"][k]["result"]["price"] - item["result"]["price"])
-                / options[k]["strike"]
-                for k, item in zip(sample, old["results"], strict=True)
-            )
-            times = seconds, old_seconds, old_seconds / seconds
-            rows.append([f"{converged} of {len(options)}", *times, gap, ours.peak_megabytes])
-    report.table(
-        ["converged", "s", f"{RELEASE}, s", "gain", "largest gap, of the strike", "peak, MB"], rows
-    )
+    for size in sizes:
+        request = chain_request(*SHAPES[size])
+        with both() as servers:
+            runs = [posted(Client(s.port), "/price/chain", request.copy, 1) for s in servers]
+            peaks = [each.peak_megabytes for each in servers]
+        (seconds, _), (old_seconds, _) = runs
+        ours, theirs = ([item["result"] for item in reply["results"]] for _, reply in runs)
+        gap = max(
+            abs(new["price"] - old["price"]) / option["strike"]
+            for new, old, option in zip(ours, theirs, request["options"], strict=True)
+        )
+        converged = sum(each["converged"] for each in ours)
+        rows.append([size, converged, seconds, old_seconds, old_seconds / seconds, gap, *peaks])
+    header = ["options", "converged", "s", f"{RELEASE}, s", "gain", "largest gap, of the strike"]
+    report.table([*header, "peak, MB", f"{RELEASE}'s"], rows)
 
 
 def redis_cost(report: Report, draws: int) -> None:

@@ -4,15 +4,15 @@ import argparse
 from collections.abc import Callable
 
 from app import process
-from benchmarks import against_quantlib, against_release, chains, costs, kernels, service
+from benchmarks import against_quantlib, against_release, chains, costs, kernels, service, steps
 from benchmarks.report import Report
 
 
 def main() -> None:
     parts: dict[str, Callable[[Report], None]] = {
         "release": lambda report: against_release.prices(report, arguments.draws),
-        "batches": against_release.batches,
-        "chains": against_release.chains,
+        "batches": lambda report: against_release.batches(report, arguments.repeats),
+        "chains": lambda report: against_release.chains(report, arguments.chains),
         "redis": lambda report: against_release.redis_cost(report, arguments.draws // 3),
         "strikes": chains.growth,
         "ratios": costs.ratios,
@@ -23,8 +23,8 @@ def main() -> None:
         "volatilities": against_quantlib.volatilities,
         "calibration": against_quantlib.calibrations,
         "look-ups": service.look_ups,
-        "threads": service.threads,
-        "steps": kernels.steps,
+        "threads": lambda report: service.threads(report, arguments.solves),
+        "steps": steps.against_limits,
         "growth": kernels.growth,
         "start": service.start_up,
     }
@@ -32,6 +32,10 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--longest", type=float, default=3.0, help="seconds for one QuantLib grid")
     parser.add_argument("--draws", type=int, default=120, help="of random Americans")
+    sizes = list(chains.SHAPES)
+    parser.add_argument("--chains", type=int, nargs="+", choices=sizes, default=sizes)
+    parser.add_argument("--repeats", type=int, default=3, help="of each batch")
+    parser.add_argument("--solves", type=int, default=80, help="in a batch that times threads")
     arguments, report = parser.parse_args(), Report("bench")
     process.prepare()
     for name in arguments.only:

@@ -11,6 +11,9 @@ from solver import price_chain
 # Each is the maturities, and the strikes of each maturity and type.
 LISTED = [0.04, 0.08, 0.17, 0.25, 0.5, 1.0, 1.5, 2.0], 40
 SPY_SHAPED = [*(np.arange(1, 11) / 365).tolist(), *np.geomspace(0.04, 2.3, 20).tolist()], 122
+SHAPES = {
+    2 * len(maturities) * count: (maturities, count) for maturities, count in (LISTED, SPY_SHAPED)
+}
 MODEL = next(each["model"] for each in FITTED if each["model"]["type"] == "bates")
 # The first dividend is tomorrow's.
 MARKET: Json = {

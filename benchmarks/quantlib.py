@@ -29,6 +29,7 @@ class Rung(NamedTuple):
     grid: tuple[int, ...]
     seconds: float
     error: float
+    is_extrapolated: bool
 
 
 def days_of(maturity: float) -> int:
@@ -63,30 +64,43 @@ def _instrument(option: Option) -> Any:
     )
 
 
+def _dividends(market: Market, option: Option) -> Any:
+    paid = [each for each in market.dividends if each.time < option.maturity]
+    return ql.DividendVector([TODAY + days_of(d.time) for d in paid], [d.amount for d in paid])
+
+
 def _on_grid(case: Case, grid: Sequence[int]) -> float:
     model, market, option = case
     contract, process = _instrument(option), _process(model, market)
+    schedule = [paid] if len(paid := _dividends(market, option)) else []
     if isinstance(model, Bates):
-        contract.setPricingEngine(ql.FdBatesVanillaEngine(ql.BatesModel(process), *grid))
+        engine = ql.FdBatesVanillaEngine(ql.BatesModel(process), *schedule, *grid)
     else:
-        engine = ql.FdHestonBarrierEngine if option.barrier else ql.FdHestonVanillaEngine
-        contract.setPricingEngine(engine(ql.HestonModel(process), *grid))
+        kind = ql.FdHestonBarrierEngine if option.barrier else ql.FdHestonVanillaEngine
+        engine = kind(ql.HestonModel(process), *schedule, *grid)
+    contract.setPricingEngine(engine)
     return float(contract.NPV())
+
+
+def price_on(case: Case, grid: Sequence[int], is_extrapolated: bool) -> float:
+    """The price from one grid, or from it and a finer one."""
+    value = _on_grid(case, grid)
+    if not is_extrapolated:
+        return value
+    finer = FINER_WITH_EXERCISE if case[2].exercise == "american" else FINER
+    return (4.0 * _on_grid(case, list(map(operator.mul, grid, finer))) - value) / 3.0
 
 
 def climb(case: Case, truth: float, longest: float) -> list[list[Rung]]:
     """Each ladder, plain and extrapolated, until a rung would take over `longest` seconds."""
-    ladders, finer = [], FINER_WITH_EXERCISE if case[2].exercise == "american" else FINER
+    ladders = []
     for first, is_extrapolated in itertools.product(LADDERS, (False, True)):
         rungs: list[Rung] = []
         while not rungs or 2.8 * rungs[-1].seconds < longest:
             grid = tuple(round(n * 2 ** ((len(rungs) - is_extrapolated) / 2)) for n in first)
-            started, value = time.perf_counter(), _on_grid(case, grid)
-            if is_extrapolated:
-                value = (4.0 * _on_grid(case, list(map(operator.mul, grid, finer))) - value) / 3.0
-            rungs.append(
-                Rung(grid, time.perf_counter() - started, abs(value - truth) / case[2].strike)
-            )
+            started, value = time.perf_counter(), price_on(case, grid, is_extrapolated)
+            seconds, error = time.perf_counter() - started, abs(value - truth) / case[2].strike
+            rungs.append(Rung(grid, seconds, error, is_extrapolated))
         ladders.append(rungs)
     return ladders
 
@@ -119,8 +133,7 @@ def implied_volatility(market: Market, option: Option, value: float, nodes: int)
     )
     spot = ql.QuoteHandle(ql.SimpleQuote(market.spot))
     process = ql.BlackScholesMertonProcess(spot, *_curves(market)[::-1], surface)
-    paid = [each for each in market.dividends if each.time < option.maturity]
-    schedule = ql.DividendVector([TODAY + days_of(d.time) for d in paid], [d.amount for d in paid])
+    schedule = _dividends(market, option)
     contract.setPricingEngine(ql.FdBlackScholesVanillaEngine(process, schedule, nodes, nodes))
 
     def miss(volatility: float) -> float:
