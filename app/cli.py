@@ -2,6 +2,7 @@
 
 import contextlib
 import importlib.util
+import logging
 import os
 import signal
 import sys
@@ -75,8 +76,10 @@ def _offline(flags: dict[str, Any], settings: Settings) -> int:
     from solver import InputError
 
     process.prepare()
+    notices = logging.getLogger("solver")  # They are for a person here, and not for a log.
+    notices.handlers, notices.propagate = [logging.StreamHandler()], False
     try:
-        status = _run(flags, settings)
+        status = run_offline(flags, settings)
         sys.stdout.flush()
         return status
     except MisuseError as error:
@@ -92,7 +95,8 @@ def _offline(flags: dict[str, Any], settings: Settings) -> int:
     return FAILED
 
 
-def _run(flags: dict[str, Any], settings: Settings) -> int:
+def run_offline(flags: dict[str, Any], settings: Settings) -> int:
+    """Run a command that needs no server, and return its exit status. Refusals are raised."""
     from app.commands import book, calibrate, requests, risk
     from app.engine import Engine
 

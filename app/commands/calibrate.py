@@ -7,8 +7,6 @@ import sys
 from collections.abc import Iterator
 from typing import Any
 
-from tqdm import tqdm
-
 from app.commands import files, lists, terminal
 from app.commands.files import MisuseError
 from app.pricing.calibrator import CalibrationOrder
@@ -24,16 +22,6 @@ from solver.protocols import NoDeadline
 
 POINTS = 100.0  # Of volatility, in a decimal.
 _TABLES = ".csv", ".xlsx", ".xlsm", ".xls", ".tsv", ".dat"
-
-
-class _Progress:
-    """A `solver.Deadline` that never stops the work, and shows that it is going on."""
-
-    def __init__(self, bar: Any) -> None:
-        self._bar = bar
-
-    def check(self) -> None:
-        self._bar.update()
 
 
 def _require_outputs(flags: dict[str, Any]) -> None:
@@ -136,10 +124,8 @@ def run(flags: dict[str, Any], threads: int) -> int:
         market["rate"] = 0.0  # Parity gives Europeans' discount factors.
     request = settings | {"market": market, "quotes": read["quotes"]}
     order = CalibrationOrder(validated(CalibrationRequest, request))
-    with tqdm(
-        desc="Fitting", bar_format="{desc}: {elapsed}, {n} steps", disable=None, leave=False
-    ) as bar:
-        fit = json.loads(order.run(_Progress(bar), None, threads))
+    with terminal.progress_bar("Fitting") as progress:
+        fit = json.loads(order.run(NoDeadline(), None, threads, progress))
     fit["warnings"] += read["warnings"]
     fit["model"] = {"type": flags["model"]} | fit["model"]
     if lacks_rate and "rate_curve" not in fit["market"]:

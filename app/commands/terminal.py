@@ -35,9 +35,10 @@ def stream_beside(output: str | None) -> TextIO:
 
 
 @contextmanager
-def progress_bar(what: str, unit: str) -> Iterator[Callable[[int, int], None]]:
+def progress_bar(what: str, unit: str | None = None) -> Iterator[Callable[[int, int], None]]:
     """A hook for `progress(done, total)`, which draws a bar if standard error is a terminal."""
-    with tqdm(desc=what, unit=unit, disable=None) as bar:
+    form = None if unit else "{l_bar}{bar}| {elapsed}"
+    with tqdm(desc=what, unit=unit or "", bar_format=form, disable=None) as bar:
 
         def progress(done: int, total: int) -> None:
             bar.total = total

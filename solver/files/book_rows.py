@@ -45,7 +45,8 @@ class Line(NamedTuple):
 
 def _has_terms(name: str) -> bool:
     """Whether a name has figures enough to be an option's symbol, and not a ticker."""
-    return len(name) > 10 and len(re.findall(r"\d", name[:200])) > 4
+    runs = re.findall(r"\d+", name[:200])
+    return len(name) > 8 and sum(map(len, runs)) > (2 if len(runs) > 1 else 4)
 
 
 class BookRows:

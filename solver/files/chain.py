@@ -59,7 +59,8 @@ class _QuoteReader:
         self.spots = [spot] if spot is not None else [survey.first(r, figure_of) for r in touch]
         self.time, self._clock = survey.first("valuation_date", is_date), None
         if self.time is None:
-            self.time = survey.first("time", is_date)
+            # Under this name, plain dates of several days are those of last trades.
+            self.time = survey.first("time", lambda cell: is_date(cell) and len(str(cell)) > 10)
         else:
             self._clock = survey.first("time", _clock_of)
         self._currency = survey.first("currency", lambda cell: not is_figure(cell))
@@ -119,7 +120,12 @@ class _QuoteReader:
             and text_of(cell_of(row, self._currency)).upper() == root != ""
         )
         spots = [spot for k in self.spots if (spot := survey.number(row, k, "spot")) and spot > 0]
-        traded = self._moment(cell_of(row, side.columns.get("last_trade")), None)
+        try:
+            traded = self._moment(cell_of(row, side.columns.get("last_trade")), None)
+        except DateOrderError:
+            if self.roles == ("last",):
+                raise
+            traded = None
         return Listed(
             number,
             terms,

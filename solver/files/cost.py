@@ -60,6 +60,8 @@ def reading_cost(data: bytes) -> ReadingCost:
     if size > (UNZIPPED_BYTES if rates is _XML else FILE_BYTES):
         size = 0
     rows = min(size // rates.row_bytes, FILE_ROWS)
+    if size == len(data):
+        rows = min(data.count(b"\n") or data.count(b"\r"), FILE_ROWS)
     return ReadingCost(
         0.002 + rates.seconds * size + _ROW_SECONDS * rows,
         int(4 * MB + rates.bytes * size + _ROW_BYTES * rows),

@@ -106,11 +106,10 @@ def rows_of(
     try:
         reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
         for number, cells in enumerate(reader, 1):
-            if len(lines.held) > 1:
-                # A note may have several lines, but they do not each look like a row.
-                whole = sum(line.count(delimiter) >= width - 1 for line in lines.held[1:])
-                if lines.has_ended or (2 * whole >= len(lines.held) and len(cells) <= width):
-                    raise _unclosed(number)
+            # A note may have several lines, but they do not each look like a row.
+            whole = sum(line.count(delimiter) >= width - 1 for line in lines.held[1:])
+            if lines.has_ended or (2 * whole >= len(lines.held) and len(cells) <= width):
+                raise _unclosed(number)
             lines.held.clear()
             if any(cells):
                 width = max(width, len(cells))

@@ -24,6 +24,7 @@ from solver.market.timeline import Timeline
 
 _EXACT = 1e-12  # Years. A time that came from a date is this close to it.
 _DAYS_IN_A_YEAR = 500  # No day count has more, with room for its holidays.
+_TICK, _LONGEST_CLOSURE = timedelta(microseconds=1), timedelta(days=12)
 _LONGEST_EDIT = 800  # Days. A fit's date is not looked for further back.
 
 
@@ -36,18 +37,13 @@ def date_at(years: float, timeline: Timeline) -> When | None:
     if abs(timeline.time_of(day := today + timedelta(count)) - years) <= _EXACT:
         return day
     zone = timeline.today.tzinfo if isinstance(timeline.today, datetime) else None
-    start, tick = (
-        datetime.combine(day - timedelta(2), time(0, 0, 0, 1), zone or UTC),
-        timedelta(0, 0, 1),
+    start = datetime.combine(day - _LONGEST_CLOSURE, time(12), zone or UTC)
+    ticks = range(2 * _LONGEST_CLOSURE // _TICK)
+    instant = start + _TICK * bisect_left(
+        ticks, years, key=lambda k: timeline.time_of(start + k * _TICK)
     )
-    ticks = bisect_left(
-        range(timedelta(4) // tick), years, key=lambda k: timeline.time_of(start + k * tick)
-    )
-    instant = start + ticks * tick
     whole = (instant + timedelta(seconds=0.5)).replace(microsecond=0)
-    return next(
-        (each for each in (whole, instant) if abs(timeline.time_of(each) - years) <= _EXACT), None
-    )
+    return next((t for t in (whole, instant) if abs(timeline.time_of(t) - years) <= _EXACT), None)
 
 
 def dated(model: Fields, market: Fields, expiries: Iterable[When] = ()) -> tuple[Fields, Fields]:

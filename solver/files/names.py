@@ -67,8 +67,8 @@ _NAMES = {
         "index_close active_underlying_price adjusted_stock_close_price spot_reference "
         "underlying stock s0 s"
     ),
-    "spot_bid": "underlying_bid underlying_bid_price stock_bid",
-    "spot_ask": "underlying_ask underlying_ask_price stock_ask",
+    "spot_bid": "underlying_bid_eod underlying_bid underlying_bid_1545 underlying_bid_price",
+    "spot_ask": "underlying_ask_eod underlying_ask underlying_ask_1545 underlying_ask_price",
     "valuation_date": (
         "valuation_date quote_datetime quote_read_time quote_timestamp quote_date quote_time "
         "as_of_date as_of snapshot_time snapshot_date snapshot data_date pricing_date price_date "

@@ -92,7 +92,7 @@ class OptionRows:
         self._strike_scale = (
             SCALES.get(headers.unit(self.strikes[0]) or "", 1) if self.strikes else 1
         )
-        self.types = survey.holding("type", type_in)
+        self.types = survey.holding("type", type_in) or survey.holding("product", type_in)
         self.symbols = [k for found in survey.all_holding("symbol", is_symbol) for k in found]
         self.sided_symbols = {s: survey.holding("symbol", is_symbol, s) for s in ("call", "put")}
         if not (self.strikes or self.has_symbols):
@@ -179,7 +179,8 @@ class OptionRows:
         )
         if not (self.strikes or self.has_symbols):
             cause = "No column is known to hold strikes or option symbols."
-            survey.lack("columns", cause, "Map it as strike=NAME.", "strike=NAME")
+            field = "columns.strike" if survey.lacks("columns") else "columns"
+            survey.lack(field, cause, "Map it as strike=NAME.", "strike=NAME")
         if self._heading[1] and not (self.lives.columns or self.has_symbols):
             survey.note("expiry", "the headings")
         self.lives.check(self.has_symbols or self._heading[1] is not None)
@@ -245,7 +246,7 @@ class OptionRows:
         What the whole file lacks gets a stand-in, so that its other faults can be found.
         """
         survey = self._survey
-        if len(row) > len(survey.table.header):
+        if survey.table.origin.delimiter and len(row) > len(survey.table.header):
             raise CellError("it has more cells than the header; a number with a comma needs quotes")
         kind = self._type(row, side, symbol)
         strike, is_relative = self._strike(row, side, symbol)

@@ -146,7 +146,5 @@ def kind_of(survey: Survey, sides: list[Side]) -> tuple[str, ...]:
     ) + (f" These hold numbers: {figures}." if figures else "")
     suggestion = f"{min(lone)}=NAME" if lone else "bid=NAME,ask=NAME"
     remedy = f"Map them as {suggestion}, or as price=NAME or implied_volatility=NAME."
-    survey.lack(
-        "columns.price" if survey.lacks("columns") else "columns", cause, remedy, suggestion
-    )
+    survey.lack("columns", cause, remedy, suggestion)
     return ()

@@ -34,10 +34,12 @@ class Table(NamedTuple):
     is_excerpt: bool = False  # Of a statement that has other sections.
 
 
-def _trimmed(rows: Iterable[Numbered]) -> Iterator[Numbered]:
-    """Without blank rows, or the blank cells that formatting leaves at the end of a row."""
+def _trimmed(rows: Iterable[Numbered], widths: dict[int, int]) -> Iterator[Numbered]:
+    """Without blank rows, or blank cells at a row's end. `widths` gets the leading rows' own."""
     for number, row in rows:
         end = len(row)
+        if len(widths) < 2 * TITLE_ROWS:
+            widths[number] = min(end, FILE_COLUMNS)
         if end > FILE_COLUMNS and not any(row[FILE_COLUMNS:]):
             end = FILE_COLUMNS
         while end and is_blank(row[end - 1]):
@@ -84,7 +86,8 @@ def table_of(
         return headers.score(row)
 
     origin, numbered = rows_in(source, sheet, score, warnings, deadline)
-    rows = _trimmed(numbered)
+    widths: dict[int, int] = {}
+    rows = _trimmed(numbered, widths)
     leading = list(itertools.islice(rows, TITLE_ROWS))
     if is_excerpt := bool(leading) and leading[0][1][1:2] == ("Header",):
         warnings.append("file: of this statement, only the open positions were read.")
@@ -102,6 +105,7 @@ def table_of(
         names, cells = matrix.unfolded(titles, whole, _limited(rows), deadline)
         headers.use(names, names)
         return Table(titles, names, _limited(cells), set(), origin, is_matrix=True)
+    whole += ("",) * (widths.get(leading[at][0], 0) - len(whole))  # Columns with no name.
     kept = _kept_columns(whole, headers) if is_chain else list(range(len(whole)))
     names = ["" if cell is None else str(cell) for cell in whole]
     headers.use([names[k] for k in kept], names)
@@ -128,6 +132,7 @@ def _body(
     for number, row in rows:
         if len(known.intersection(c for c in row if type(c) is str)) >= max(2, len(known) // 2):
             again = [text_of(cell).casefold() for cell in row]
+            again += [""] * (width - len(again))
             if again != names and sorted(filter(None, again)) != sorted(set(names) - {""}):
                 cause = f"Row {number:,} starts a second table, with other columns."
                 raise FileError("file", cause, "Put each table in a file of its own.")

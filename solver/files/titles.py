@@ -99,18 +99,18 @@ def expiry_in(titles: Sequence[Row], order: DateOrder | None) -> When | None:
 def time_in(titles: Sequence[Row], order: DateOrder | None, before: date | None) -> When | None:
     """When the file was quoted. Raises `DateOrderError`.
 
-    A date with no label could be an expiry. It counts if it is the only one, and has a time of day
-    or comes `before` the first expiry in the table.
+    A date with no label could be an expiry. It counts if it alone has a time of day, or if it is
+    the only one and comes `before` the first expiry in the table.
     """
     if when := _labelled(_QUOTED, titles, order):
         return when
     texts = (" ".join(text_of(cell)[:200] for cell in row[:32]) for row in titles)
     found = {when for text in texts if not _EXPIRES.search(text) for when in _moments(text, order)}
-    if len(found) != 1:
-        return None
-    (when,) = found
-    has_clock = isinstance(when, datetime) and bool(when.hour or when.minute)
-    return placed(when) if has_clock or (before and day_of(when) < before) else None
+    timed = {when for when in found if isinstance(when, datetime) and (when.hour or when.minute)}
+    if len(timed) == 1:
+        return placed(timed.pop())
+    is_early = len(found) == 1 and before and all(day_of(when) < before for when in found)
+    return placed(found.pop()) if is_early else None
 
 
 def heading_of(cell: Any, order: DateOrder | None) -> tuple[str | None, When | None]:

@@ -1,0 +1,169 @@
+"""The commands on files, run in this process: their flags, what they print, and what they write."""
+
+import csv
+import json
+import os
+import resource
+import signal
+from pathlib import Path
+
+import openpyxl
+import pytest
+
+import solver
+from app import cli
+from app.commands import files, terminal
+from app.commands.flags import flags_of
+from app.settings import Settings
+from tests.files.common import by_option, faults_of, workbook
+
+FIT = str(Path(__file__).parent / "fit_format_1.json")
+BOOK = """id,type,exercise,strike,expiry,qty,mult,value
+=a,put,european,95,2026-03-06,20,100,mine
+deep,put,american,150,2026-02-20,1,100,
+bad,put,european,x,2026-03-06,1,100,
+s,stock,,,,300,1,
+Total,,,,,322,,
+"""
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    line = lambda q: f"2026-01-15,100,{q.occ()},{q.bid},{q.ask}"  # noqa: E731
+    Path("chain.csv").write_text(by_option("date,spot,symbol,bid,ask", line))
+    Path("book.csv").write_text(BOOK)
+
+
+def run(command):
+    return cli.run_offline(flags_of(command.replace("FIT", FIT).split()), Settings(threads=1))
+
+
+CALIBRATE = "calibrate chain.csv --model heston --exercise european -o fit.json"
+
+
+def test_a_fit_says_what_was_read_and_keeps_to_its_fixed_values_and_bounds(capfd):
+    assert run(f"{CALIBRATE} --fixed kappa=2 --fixed v0=0.04 --bounds rho=-0.5:,sigma=:1") == 0
+    fit, summary = json.loads(Path("fit.json").read_text()), capfd.readouterr().out
+    assert [fit["model"][name] for name in ("kappa", "v0", "rho")] == pytest.approx([2, 0.04, -0.5])
+    assert (fit["underlying"], fit["fitted_on"]) == ("XYZ", "2026-01-15")
+    assert "spot: 100, from column 'spot'" in summary
+    assert all(f"  {day}  0." in summary for day in ("2026-02-20", "2026-04-17"))
+    assert run(f"{CALIBRATE} --prior fit.json --prior-weight 100") == 0
+    assert json.loads(Path("fit.json").read_text())["model"]["rho"] == pytest.approx(-0.5, abs=1e-3)
+
+
+def test_a_fit_that_is_too_poor_fails_the_command_and_is_still_written(capfd):
+    assert run(f"{CALIBRATE} --fixed rho=0.9,sigma=1 --max-error 0.5") == 1
+    assert "--max-error" in capfd.readouterr().err
+    assert json.loads(Path("fit.json").read_text())["rmse_implied_volatility"] > 0.005
+    assert run(f"{CALIBRATE} --max-error 0.5") == 0
+
+
+def test_a_refusal_ends_with_all_the_flags_to_add_and_they_work(capfd):
+    line = lambda q: f"{q.expiry},{q.cp},{q.strike},{q.mid}"  # noqa: E731
+    Path("chain.csv").write_text(by_option("Good until,type,strike,price", line))
+    faults = faults_of(run, "calibrate chain.csv --model heston").values()
+    assert list(terminal.refusal(list(faults)))[-1] == (
+        "Add: --columns 'expiry=Good until' --exercise european|american --spot PRICE "
+        "--valuation-date DATE"
+    )
+    flags = flags_of(
+        [
+            *f"{CALIBRATE} --spot 100 --valuation-date 2026-01-15".split(),
+            "--columns",
+            "expiry=Good until",
+        ]
+    )
+    assert cli.run_offline(flags | {"max_error": 0.05}, Settings(threads=1)) == 0
+
+
+def test_a_book_is_priced_on_a_later_day_with_its_stock_and_its_total():
+    assert run("price book.csv --fit FIT --valuation-date 2026-02-02 --spot 101 -o out.csv") == 1
+    with open("out.csv") as file:
+        put, _, bad, stock, total = csv.DictReader(file)
+    fit = solver.load_fit(FIT, valuation_date="2026-02-02", spot=101)
+    exact = solver.price(fit.model, fit.market, fit.option("put", "european", 95, "2026-03-06"))
+    assert float(put["price"]) == pytest.approx(exact.price, abs=1e-4)
+    assert ("'x'" in bad["error"], stock["price"], total["price"], total["error"]) == (
+        1,
+        "101.0",
+        "",
+        "",
+    )
+
+
+def test_risk_gives_the_librarys_figures_in_each_format_and_names_what_needs_action(capfd):
+    ladder = "--spot-shifts -10%,0 --volatility-shifts=0,2 --days 1 --tolerance 1e-3"
+    for name in ("r.json", "r.csv", "r.xlsx"):
+        assert run(f"risk book.csv --fit FIT {ladder} -o {name}") == 1
+    summary, fit = capfd.readouterr().out, solver.load_fit(FIT)
+    assert "WITHOUT 1" in summary
+    assert "Exercise today:\n  deep (row 3)" in summary
+    assert "left out of every figure:\n  bad (row 4)" in summary
+    shifts = {"spot_shifts": [-0.1, 0], "volatility_shifts": [0, 0.02], "days": [1]}
+    risk = solver.risk(fit.model, fit.market, fit.positions("book.csv"), shifts, tolerance=1e-3)
+    reply = json.loads(Path("r.json").read_text())
+    assert {**reply, "warnings": []} == {**risk.to_dict(), "warnings": []}
+    with open("r.csv") as file:
+        rows = list(csv.DictReader(file))
+    changes = [float(row["value_change"]) for row in rows if row["table"] == "scenarios"]
+    assert changes == risk.scenarios.value_change.ravel().tolist()
+    assert (rows[0]["id"], rows[0]["value_input"]) == ("'=a", "mine")
+    assert [float(row["value"]) for row in rows if row["table"] == "total"] == [risk.total.value]
+    book = openpyxl.load_workbook("r.xlsx")
+    assert book["summary"]["B1"].value == pytest.approx(risk.total.value)
+    assert book["ladder"]["B4"].value == pytest.approx(risk.scenarios.value_change[0, 1, 0])
+    assert (book["positions"]["A2"].value, book["positions"]["A2"].data_type) == ("=a", "s")
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "calibrate chain.csv --model heston --exercise european -o link",
+        "calibrate chain.csv --model heston --exercise european -o book.csv",
+        "price book.xlsx --fit FIT -o book.xlsx",
+        "price book.csv --fit FIT -o book.xlsx",
+        "price book.csv --fit FIT -o book.csv",
+        "price book.csv --fit mine.json -o mine.json",
+        "price mine.json -o mine.json",
+        "risk book.csv --fit FIT -o book.csv",
+        "risk book.csv --fit FIT -o risk.txt",
+        "risk book.csv --fit FIT --spot-shifts=-10,10",
+    ],
+)
+def test_no_file_is_destroyed_and_misuse_writes_nothing(command):
+    rows = [line.split(",") for line in BOOK.replace("=a", "a").splitlines()]
+    Path("book.xlsx").write_bytes(workbook({"book": rows, "notes": [["=1+1"]]}))
+    Path("mine.json").write_text(Path(FIT).read_text())
+    os.symlink("chain.csv", "link")
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    with pytest.raises(files.MisuseError):
+        run(command)
+    assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+def test_a_plain_book_may_be_priced_in_place_and_no_text_corrupts_a_workbook():
+    text = "note,type,exercise,strike,maturity\n\uffff\x01,put,european,95,1\n"
+    Path("book.csv").write_text(text, encoding="utf-8")
+    assert (
+        run("price book.csv --fit FIT -o out.xlsx")
+        == run("price book.csv --fit FIT -o book.csv")
+        == 0
+    )
+    assert openpyxl.load_workbook("out.xlsx").active["A2"].value == "\ufffd\ufffd"
+    assert Path("book.csv").read_text("utf-8").splitlines()[1].startswith(text.splitlines()[1])
+
+
+@pytest.mark.parametrize("name", ["book.csv", "new.csv"])
+def test_a_failed_write_leaves_no_trace(name):
+    before, limits = sorted(os.listdir()), resource.getrlimit(resource.RLIMIT_FSIZE)
+    handler = signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (2**24, limits[1]))
+    try:
+        with pytest.raises(files.MisuseError, match="too large"):
+            files.write(name, bytes(2**24 + 1))
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+        signal.signal(signal.SIGXFSZ, handler)
+    assert (sorted(os.listdir()), Path("book.csv").read_text()) == (before, BOOK)
