@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import solver
+from app.checkpoint import CHECKPOINT
 from app.pricing.translate import Translator
 from app.schemas.calibration import CalibrationReply, CalibrationRequest, Quote
 from app.schemas.models import MODELS
@@ -32,11 +33,15 @@ class CalibrationOrder:
             if periods := request.periods:
                 times = self._translator.either("periods", periods, "times", "dates")
                 self._settings["periods"] = {"times": times, "parameters": periods.parameters}
+        if request.leverage is not None:
+            self._settings["leverage"] = _given(request.leverage)
         self._settings["bounds"] = self._bounds()
         for name in ("prior_weight", "select", "imply_forwards", "tolerance"):
             if (value := getattr(request, name)) is not None:
                 self._settings[name] = value
-        self.cost = calibration_cost(self._model_type, self._market, self._quotes)
+        self.cost = calibration_cost(
+            self._model_type, self._market, self._quotes, has_leverage=request.leverage is not None
+        )
 
     def run(
         self,
@@ -90,6 +95,7 @@ class CalibrationOrder:
 
     def _quote(self, path: str, quote: Quote) -> solver.Quote:
         """One that has expired gets no time left, so that it is left out and spoils no other."""
+        CHECKPOINT.check()
         given = quote.option
         if given.expiry and self._translator.is_past(given.expiry, f"{path}option.expiry"):
             given = Option(type=given.type, exercise="european", strike=given.strike, maturity=0.0)

@@ -2,12 +2,13 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, create_model
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, create_model
 
 from app.schemas.fields import LOWER, NUMBER, Date, Input, Number, Time, within
 from app.schemas.models import MODELS, AnyModel, LeverageSlice, ModelName, ModelPeriod
 from app.schemas.price import Tolerance
 from app.schemas.products import Market, Option
+from solver.calibration.arguments import MIXING
 from solver.limits import FITTED_PERIODS, QUOTES, RANGES
 from solver.models.parameter import parameters_of
 
@@ -79,6 +80,18 @@ class FittedPeriods(Input):
     )
 
 
+class FittedLeverage(Input):
+    """Fits a leverage function after the parameters, so that the model reprices the quotes."""
+
+    mixing: Annotated[float, within(MIXING), NUMBER] | None = Field(
+        None, description="Multiplies `sigma` first. Default 1; 0 leaves local volatility."
+    )
+
+
+def _from_boolean(leverage: Any) -> Any:
+    return ({} if leverage else None) if isinstance(leverage, bool) else leverage
+
+
 class CalibrationRequest(Input):
     """Quotes to fit. Only `model_type`, `market` and `quotes` are needed."""
 
@@ -109,6 +122,10 @@ class CalibrationRequest(Input):
         "Americans that the model misses by over 0.1 volatility points.",
     )
     periods: FittedPeriods | None = None
+    leverage: Annotated[
+        FittedLeverage | None,
+        BeforeValidator(_from_boolean, json_schema_input_type=FittedLeverage | bool | None),
+    ] = Field(None, description="`true` is a `mixing` of 1.")
 
 
 class ExcludedQuote(BaseModel):

@@ -5,9 +5,10 @@ from collections.abc import Iterable, Mapping
 from typing import Any, Literal
 
 from solver.arguments import as_dict, of_type
-from solver.calibration.arguments import model_type_of, quotes_of, values_of
-from solver.calibration.clock import Clock, Progress
-from solver.calibration.liquid import A_WEEK
+from solver.calibration.arguments import mixing_of, model_type_of, quotes_of, values_of
+from solver.calibration.clock import PREPARED, Clock, Progress
+from solver.calibration.leverage import fit_with_leverage
+from solver.calibration.liquid import A_WEEK, OVERNIGHT
 from solver.calibration.outcome import Calibration
 from solver.calibration.parametric import Search, fit_parameters
 from solver.calibration.preparation import prepare
@@ -22,7 +23,6 @@ from solver.models.heston import Model
 from solver.protocols import Deadline, deadline_of
 
 DEFAULT_PRIOR_WEIGHT = 2e-3
-PREPARED = 0.1  # The share of the progress at which the search starts.
 
 
 def calibrate(
@@ -38,6 +38,7 @@ def calibrate(
     select: Literal["all", "liquid"] = "all",
     imply_forwards: bool = False,
     periods: Mapping[str, Any] | bool | None = None,
+    leverage: Mapping[str, float] | bool | None = None,
     tolerance: float | None = None,
     threads: int = 1,
     time_limit: float | None = None,
@@ -54,6 +55,10 @@ def calibrate(
     takes each expiry's forward from put-call parity. `periods` lets parameters change with time: it
     is True, or a dictionary of the `times` at which periods end and the `parameters` that vary.
 
+    `leverage` is True, or a dictionary of a `mixing` from 0 to 1. After the parameters are fitted,
+    `sigma` is multiplied by `mixing`, and a leverage function is fitted with a slice for each
+    expiry, so that the model reprices the quotes. Liquid quotes then need only a day left.
+
     `tolerance` and `threads` are as for `price_chain`. The default tolerance is 1e-5, or 5e-5 for
     Americans that the model misses by over 0.1 volatility points. After `time_limit` seconds the
     best fit so far is returned, marked `stopped_early`. `progress(done, total)` is called as the
@@ -62,6 +67,7 @@ def calibrate(
     model_type, listed = model_type_of(model_type), quotes_of(quotes)
     of_type("market", market, Market, "Market(spot, rate)")
     one_of("select", select, ("all", "liquid"))
+    mixing = mixing_of(leverage)
     tolerance = None if tolerance is None else checked("tolerance", tolerance, RANGES["tolerance"])
     threads = int(checked("threads", threads, RANGES["threads"]))
     seconds = math.inf if time_limit is None else checked("time_limit", time_limit, (0.0, 1e8))
@@ -78,11 +84,12 @@ def calibrate(
     clock = Clock(deadline_of(deadline), seconds, progress)
 
     clock.begin(0.0, PREPARED)
+    shortest = A_WEEK if mixing is None else OVERNIGHT
     prepared = prepare(
         market,
         listed,
         imply_forwards=imply_forwards,
-        liquid_days=A_WEEK if select == "liquid" else None,
+        liquid_days=shortest if select == "liquid" else None,
         tolerance=tolerance or DEFAULT_TOLERANCE,
         threads=threads,
         deadline=clock,
@@ -93,8 +100,11 @@ def calibrate(
         if name in space.fixed
     )
     require_enough(prepared.targets, search.unknowns, prepared.left_out)
-    clock.begin(PREPARED, 1.0)
-    found = fit_parameters(search, prepared.targets, tolerance, threads, clock)
-    report = report_of(listed, prepared, found, None)
+    if mixing is None:
+        clock.begin(PREPARED, 1.0)
+        found = fit_parameters(search, prepared.targets, tolerance, threads, clock)
+    else:
+        found = fit_with_leverage(search, mixing, prepared.targets, tolerance, threads, clock)
+    report = report_of(listed, prepared, found, mixing)
     clock.report(1.0)
     return report

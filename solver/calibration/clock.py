@@ -9,6 +9,7 @@ from solver.protocols import Deadline
 
 Progress = Callable[[int, int], object]
 TOTAL = 100  # Progress is in hundredths, since the number of rounds is not known beforehand.
+PREPARED = 0.1  # The share of it at which the search starts.
 
 
 def compile_seconds() -> float:

@@ -192,8 +192,8 @@ class Fit:
         return best
 
     def priced(self, fitted: Fitted) -> Fitted:
-        """The same with the true prices of its quotes."""
-        if fitted.measured is not None:
+        """The same with the true prices of its quotes, if the targets have groups to price."""
+        if fitted.measured is not None or not self._targets.groups:
             return fitted
         model, tolerance = fitted.space.finished(fitted.point), self._given_tolerance
         measured = measure(

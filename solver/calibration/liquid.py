@@ -11,8 +11,9 @@ from solver.implied.black_scholes import black_scholes_of
 from solver.market.market import Market
 from solver.protocols import Deadline
 
-# In their last week, options trade on events that only a leverage can follow.
-A_WEEK, A_DAY = 7, 1
+# The least life of a liquid quote, in days. In their last week, options trade on events that only a
+# leverage can follow. One that expires tomorrow may have a little under a day left.
+A_WEEK, OVERNIGHT = 7.0, 0.5
 WIDEST_SPREAD = 0.25  # Of the middle price. A wider quote is a few ticks, or has gone stale.
 # In deviations at its own volatility, from the forward: a delta of about 5%. Further out a price
 # is a few ticks, and its volatility would outweigh all the rest in a root mean square.
@@ -20,7 +21,11 @@ FARTHEST = 1.65
 
 
 def illiquid(
-    quotes: Sequence[Quote], market: Market, left_out: dict[int, str], days: int, deadline: Deadline
+    quotes: Sequence[Quote],
+    market: Market,
+    left_out: dict[int, str],
+    days: float,
+    deadline: Deadline,
 ) -> dict[int, str]:
     """By place, the reason against each further quote that is not liquid.
 
@@ -30,7 +35,7 @@ def illiquid(
     """
     groups, reasons = grouped(quotes, market, left_out, deadline), {}
     last = max((group.option.maturity for group in groups), default=0.0)
-    shortest, span = min(days / 365 - 1e-6, last), "a week" if days == A_WEEK else "a day"
+    shortest, span = min(days / 365 - 1e-6, last), "a week" if days == A_WEEK else "half a day"
     for group in groups:
         deadline.check()
         log_forwards = black_scholes_of(group, deadline).log_forward.tolist()

@@ -11,7 +11,8 @@ from solver.compiled import Flags, Floats
 from solver.contracts.groups import Group
 from solver.implied.black import implied_deviations, time_values
 from solver.implied.black_scholes import QUOTE_ERROR, black_scholes_of
-from solver.models.heston import Model
+from solver.leveraged.chain import LeveragedChain
+from solver.models.heston import Model, slices_of
 from solver.protocols import Deadline
 from solver.valuation.groups import in_currency, price_group, side_by_side, valuation_of
 
@@ -24,7 +25,7 @@ class Measured(NamedTuple):
     """For each target. A difference is the model's volatility less the quote's."""
 
     prices: Floats  # In currency.
-    differences: Floats  # NaN where the quote has a formula, and so needs no solve.
+    differences: Floats  # NaN where Fourier gives the volatility, with no leverage.
     is_sure: Flags  # Whether the price met the tolerance.
     tolerance: float
 
@@ -35,14 +36,15 @@ def measure(
     """Price every target."""
     count, cache = len(targets.numbers), for_one_call(None)
     found = Measured(np.empty(count), np.full(count, np.nan), np.ones(count, bool), tolerance)
+    shared = LeveragedChain(model, targets.groups, tolerance, has_greeks=False)
 
     def work(group: Group) -> None:
         deadline.check()
         places = group.places
-        prices = price_group(valuation_of(model, group, tolerance, cache, deadline), group)
+        prices = price_group(valuation_of(model, group, tolerance, cache, deadline), group, shared)
         found.prices[places] = in_currency(group, prices, model)[0]
         found.is_sure[places] = prices.readings[1] <= tolerance
-        if targets.is_solved[places[0]]:
+        if targets.is_solved[places[0]] or slices_of(model):
             found.differences[places] = _differences(group, targets, prices.readings[0], deadline)
 
     side_by_side(work, targets.groups, threads)

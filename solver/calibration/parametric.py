@@ -51,7 +51,7 @@ def fit_parameters(
     share_of_time: float = 1.0,
 ) -> Found:
     """The best parameters, or the best so far after this share of the time limit."""
-    space, warnings, choice = search.space, list[str](), None
+    space, warnings, choice, stopped_early = search.space, list[str](), None, False
     if search.periods is not None and search.periods is not False:
         choice = period_choice(search.periods, space.names, targets.maturity)
         if not (choice.times and choice.parameters):
@@ -68,16 +68,16 @@ def fit_parameters(
             fitted = fit.priced(fitted)
     except OutOfTimeError:
         assert fit.latest is not None
-        fitted = fit.latest._replace(measured=None, is_settled=False)
+        fitted, stopped_early = fit.latest._replace(measured=None, is_settled=False), True
     loose: tuple[str, ...] = ()
-    if fitted.measured:
+    if not stopped_early:
         loose = poorly_determined(fitted.space, fit.jacobian(fitted.point), fitted.cost)
     return Found(
         model=fitted.space.finished(fitted.point),
         differences=fitted.differences,
         measured=fitted.measured,
         is_settled=fitted.is_settled,
-        stopped_early=fitted.measured is None,
+        stopped_early=stopped_early,
         at_bounds=at_bounds(fitted.space, fitted.point),
         poorly_determined=loose,
         warnings=tuple(warnings),

@@ -25,7 +25,7 @@ def prepare(
     quotes: Sequence[Quote],
     *,
     imply_forwards: bool,
-    liquid_days: int | None,
+    liquid_days: float | None,
     tolerance: float,
     threads: int,
     deadline: Deadline,

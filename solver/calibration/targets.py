@@ -30,6 +30,7 @@ class Targets(NamedTuple):
     log_forward: Floats  # Over the strike.
     maturity: Floats
     strike: Floats
+    sign: Floats  # 1 for a call, and -1 for a put.
     volatility: Floats
     price: Floats
     vega: Floats
@@ -43,6 +44,13 @@ class Targets(NamedTuple):
     def misses(self, differences: Floats) -> Floats:
         """The residuals: the model's volatilities less the quotes'. A bound that holds has 0."""
         return np.where(self.side * differences >= 0.0, differences, 0.0)
+
+    def as_europeans(self, chosen: Flags) -> "Targets":
+        """Some of the targets, each with its volatility taken for a European's, and no groups."""
+        arrays = {n: v[chosen] for n, v in self._asdict().items() if isinstance(v, np.ndarray)}
+        part = self._replace(**arrays, groups=[])
+        scale = part.scale / math.sqrt(np.mean(part.scale**2))
+        return part._replace(scale=scale, is_solved=np.zeros(len(scale), bool))
 
     def by_expiry(self) -> Iterator[tuple[float, Indices]]:
         """Each maturity, earliest first, with the places of its targets."""
@@ -133,6 +141,7 @@ def targets_of(
         log_forward=np.ascontiguousarray(log_forward),
         maturity=np.array([quote.option.maturity for quote in used]),
         strike=np.array([quote.option.strike for quote in used]),
+        sign=np.array([1.0 if quote.option.type == "call" else -1.0 for quote in used]),
         volatility=volatility,
         price=price,
         vega=vega,

@@ -13,6 +13,7 @@ from solver.cache import cache_of, for_one_call
 from solver.contracts.groups import Group
 from solver.contracts.option import Option
 from solver.errors import InputError, checked
+from solver.leveraged.chain import LeveragedChain
 from solver.limits import DEFAULT_TOLERANCE, RANGES
 from solver.market.market import Market
 from solver.models.heston import Model
@@ -92,11 +93,12 @@ def price_chain(
     store, count, lock = for_one_call(cache_of(cache)), len(options.errors), threading.Lock()
     figures, converged = np.full((len(FIGURES), count), np.nan), np.zeros(count, bool)
     done = count - sum(len(group.places) for group in options.groups)
+    shared = LeveragedChain(model, options.groups, tolerance)
 
     def price_or_say_why(group: Group) -> None:
         stop.check()
         try:
-            priced = price_group(valuation_of(model, group, tolerance, store, stop), group)
+            priced = price_group(valuation_of(model, group, tolerance, store, stop), group, shared)
         except InputError as error:
             options.errors[group.places] = str(error)
         except (ArithmeticError, AssertionError, LookupError, ValueError) as error:

@@ -5,6 +5,7 @@ from typing import Any
 
 from solver.contracts.groups import Group
 from solver.implied.black_scholes import black_scholes_of
+from solver.leveraged.chain import LeveragedChain
 from solver.method import Grid, Method
 from solver.outputs import notices
 from solver.outputs.doubts import about_greeks, has_steps
@@ -33,19 +34,24 @@ def results_of(
     group: Group,
     outputs: Collection[Output],
     common: Collection[str] = (),
+    shared: LeveragedChain | None = None,
 ) -> Iterator[Result]:
     """In the group's order, each with the warnings `common` before those about the option.
 
     The options are priced together. Implied volatilities share their work, and other extras do not.
     """
     model, contract, tolerance, method, context = valuation
-    priced, moneyness = price_group(valuation, group), group.moneyness.tolist()
+    others = [name for name in outputs if name != "implied_volatility"]
+    # Those extras need a solve of each option's own.
+    priced, moneyness = (
+        price_group(valuation, group, None if others else shared),
+        group.moneyness.tolist(),
+    )
     about_all = [*common, *notices.about_option(group.option)]
     about_all += notices.about_expiry(group.market, group.option)
     if wants_volatility := "implied_volatility" in outputs:
         pricer = black_scholes_of(group, context.deadline, contract=contract.today(moneyness[0]))
         implied = pricer.implied(priced.reading.price, priced.reading.error)
-    others = [name for name in outputs if name != "implied_volatility"]
     figures, errors = in_currency(group, priced, model).T.tolist(), priced.reading.error.tolist()
     for k, (value, error_estimate, *greeks) in enumerate(figures):
         source, extras = priced.sources[k], dict[str, Any]()

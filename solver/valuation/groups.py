@@ -9,13 +9,14 @@ import numpy as np
 
 from solver.compiled import Floats
 from solver.contracts.groups import Group
+from solver.leveraged.chain import LeveragedChain
 from solver.method import Method
 from solver.models.heston import Model
 from solver.models.leverage import in_units_of
 from solver.protocols import Cache, Deadline
 from solver.stepping.operators import Context
 from solver.valuation.road import value_at
-from solver.valuation.valuation import Priced, Valuation
+from solver.valuation.valuation import Priced, Source, Valuation
 
 Value = TypeVar("Value")
 
@@ -36,9 +37,21 @@ def valuation_of(
     return Valuation(in_strikes, group.contract, tolerance, method, Context(cache, deadline))
 
 
-def price_group(valuation: Valuation, group: Group) -> Priced:
-    """The readings of a group's options. `valuation` is that of the group's contract."""
-    return value_at(valuation, group.moneyness, group.dividend_sizes)
+def price_group(valuation: Valuation, group: Group, shared: LeveragedChain | None = None) -> Priced:
+    """The readings of a group's options. `valuation` is that of the group's contract.
+
+    `shared` is the work of the whole chain under a leverage. What it misses is priced on its own.
+    """
+    model, contract, tolerance, _, context = valuation
+    spots, sizes = group.moneyness, group.dividend_sizes
+    if shared is None or (readings := shared.readings(group, context.deadline)) is None:
+        return value_at(valuation, spots, sizes)
+    priced = Priced(readings, [Source(contract)] * len(spots))
+    is_broken = ~np.isfinite(readings.sum(axis=0))
+    contract.guard(readings, model, spots, sizes)
+    if len(left := np.flatnonzero(is_broken | (priced.reading.error > tolerance))):
+        priced.put(left.tolist(), value_at(valuation, spots[left], sizes[left]))
+    return priced
 
 
 def in_currency(group: Group, priced: Priced, model: Model, spots: Floats | None = None) -> Floats:
