@@ -12,7 +12,7 @@ from app.schemas.models import MODELS
 from app.schemas.products import Option
 from app.workers.cost import calibration_cost
 from solver import InputError
-from solver.calibration.clock import compile_seconds
+from solver.compile_clock import compile_seconds
 from solver.models.heston import periods_of, slices_of
 from solver.models.parameter import parameters_of
 

@@ -5,15 +5,12 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from solver.compile_clock import compile_seconds
 from solver.protocols import Deadline
 
 Progress = Callable[[int, int], object]
 TOTAL = 100  # Progress is in hundredths, since the number of rounds is not known beforehand.
 PREPARED = 0.1  # The share of it at which the search starts.
-
-
-def compile_seconds() -> float:
-    return 0.0
 
 
 class OutOfTimeError(Exception):
@@ -28,17 +25,14 @@ class Clock:
 
     def __init__(self, deadline: Deadline, seconds: float, progress: Progress | None) -> None:
         self.deadline, self._seconds, self._progress = deadline, seconds, progress
-        self._started, self._compiling = time.monotonic(), 0.0
-        self._compiled_before = compile_seconds()
+        self._started = time.monotonic() - compile_seconds()
         self._has_result: Callable[[], object] = lambda: False
         self._limit, self._done, self._span = math.inf, -1, (0.0, 1.0)
 
     @property
     def elapsed(self) -> float:
         """The seconds so far, less those of compiling."""
-        # Each thread counts its own compiling, so a pool's threads go by the most that is known.
-        self._compiling = max(self._compiling, compile_seconds() - self._compiled_before)
-        return time.monotonic() - self._started - self._compiling
+        return time.monotonic() - compile_seconds() - self._started
 
     @property
     def is_up(self) -> bool:

@@ -12,7 +12,7 @@ from solver.compiled import Floats
 
 FEWEST_KNOTS, MOST_KNOTS = 3, 11
 LEAST_REACH = 1.0  # In deviations: how far the knots go on either side of the forward.
-# L is flat at its outer knots, so those lie this far beyond the strikes, in the asinh of deviations.
+# L is flat at its outer knots, which lie this far beyond the strikes, in the asinh of deviations.
 MARGIN = 0.25
 LOG_BOUNDS = math.log(0.1), math.log(8.0)  # A day of earnings may need five times the volatility.
 LARGEST_MOVE = 0.6  # Of a log, in one step of Gauss-Newton.

@@ -1,1 +1,1 @@
-"""Whole chains under a leverage that depends on the spot. Spots and strikes are over today's spot."""
+"""Whole chains under a leverage that depends on the spot. Spots are over today's."""

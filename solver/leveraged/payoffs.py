@@ -32,7 +32,7 @@ def _sums_above(weights: Floats, spots: Floats, numbers: Floats) -> tuple[Floats
 
 
 def expected_payoffs(weights: Floats, spot: Axis, payoff: Piecewise, strikes: Floats) -> Floats:
-    """(fields, strikes), for (fields, spot nodes) `weights` and a `payoff` of the spot in strikes."""
+    """(fields, strikes), for (fields, spot nodes) `weights`. `payoff` is in each one's strikes."""
     spots, weights, line = np.exp(spot.nodes), np.ascontiguousarray(weights), payoff.lines[0]
     total = line.cash * weights.sum(axis=1)[:, None] + np.outer(
         weights @ spots, line.asset / strikes

@@ -114,7 +114,7 @@ class _Columns:
         return found
 
     def _readings(self, solved: Floats, europeans: Floats, left: Indices) -> tuple[Floats, Floats]:
-        """`solved` is (meshes, fields of a reading, 2, spots, strikes): with exercise, and without."""
+        """`solved` is (meshes, fields of a reading, 2, spots, strikes): held, and European."""
         strikes, held, plain = self._strip.strikes[left], solved[:, :, 0], solved[:, :, 1]
         premium = Reading(*combined((held - plain)[:, :, 0]))
         errors = errors_by_axis(Reading(*(held - plain).swapaxes(0, 1)).price, ERROR_PER_CHANGE)

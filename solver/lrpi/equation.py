@@ -27,8 +27,6 @@ from solver.lrpi.axis import Axis
 from solver.lrpi.discs import AREA_DV, AREA_DX, RIM_V_DV, RIM_X_DV, RIM_X_DX, SAMPLES
 from solver.models.coefficients import Diffusion
 
-Equation = Diffusion
-
 
 class FluxTerms(NamedTuple):
     """Each term is one of the spot factors, times a variance factor, times a disc integral."""

@@ -16,6 +16,8 @@ class Shift(NamedTuple):
     densities: Callable[[Floats], Floats]  # (points,) → (terms, points)
     mass: Floats  # (terms,): the integral of each density
     growth: Floats  # (terms,): its integral against exp
+    # The densities are an exponential times each Laguerre polynomial, which a recursion can sum.
+    is_laguerre: bool = False
 
 
 class Tails(NamedTuple):

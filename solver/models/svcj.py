@@ -36,7 +36,15 @@ def _exponential_shift(mean: float, terms: int, growth: Floats) -> Shift:
     mass = np.zeros(terms)
     mass[0] = 1.0
     scale = 2.0 * abs(mean)
-    return Shift(low, high, scale, lambda at: _laguerre_densities(at, mean, terms), mass, growth)
+    return Shift(
+        low,
+        high,
+        scale,
+        lambda at: _laguerre_densities(at, mean, terms),
+        mass,
+        growth,
+        is_laguerre=True,
+    )
 
 
 @compiled
