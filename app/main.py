@@ -24,7 +24,7 @@ from app.http.prefix import Prefix
 from app.jobs.local import LocalJobs
 from app.jobs.protocol import Jobs
 from app.problems import ProblemError
-from app.routes import jobs, pricing, quotes, status
+from app.routes import files, jobs, pricing, status
 from app.service import Service
 from app.settings import Settings
 
@@ -50,7 +50,7 @@ def create_app(settings: Settings) -> FastAPI:
     )
     service = app.state.service = Service(Engine(settings))
     app.state.jobs = _jobs(settings, service)
-    for router in (pricing.router, quotes.router, status.router, jobs.router):
+    for router in (pricing.router, files.router, status.router, jobs.router):
         app.include_router(router)
     app.mount("/static", StaticFiles(directory=status.STATIC))
     app.add_exception_handler(ProblemError, replies.on_problem)

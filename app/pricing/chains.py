@@ -13,8 +13,6 @@ from app.workers.stop import Stop
 from app.workers.workload import TURN_SECONDS, Json, packed
 from solver.contracts.groups import Group
 
-__all__ = ["ChainOrder", "ChainWork", "chain_reply"]
-
 
 class ChainWork:
     """The `Workload` of a chain. Its tasks are its groups, costliest first."""

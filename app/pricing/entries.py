@@ -1,14 +1,20 @@
 """The entries of a reply that has one for each item, as JSON."""
 
+import json
 import logging
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
 
+from app.checkpoint import CHECKPOINT
 from app.problems import ProblemError, internal_error
 from app.workers.workload import Json
 
 logger = logging.getLogger(__name__)
 
 Item = tuple[int, str]  # Its place in the list, and its JSON.
+
+SLICE = 1000
+_ENCODE = json.JSONEncoder(separators=(",", ":")).encode
 
 
 def failure(error: ProblemError) -> str:
@@ -20,6 +26,21 @@ def listed(entries: Iterable[str]) -> Json:
     """The entries as a JSON list."""
     fragments = [fragment for entry in entries for fragment in (",", entry)]
     return ["[", *fragments[1:], "]"]
+
+
+def fragments_of(reply: dict[str, Any]) -> Json:
+    """A reply as JSON. Its lists are written in slices, so that the writing can be stopped."""
+    fragments: Json = []
+    for name, value in reply.items():
+        fragments.append(f"{',' if fragments else '{'}{json.dumps(name)}:")
+        fragments += listed(_slices(value)) if isinstance(value, list) else [_ENCODE(value)]
+    return [*fragments, "}"]
+
+
+def _slices(values: list[Any]) -> Iterator[str]:
+    for at in range(0, len(values), SLICE):
+        CHECKPOINT.check()
+        yield _ENCODE(values[at : at + SLICE])[1:-1]
 
 
 def failing_alone(
@@ -47,8 +68,3 @@ def failing_alone(
             failing_alone(some, do, fail, is_logged=True)
     else:
         fail(members, internal_error())
-
-
-def results_of(entries: Iterable[Item]) -> str:
-    """The reply of a batch or a chain."""
-    return "".join(['{"results":', *listed(entry for _, entry in sorted(entries)), "}"])

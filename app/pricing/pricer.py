@@ -22,8 +22,6 @@ from solver.contracts.groups import Group
 from solver.pricing.results import results_of
 from solver.valuation.groups import valuation_of
 
-__all__ = ["Order", "Pricer"]
-
 
 class Pricer:
     """Safe to share between threads. Replies are JSON."""

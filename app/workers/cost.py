@@ -15,6 +15,7 @@ LOOK_UP_SECONDS, TRANSFORM_SECONDS = 2e-4, 1e-3
 CHAIN_SOLVES = 8.0  # A maturity of a chain, in single solves.
 LATTICE_SECONDS, LATTICE_BYTES = 4e-4, 12_000  # An implied volatility that has no formula.
 SOLVE_SECONDS = 0.02  # The median over the working range, at the default tolerance.
+SIZING_SECONDS = 0.01  # To find what a file will cost, from its zip's directory.
 WORK_PER_SECOND = 3e10
 LEVERAGE_FIT = 10.0, 100 * MB  # The seconds and bytes that a leverage function adds to a fit.
 ENTRY_BYTES = 700  # One option's part of a reply, or its error.

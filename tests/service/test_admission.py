@@ -34,7 +34,7 @@ PATHS = [
     if operation["operationId"] not in {*NO_WORK, PAGE}
 ]
 WIDE = changed(
-    ENDLESS, method={"grid": {"spot_intervals": 512, "variance_intervals": 48, "time_steps": 9000}}
+    ENDLESS, method={"grid": {"spot_intervals": 640, "variance_intervals": 48, "time_steps": 5000}}
 )
 
 

@@ -146,6 +146,19 @@ def test_a_file_goes_from_read_to_a_fit_whose_prices_a_chain_gives_again(server)
     assert tuple(item["result"]["price"] for item in again["results"]) == prices
 
 
+def test_a_book_goes_from_read_to_its_risk(server):
+    book = b"type,strike,maturity,quantity\nput,95%,0.5,-2\nput,nonsense,0.5,1\nstock,,,30\n"
+    read = server.post("/positions/read?exercise=european&spot=100&multiplier=100", book)
+    assert (read["rows"], [each["row"] for each in read["failed"]]) == ([2, 4], [3])
+    request = {name: EXAMPLE[name] for name in ("model", "market")}
+    total = server.post("/risk", request | {"positions": read["positions"]})["total"]
+    put = server.post("/price", changed(EXAMPLE, option={"exercise": "european", "strike": 95}))
+    assert total["value"] == pytest.approx(
+        3000 - 200 * put["price"], abs=total["error_estimate"] + 1e-3
+    )
+    refused(server.call("POST", "/positions/read?multiplier=0", book), 422, "multiplier")
+
+
 @pytest.mark.parametrize(
     ("query", "field"),
     [
