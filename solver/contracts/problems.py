@@ -6,7 +6,7 @@ import math
 from solver.contracts.contract import Contract
 from solver.contracts.frame import periods_in_frame, scale_of
 from solver.contracts.terms import Terms
-from solver.control.goal import WIDEST_WINDOW, band_of
+from solver.control.goal import WIDEST_WINDOW
 from solver.models.heston import Model, with_values
 from solver.models.periods import pieces_of
 from solver.pde.drops import Drop
@@ -104,7 +104,11 @@ def _kept_problem(
     return problem
 
 
-def problem_of(model: Model, contracts: tuple[Contract, ...], control: Contract | None) -> Problem:
-    """The problem for the band that holds `model.v0`, with `control` if that is of use."""
-    band = band_of(model, contracts[0].life.maturity)
+def problem_of(
+    model: Model,
+    band: tuple[float, float],
+    contracts: tuple[Contract, ...],
+    control: Contract | None,
+) -> Problem:
+    """`problem_for`, kept for the next spot or `v0`, and with `control` only if that is of use."""
     return _kept_problem(with_values(model, v0=0.0), band, contracts, control)

@@ -19,6 +19,7 @@ class Entry(NamedTuple):
     focus: Focus
     steps: int
     cause: int = 0
+    is_spent: bool = False  # Whether the limit on work came before the tolerance.
 
     @property
     def grid(self) -> tuple[int, int, int]:
@@ -29,14 +30,14 @@ class Entry(NamedTuple):
 
 def packed(entry: Entry) -> Arrays:
     """The entry as arrays of up to three dimensions."""
-    (main, check, fields, errors, extrapolation), resolution, focus, steps, cause = entry
+    (main, check, fields, errors, extrapolation), resolution, focus, *counts = entry
     return (
         *main,
         *check,
         fields.reshape(-1, *fields.shape[2:]),
         errors,
         *(np.array(clusters, float).reshape(-1, 3) for clusters in focus),
-        np.array([extrapolation, steps, cause, *resolution], float),
+        np.array([extrapolation, *counts, *resolution], float),
     )
 
 
@@ -45,11 +46,14 @@ def unpacked(arrays: Arrays) -> Entry:
     rest = iter(arrays)
     main, check = take(Sheet, rest), take(Sheet, rest)
     fields, errors, spot_focus, variance_focus, numbers = rest
-    extrapolation, steps, cause, spot_step, variance_intervals, wanted_steps, box = numbers.tolist()
+    extrapolation, steps, cause, is_spent, spot_step, variance_intervals, wanted_steps, box = (
+        numbers.tolist()
+    )
     return Entry(
         Solution(main, check, fields.reshape(-1, 2, *fields.shape[1:]), errors, extrapolation),
         Resolution(spot_step, variance_intervals, wanted_steps, int(box)),
         Focus(*(tuple(Cluster(*row) for row in f.tolist()) for f in (spot_focus, variance_focus))),
         int(steps),
         int(cause),
+        bool(is_spent),
     )

@@ -17,6 +17,7 @@ from solver.reading.sheet import Sheet
 # variance, for each unit that the boundary moves across the band.
 SPOT_DENSITY, VARIANCE_DENSITY = 0.5, 0.15
 WIDTH = 0.3  # In deviations, besides the boundary's own move across the band.
+VARIANCE_WIDTH = 0.35  # Of `v0`, or the band if that is wider.
 HEAVIEST_SPOT, HEAVIEST_VARIANCE, LIGHTEST = 2.0, 0.5, 0.05
 TIGHTEST = 1e-7  # A tighter tolerance gets the focus of this one.
 
@@ -60,7 +61,10 @@ def find_focus(layout: Layout, boundaries: tuple[Boundary, ...], resolution: Res
         band, middle = problem.band[1] - problem.band[0], 0.5 * sum(problem.band)
         stretch = layout.variance(resolution.variance_intervals)
         step = stretch.mapped(layout.box(1).top) / resolution.variance_intervals
-        weight = VARIANCE_DENSITY * density * boundary.moved * step - stretch.slope(middle) * band
+        width = max(band, VARIANCE_WIDTH * middle)
+        weight = (
+            VARIANCE_DENSITY * density * boundary.moved / band * step - stretch.slope(middle)
+        ) * width
         if weight > LIGHTEST and share == 1.0:
-            variance.append(Cluster(middle, band, min(weight, HEAVIEST_VARIANCE)))
+            variance.append(Cluster(middle, width, min(weight, HEAVIEST_VARIANCE)))
     return Focus(tuple(spot), tuple(variance[:1]))

@@ -15,7 +15,9 @@ from solver.protocols import cache_key
 from solver.stepping.schemes import BDF2, TimeScheme
 
 BAND_RATIO = 1.4  # From the bottom of a band of `v0` to its top.
-BAND_FLOOR = 0.1  # Bands are even in the log of `v0` plus this share of what reversion will add.
+# Bands are even in the log of `v0` plus this share of what reversion will add, and a little more.
+BAND_FLOOR, LEAST_FLOOR = 0.1, 1e-7
+NARROW_BAND = 0.05  # Of that sum, either side of `v0`, for a solution that serves no other.
 # The wide window reaches this many deviations from a spot of 1, and a little over a factor 2.
 WINDOW_DEVIATIONS, WIDEST_WINDOW = 10.0, 0.75
 CELL = 0.9  # The width of a narrow window, in the asinh of deviations from a spot of 1.
@@ -76,9 +78,19 @@ class Goal(NamedTuple):
         return self._replace(span=(low, high), is_narrow=True)
 
 
+def _floor(model: Model, horizon: float) -> float:
+    return BAND_FLOOR * model.theta * min(model.kappa * horizon, 1.0) + LEAST_FLOOR
+
+
 def band_of(model: Model, horizon: float) -> tuple[float, float]:
-    """The band of variances that holds `model.v0`."""
-    floor = BAND_FLOOR * model.theta * min(model.kappa * horizon, 1.0) + 1e-7
+    """The one of a fixed ladder of bands of variance that holds `model.v0`."""
+    floor = _floor(model, horizon)
     number = round(math.log((model.v0 + floor) / floor, BAND_RATIO))
     low, high = (max(floor * (BAND_RATIO ** (number + side) - 1.0), 0.0) for side in (-0.5, 0.5))
     return low, high
+
+
+def band_around(model: Model, horizon: float) -> tuple[float, float]:
+    """A narrow band with `model.v0` in its middle."""
+    half = NARROW_BAND * (model.v0 + _floor(model, horizon))
+    return max(model.v0 - half, 0.0), model.v0 + half

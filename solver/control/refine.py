@@ -1,9 +1,15 @@
-"""Solving for a narrow window, on ever finer meshes until the estimate is within the tolerance."""
+"""Solving for a narrow window, on ever finer meshes until the estimate is within the tolerance.
 
+Each round measures how the error divides between the axes, and refines each by as much as it needs.
+"""
+
+import functools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
+from solver.compiled import Floats
 from solver.control.entry import Entry
 from solver.control.estimate import checked_solve, in_window
 from solver.control.first_mesh import UNMEASURED_WORK, first_resolution
@@ -18,27 +24,33 @@ from solver.control.sizing import (
     ratios_for,
     rounded,
     scaled,
+    widened,
 )
 from solver.control.work import budget_of, work_of
 from solver.stepping.operators import Context
 
+# From spot nodes, and (..., columns, nodes) errors there, to the (..., options) errors of those
+# options that a solve is for.
+Judge = Callable[[Floats, Floats], Floats]
+
 # The next solve aims at this share of the tolerance, so that it is very likely the last. The orders
 # are less sure over a long way, so the aim falls with this power of the miss.
-AIM, AIM_POWER = 0.8, 0.1
-# In one round an axis is refined by at most these ratios, and coarsened by at most the last.
-MOST_REFINING, MOST_COARSENING = (3.5, 2.6, 4.0), 0.8
-SMALL_MISS = 2.5  # After a first miss by less than this factor, the axes are not measured.
+AIM, AIM_POWER = 0.95, 0.1
+# Of several options, it aims at this quantile and may end once this share is met. The rest, which
+# lie at the exercise boundary, are cheaper to solve for by themselves.
+AIMED_AT, ENOUGH = 1.0, 0.5
+# In one round an axis is refined by at most these ratios, and early on coarsened by at most the last.
+MOST_REFINING, MOST_COARSENING, ROUNDS_THAT_COARSEN = (3.5, 2.6, 4.0), 0.8, 2
+# After a miss by less than this factor, all axes are refined alike, once, with this aim.
+SMALL_MISS, GUESS_AIM = 2.0, 0.72
 # Above this much work, they are measured on a mesh that has this share of the accuracy.
 CHEAP_TO_MEASURE, PROBE = 1e9, 0.3
-WIDE_BOX = 0.2  # The box is widened if it leaves this share of the tolerance.
-BOX_NOISE = 0.06  # A smaller share of the estimate may be the other axes' errors, seen again.
-BOX_GAIN = 4.0  # What a level of the box gains in the worst case: a long tail in the variance.
-WIDEST_BOX = 7
 MOST_ROUNDS = 8
 # A mesh that is fine along the variance but coarse at a wall can be unstable there. No mere error
 # is this large, and the cure is more nodes along the spot alone, by these ratios.
 UNSTABLE, STEADYING = 0.1, [2.5, 1.0, 1.0]
 ROUND_WORK = 0.45  # The share of the work that is left which one main solve may take.
+WITH_CHECKS = 1.4  # The work of a solve and its checks, over that of the solve.
 # A solve that was stopped short may not be in the regime in which its orders hold.
 UNSETTLED = 2.0
 
@@ -49,71 +61,89 @@ def draft(goal: Goal, context: Context) -> Entry:
     return checked_solve(layout, first_resolution(layout), context)
 
 
-def refine(goal: Goal, start: Entry | None, context: Context) -> Entry:
-    """Meet the tolerance throughout a narrow window, or get as near as the limit on work allows.
+def whole_window(goal: Goal, nodes: Floats, errors: Floats) -> Floats:
+    """The judge for which any spot of the window, in any column, may be the one option."""
+    return np.asarray(in_window(goal, nodes, errors).max(axis=(-2, -1)))[..., None]
 
-    `start` is an earlier solution that shows where any free boundary is.
+
+def refine(goal: Goal, start: Entry | None, context: Context, judge: Judge | None = None) -> Entry:
+    """Meet the tolerance in a narrow window, or get as near as the limit on work allows.
+
+    `start` is an earlier solution that shows where any free boundary is. With a `judge`, only its
+    options count, and a few of them may be left over.
     """
-    if start is None:
-        start = draft(goal, context)
-        if _worst(goal, start) <= goal.allowed:
-            return start
-    layout, boundaries = Layout(goal), boundaries_of(goal.problem, start.solution.main)
-    layout = layout.focused(find_focus(layout, boundaries, start.resolution))
-    left, parts, best = budget_of(goal.problem), [0.0] * len(AXES), None
-    miss = _worst(goal, start) / goal.allowed
-    resolution = affordable(layout, start.resolution, UNMEASURED_WORK * left)
-    for attempt in range(MOST_ROUNDS):
-        work = work_of(goal.problem, layout.main(resolution))
-        if miss < SMALL_MISS and not attempt:
-            errors = [share * miss * goal.allowed for share in SHARES]
-        else:
-            # After a round the estimate is known, and a coarser mesh will show how it divides.
-            is_known = attempt > 0 and work > CHEAP_TO_MEASURE
-            probe = rounded(layout, evenly_scaled(resolution, PROBE)) if is_known else resolution
-            nodes, fields = by_axis(layout, probe, AXES, context)
-            parts = in_window(goal, nodes, fields).max(axis=(1, 2)).tolist()
-            left -= work_of(goal.problem, layout.main(probe))
-            scale = miss * goal.allowed / (sum(parts) + 1e-300) if attempt else 1.0
-            scale = scale if is_known else max(scale, 1.0)
-            errors = [scale * part for part in parts[:BOX]]
-        if goal.problem.has_walls and parts[VARIANCE] > UNSTABLE:
-            ideal = scaled(resolution, STEADYING)
-        else:
-            ratios = _ratios(errors, goal.allowed, miss, may_coarsen=attempt < 2)
-            ideal = scaled(_widened(resolution, parts, goal.allowed), ratios)
-        resolution = affordable(layout, ideal, ROUND_WORK * left)
-        new_work = work_of(goal.problem, layout.main(resolution))
-        is_spent = new_work > left or (new_work < work and resolution != rounded(layout, ideal))
-        if best and (is_spent or resolution == best.resolution):
-            break
-        entry = checked_solve(layout, resolution, context)
-        left, miss = left - 1.25 * new_work, _worst(goal, entry) / goal.allowed
-        if miss <= 1.0:
-            return entry
-        best = entry if best is None or miss * goal.allowed < 2 * _worst(goal, best) else best
-    assert best is not None
-    errors_there = best.solution.errors
-    errors_there[errors_there > goal.allowed] *= UNSETTLED
-    return best._replace(cause=int(np.argmax(parts)))
+    rounds = _Rounds(goal, context, judge or functools.partial(whole_window, goal))
+    if start is None and rounds.misses(start := draft(goal, context)).max() <= 1.0:
+        return start
+    return rounds.run(start)
 
 
-def _ratios(errors: list[float], allowed: float, miss: float, *, may_coarsen: bool) -> list[float]:
-    """How much finer each axis is in the next round."""
-    ratios = ratios_for(errors, AIM * allowed / max(miss, 1.0) ** AIM_POWER)
-    least = MOST_COARSENING if may_coarsen else 1.0
-    return [min(max(r, least), most) for r, most in zip(ratios, MOST_REFINING, strict=True)]
+class _Rounds:
+    def __init__(self, goal: Goal, context: Context, judge: Judge) -> None:
+        self._goal, self._context, self._judge = goal, context, judge
+        self._layout, self._work_left = Layout(goal), budget_of(goal.problem)
+        self._parts = [0.0] * len(AXES)  # Of the estimate, as last measured.
 
+    def misses(self, entry: Entry) -> Floats:
+        """Each option's estimate over the tolerance."""
+        return self._judge(entry.solution.main.nodes, entry.solution.errors) / self._goal.allowed
 
-def _widened(resolution: Resolution, parts: list[float], allowed: float) -> Resolution:
-    """With a box that is just wide enough, given each axis's part of the estimate."""
-    if resolution.box > 1 and any(parts) and parts[BOX] * BOX_GAIN < WIDE_BOX * allowed:
-        return resolution._replace(box=resolution.box - 1)
-    if not parts[BOX] > max(WIDE_BOX * allowed, BOX_NOISE * sum(parts)):
-        return resolution
-    levels = math.ceil(math.log(min(parts[BOX] / (WIDE_BOX * allowed), 1e3), BOX_GAIN))
-    return resolution._replace(box=min(resolution.box + min(levels, 3), WIDEST_BOX))
+    def run(self, start: Entry) -> Entry:
+        boundaries = boundaries_of(self._goal.problem, start.solution.main)
+        layout = self._layout = self._layout.focused(
+            find_focus(self._layout, boundaries, start.resolution)
+        )
+        resolution = affordable(layout, start.resolution, UNMEASURED_WORK * self._work_left)
+        miss, best, is_measured = float(np.quantile(self.misses(start), AIMED_AT)), None, True
+        for attempt in range(MOST_ROUNDS):
+            work, is_measured = self._work(resolution), miss >= SMALL_MISS or not is_measured
+            ideal = (
+                self._measured(resolution, miss, attempt)
+                if is_measured
+                else self._guessed(resolution, miss)
+            )
+            resolution = affordable(layout, ideal, ROUND_WORK * self._work_left)
+            new_work = self._work(resolution)
+            is_spent = new_work > self._work_left or (
+                new_work < work and resolution != rounded(layout, ideal)
+            )
+            if best and (is_spent or resolution == best.resolution):
+                break
+            entry = checked_solve(layout, resolution, self._context)
+            self._work_left -= WITH_CHECKS * new_work
+            if np.mean((misses := self.misses(entry)) <= 1.0) > ENOUGH:
+                return entry
+            miss = float(np.quantile(misses, AIMED_AT))
+            if best is None or misses.max() < UNSETTLED * self.misses(best).max():
+                best = entry
+        assert best is not None
+        errors = best.solution.errors
+        errors[errors > self._goal.allowed] *= UNSETTLED
+        return best._replace(cause=int(np.argmax(self._parts)), is_spent=True)
 
+    def _work(self, resolution: Resolution) -> float:
+        return work_of(self._goal.problem, self._layout.main(resolution))
 
-def _worst(goal: Goal, entry: Entry) -> float:
-    return float(in_window(goal, entry.solution.main.nodes, entry.solution.errors).max())
+    def _guessed(self, resolution: Resolution, miss: float) -> Resolution:
+        """The next resolution, if each axis has its usual share of the error."""
+        errors = [share * miss for share in SHARES]
+        return scaled(resolution, [max(r, MOST_COARSENING) for r in ratios_for(errors, GUESS_AIM)])
+
+    def _measured(self, resolution: Resolution, miss: float, attempt: int) -> Resolution:
+        """The next resolution, from each axis's part of the error."""
+        layout, allowed = self._layout, self._goal.allowed
+        # After a round the estimate is known, and a coarser mesh will show how it divides.
+        is_known = attempt > 0 and self._work(resolution) > CHEAP_TO_MEASURE
+        probe = rounded(layout, evenly_scaled(resolution, PROBE)) if is_known else resolution
+        by_option = self._judge(*by_axis(layout, probe, AXES, self._context))
+        parts = self._parts = np.quantile(by_option, AIMED_AT, axis=1).tolist()
+        self._work_left -= WITH_CHECKS * self._work(probe)
+        if self._goal.problem.has_walls and parts[VARIANCE] > UNSTABLE:
+            return scaled(resolution, STEADYING)
+        scale = miss / (sum(parts) + 1e-300) if attempt else 1.0 / allowed
+        scale = scale if is_known else max(scale, 1.0 / allowed)
+        errors = [scale * part for part in parts[:BOX]]
+        ratios = ratios_for(errors, AIM / math.pow(max(sum(errors), 1.0), AIM_POWER))
+        least = MOST_COARSENING if attempt < ROUNDS_THAT_COARSEN else 1.0
+        ratios = [min(max(r, least), most) for r, most in zip(ratios, MOST_REFINING, strict=True)]
+        return scaled(widened(layout, resolution, parts), ratios)

@@ -27,6 +27,10 @@ WIDEST_SPOT_STEP, MOST_SPOT_INTERVALS, FEWEST_STEPS = 0.25, 3800, 14.0
 FEWEST_WITH_OBSTACLE, FEWEST_PER_DEVIATION = 24.0, 40.0
 SHRINKING = 2 / 3  # A resolution that is not affordable gives up accuracy in steps of this factor.
 MEMORY_SHRINKING = 0.2  # The power of it that the variance gives up, when only memory is short.
+WIDE_BOX = 0.2  # The box is widened if it leaves this share of the tolerance.
+BOX_NOISE = 0.06  # A smaller share of the estimate may be the other axes' errors, seen again.
+BOX_GAIN = 4.0  # What a level of the box gains in the worst case: a long tail in the variance.
+MOST_WIDENING, WIDEST_BOX = 3, 7  # Levels, in one round and in all.
 
 
 def by_axis(
@@ -75,6 +79,20 @@ def ratios_for(errors: list[float], allowed: float) -> list[float]:
     """How much finer each axis must be, to leave its share of `allowed`."""
     parts = zip(errors, SHARES, ORDERS, strict=False)
     return [max(error / (share * allowed), 1e-9) ** (1.0 / order) for error, share, order in parts]
+
+
+def widened(layout: Layout, resolution: Resolution, parts: list[float]) -> Resolution:
+    """With a box that is just wide enough, given each axis's part of the estimate."""
+    enough, level = WIDE_BOX * layout.goal.allowed, resolution.box
+    if level > 1 and any(parts) and parts[BOX] * BOX_GAIN < enough:
+        level -= 1
+    elif parts[BOX] > max(enough, BOX_NOISE * sum(parts)):
+        needed = math.log(min(parts[BOX] / enough, BOX_GAIN**MOST_WIDENING), BOX_GAIN)
+        level = min(level + math.ceil(needed - 1e-9), WIDEST_BOX)
+    stretch = layout.variance(resolution.variance_intervals)
+    before, after = (stretch.mapped(layout.box(each + 1).top) for each in (resolution.box, level))
+    intervals = resolution.variance_intervals * after / before
+    return resolution._replace(variance_intervals=intervals, box=level)
 
 
 def fewest_steps(problem: Problem) -> float:

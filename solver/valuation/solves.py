@@ -19,8 +19,7 @@ FIRST_SOLVE_SHARE = 0.6
 # Later solves of several columns leave the rest of the tolerance to the interpolation between them.
 COLUMNS_SHARE = 0.8
 GAP = 1.0  # In deviations. Strikes that missed the tolerance share a solve unless this far apart.
-# A refined solve whose own error is this far over the tolerance has met the limit on work.
-SPENT = 1.05
+SPLIT_FROM = 0.08  # Of the tolerance. Where interpolation added more, the range of sizes is halved.
 FEWEST_TO_SPLIT = 4  # Sizes. Fewer get a column each.
 
 
@@ -57,25 +56,36 @@ class _SharedSolves:
             return
         share = FIRST_SOLVE_SHARE if start is None else 1.0 if columns.is_exact else COLUMNS_SHARE
         contracts, logs = columns.contracts(contract), np.log(columns.spots_for(spots, sizes))
-        goal = valuation.goal_for(contracts)._replace(
+        goal = valuation.goal_for(contracts, is_kept=False)._replace(
             tolerance=share * tolerance,
             span=(float(logs.min()), float(logs.max())),
             is_narrow=start is not None,
         )
-        entry = draft(goal, context) if start is None else refine(goal, start, context)
+        judge = columns.judge(goal.problem, spots, sizes)
+        entry = draft(goal, context) if start is None else refine(goal, start, context, judge)
         known = valuation.known_values(contracts)
         readings, added = columns.read(
             entry.solution, goal.problem, (spots, sizes), model.v0, known
         )
         source = Source(contract, solve=Solve(entry, goal, columns))
         self._priced.put(chosen.tolist(), Priced(readings, [source] * len(chosen)))
-        errors = Reading(*readings).error
-        has_failed = ~(errors <= tolerance)
-        if start is not None:
-            has_failed &= (errors - added <= SPENT * tolerance) & (not columns.is_exact)
+        has_failed = ~(Reading(*readings).error <= tolerance)
+        if entry.is_spent and columns.is_exact:
+            return
+        if entry.is_spent:  # Only the interpolation's part of an error can still be cut.
+            has_failed &= Reading(*readings).error - added <= tolerance
+        if start is not None and has_failed.all() and columns.is_exact:
+            return  # What is left is not the mesh's: a control variate's own error, or rounding.
         for run in self._runs(chosen[has_failed]):
-            is_split = start is not None and len(np.unique(self._sizes[run])) >= FEWEST_TO_SPLIT
-            for part in self._halves(run) if is_split else [run]:
+            is_alike = (
+                start is None
+                or columns.is_exact
+                or added[has_failed].max() < SPLIT_FROM * tolerance
+            )
+            is_whole = len(np.unique(self._sizes[run])) < FEWEST_TO_SPLIT or (
+                is_alike and (start is None or len(run) < len(chosen))
+            )
+            for part in [run] if is_whole else self._halves(run):
                 self._solve(part, entry)
 
     def _halves(self, chosen: Indices) -> list[Indices]:

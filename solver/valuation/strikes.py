@@ -5,6 +5,7 @@ their cash dividends. A few sizes are solved as columns, and the others are inte
 them, along spots at which the spot less the dividends stays the same.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from numpy.polynomial import chebyshev
 
 from solver.compiled import Floats
 from solver.contracts.contract import Contract
+from solver.control.refine import Judge
 from solver.pde.problem import Problem
 from solver.reading.reading import Reading
 from solver.reading.solution import KnownValues, Solution, read
@@ -24,6 +26,12 @@ WIDEST_REACH = 0.4  # A wider range is split.
 # The columns' errors are much alike, so their weighted mean carries over, with this to spare.
 ERROR_GROWTH = 1.15
 LEAST_SPOT = 0.2  # A column is read at no less than this share of the option's own spot.
+
+
+@functools.cache
+def _to_coefficients(count: int) -> Floats:
+    """The matrix from values at Chebyshev points to the coefficients of their polynomial."""
+    return np.asarray(np.linalg.inv(chebyshev.chebvander(chebyshev.chebpts2(count), count - 1)))
 
 
 class StrikeColumns(NamedTuple):
@@ -50,6 +58,32 @@ class StrikeColumns(NamedTuple):
         room = (1.0 - LEAST_SPOT) * spots / np.maximum(-shifts[0], 1e-300)
         return np.asarray(spots + shifts * np.minimum(room, 1.0))
 
+    def weights(self, sizes: Floats) -> Floats:
+        """(columns, options): how much each column counts for each option."""
+        if len(self.sizes) == 1:
+            return np.ones((1, len(sizes)))
+        if self.is_exact:
+            return np.asarray(np.equal.outer(self.sizes, sizes), float)
+        places = 2.0 * (sizes - self.sizes[0]) / (self.sizes[-1] - self.sizes[0]) - 1.0
+        count = len(self.sizes)
+        return np.asarray((chebyshev.chebvander(places, count - 1) @ _to_coefficients(count)).T)
+
+    def judge(self, problem: Problem, spots: Floats, sizes: Floats) -> Judge:
+        """The function from a solve's errors at its nodes to those of some options."""
+        y, weights = (
+            np.log(self.spots_for(spots, sizes)) + problem.scale.offset,
+            np.abs(self.weights(sizes)),
+        )
+        weights /= weights.sum(axis=0)
+        columns = np.arange(problem.value_columns)[-len(self.sizes) :, None]
+
+        def errors_of(nodes: Floats, errors: Floats) -> Floats:
+            above = np.clip(nodes.searchsorted(y, "right"), 1, len(nodes) - 1)
+            there = np.maximum(errors[..., columns, above - 1], errors[..., columns, above])
+            return np.asarray((weights * there).sum(axis=-2))
+
+        return errors_of
+
     def read(
         self,
         solution: Solution,
@@ -75,11 +109,11 @@ class StrikeColumns(NamedTuple):
         at = self.spots_for(spots, sizes)
         found = np.array([read(solution, problem, c, s, variance, known) for c, s in enumerate(at)])
         by_column = Reading(*found.transpose(1, 0, 2))
-        to_coefficients = np.linalg.inv(chebyshev.chebvander(chebyshev.chebpts2(count), count - 1))
-        places = 2.0 * (sizes - self.sizes[0]) / (self.sizes[-1] - self.sizes[0]) - 1.0
-        weights = (chebyshev.chebvander(places, count - 1) @ to_coefficients).T
+        weights = self.weights(sizes)
         readings = np.einsum("co,cfo->fo", weights, found)
-        added = np.abs(to_coefficients[-1 if count == 3 else -2 :] @ by_column.price).sum(axis=0)
+        added = np.abs(_to_coefficients(count)[-1 if count == 3 else -2 :] @ by_column.price).sum(
+            axis=0
+        )
         mean_error = np.average(by_column.error, axis=0, weights=np.abs(weights))
         Reading(*readings).error[:] = ERROR_GROWTH * mean_error + added
         return readings, added

@@ -8,7 +8,7 @@ from solver.compiled import Floats
 from solver.contracts.contract import Contract, Shortcut
 from solver.contracts.problems import problem_of
 from solver.control.entry import Entry
-from solver.control.goal import Goal, Scheme
+from solver.control.goal import Goal, Scheme, band_around, band_of
 from solver.fourier.european import european
 from solver.lrpi.shapes import Basis
 from solver.method import Method
@@ -56,9 +56,13 @@ class Valuation(NamedTuple):
         model, contract = in_units_of(self.model, 1.0 / size), self.contract
         return self._replace(model=model, contract=contract.with_dividends_times(size))
 
-    def goal_for(self, contracts: tuple[Contract, ...]) -> Goal:
-        """The goal with a column for each of some contracts that differ only in their dividends."""
-        problem = problem_of(self.model, contracts, self.control_for(contracts))
+    def goal_for(self, contracts: tuple[Contract, ...], *, is_kept: bool = True) -> Goal:
+        """The goal with a column for each of some contracts that differ only in their dividends.
+
+        A solution that `is_kept` in a cache serves a band of `v0`, and any other only `v0` itself.
+        """
+        band = (band_of if is_kept else band_around)(self.model, self.contract.life.maturity)
+        problem = problem_of(self.model, band, contracts, self.control_for(contracts))
         return Goal(problem, self.tolerance, self.scheme)
 
     def control_for(self, contracts: tuple[Contract, ...]) -> Contract | None:
