@@ -34,6 +34,7 @@ def open_book(flags: dict[str, Any], fit: FitFields, spot: float, is_sized: bool
         is_sized=is_sized,
         fitted=fit.underlying,
         is_spot_chosen="spot" in flags,
+        keeps_columns=True,
     )
 
 

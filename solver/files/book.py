@@ -133,13 +133,15 @@ def read_book(
     is_sized: bool = True,
     fitted: str | None = None,
     is_spot_chosen: bool = False,
+    keeps_columns: bool = False,
 ) -> BookFile:
     """The positions in a file's bytes or a DataFrame. A `FileError` lists all that is missing.
 
     The book is checked against `hints.spot`, which is the market's, and against `fitted`, which is
-    the underlying of its model. Unless `is_sized`, quantities and multipliers are not read.
+    the underlying of its model. Unless `is_sized`, quantities and multipliers are not read. Unless
+    it `keeps_columns`, its table may lack some that play no part.
     """
-    survey = Survey(source, hints, False, deadline)
+    survey = Survey(source, hints, "report" if keeps_columns else "book", deadline)
     rows = BookRows(survey, is_sized)
     lines = rows.lines()
     if {line.kind for line in lines} - {"passed"} == {"stock"}:

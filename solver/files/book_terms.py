@@ -17,7 +17,7 @@ from solver.files.cells import (
 )
 from solver.files.date_cells import PER_YEAR, date_of, tenor_of
 from solver.files.fields import Fields
-from solver.files.headers import words_of
+from solver.files.headers import names_a_term
 from solver.files.option_rows import RowTerms
 from solver.files.survey import Survey
 
@@ -43,14 +43,6 @@ _UNPRICED = re.compile(
     r"\b(?:asian|lookback|quanto|cliquet|autocall\w*|basket|chooser|compound|accumulator|accrual"
     r"|(?:one|no) ?touch|touch|forward start\w*|swaps?|swaption|parisian|rainbow"
     r"|(?:worst|best) of)\b"
-)
-# A column whose name has one of these words would change a price.
-_TERM_WORDS = re.compile(
-    r"\b(?:barriers?|barriere|barreira|knock\w*|ko|ki|trigger|rebate|payout|payoff|digital|binary"
-    r"|touch|floor|averaging|asian|lookback|fixings?|quanto|autocall\w*|participation|gearing"
-    r"|exotic|observations?|monitor\w*|window|bermudan|exercise|strike ?[2-9]|k2"
-    r"|(?:second|high|low|call|put) strike|strike (?:high|low)|cap (?:level|strike)"
-    r"|(?:conversion|cover) ratio)\b|^cap$|^ratio$"
 )
 
 
@@ -101,8 +93,7 @@ class BookTerms:
             if k in used or k in self.columns.values() or headers.is_spoken_for(k):
                 continue
             cells = [cell for cell in survey.sample(k) if _plain(cell) not in _NOTHING]
-            is_named = _TERM_WORDS.search(" ".join(words_of(name[:80])))
-            if cells and (is_named or any(map(_names_a_product, cells))):
+            if cells and (names_a_term(name) or any(map(_names_a_product, cells))):
                 doubtful.append(k)
         if doubtful := sorted(set(doubtful)):
             names = "|".join(headers.texts[k] for k in doubtful)

@@ -260,7 +260,7 @@ def read_chain(
 
     `needs` may name `spot`, `valuation_date` and `rate`, if the caller cannot go on without them.
     """
-    survey = Survey(source, hints, True, deadline)
+    survey = Survey(source, hints, "chain", deadline)
     reader, listing = _QuoteReader(survey), Listing(survey)
     is_readable = bool(reader.roles and (reader.rows.strikes or reader.rows.has_symbols))
     skipped_roots = reader.read(listing) if is_readable else {}

@@ -28,8 +28,8 @@ class _Rates(NamedTuple):
 
 
 # From `python -m benchmarks.files`, rounded up. A row that gives two quotes costs the most.
-_TEXT, _XML = _Rates(30, 6e-8, 10.0), _Rates(200, 1.5e-7, 2.0)
-_ROW_SECONDS, _ROW_BYTES = 8e-5, 2500
+_TEXT, _XML = _Rates(30, 1e-7, 12.0), _Rates(200, 1.5e-7, 2.0)
+_ROW_SECONDS, _ROW_BYTES = 1e-4, 2500
 
 
 def archive_of(data: bytes) -> zipfile.ZipFile | None:

@@ -24,7 +24,7 @@ from solver.market.timeline import Timeline
 
 _EXACT = 1e-12  # Years. A time that came from a date is this close to it.
 _DAYS_IN_A_YEAR = 500  # No day count has more, with room for its holidays.
-_TICK, _LONGEST_CLOSURE = timedelta(microseconds=1), timedelta(days=12)
+_TICK, _LONGEST_CLOSURE = timedelta(microseconds=2), timedelta(days=12)
 _LONGEST_EDIT = 800  # Days. A fit's date is not looked for further back.
 
 
@@ -37,7 +37,8 @@ def date_at(years: float, timeline: Timeline) -> When | None:
     if abs(timeline.time_of(day := today + timedelta(count)) - years) <= _EXACT:
         return day
     zone = timeline.today.tzinfo if isinstance(timeline.today, datetime) else None
-    start = datetime.combine(day - _LONGEST_CLOSURE, time(12), zone or UTC)
+    # Odd microseconds never meet midnight in UTC, which would be taken for a plain date.
+    start = datetime.combine(day - _LONGEST_CLOSURE, time(microsecond=1), zone or UTC)
     ticks = range(2 * _LONGEST_CLOSURE // _TICK)
     instant = start + _TICK * bisect_left(
         ticks, years, key=lambda k: timeline.time_of(start + k * _TICK)

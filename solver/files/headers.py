@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from solver.errors import one_of
 from solver.files.cells import Row, listed, shown, text_of
 from solver.files.faults import FileError
-from solver.files.names import BOOK_NAMES, FILLERS, ROLES, SIDES, SPELLINGS, UNITS
+from solver.files.names import BOOK_NAMES, FILLERS, ROLES, SIDES, SPELLINGS, TERM_WORDS, UNITS
 from solver.limits import FILE_COLUMNS
 
 _WORD_BREAK = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
@@ -87,6 +87,11 @@ def header_of(cell: Any) -> Header:
     if len(word := _REMARK.sub("", text).lower()) > 2 and word in SIDES:
         return Header(frozenset({"price", "calls"}), SIDES[word], header.unit)
     return header
+
+
+def names_a_term(cell: Any) -> bool:
+    """Whether a header's cell has a word for some term of a contract."""
+    return bool(TERM_WORDS.search(" ".join(words_of(text_of(cell)[:_LONGEST]))))
 
 
 class Headers:

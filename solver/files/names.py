@@ -4,6 +4,8 @@ A name is matched whole, in any case and with any separators, or else by its wor
 after `SPELLINGS` and without `FILLERS`. So `expiry_date` also stands for `dtExpiry` and `XpryDt`.
 """
 
+import re
+
 # For each role, its names. The first that a file has is taken, so the more specific come first.
 _NAMES = {
     "strike": (
@@ -168,4 +170,12 @@ UNITS = _by_spelling(
         "cents": "cents cent pence",
         "basis points": "bp bps",
     }
+)
+# A book's column whose name has one of these words would change a price.
+TERM_WORDS = re.compile(
+    r"\b(?:barriers?|barriere|barreira|knock\w*|ko|ki|trigger|rebate|payout|payoff|digital|binary"
+    r"|touch|floor|averaging|asian|lookback|fixings?|quanto|autocall\w*|participation|gearing"
+    r"|exotic|observations?|monitor\w*|window|bermudan|exercise|strike ?[2-9]|k2"
+    r"|(?:second|high|low|call|put) strike|strike (?:high|low)|cap (?:level|strike)"
+    r"|(?:conversion|cover) ratio)\b|^cap$|^ratio$"
 )

@@ -22,7 +22,7 @@ from solver.files.headers import Headers
 from solver.files.hints import Hints, Provenance
 from solver.files.names import BOOK_NAMES, CHAIN_NAMES
 from solver.files.sources import Numbered
-from solver.files.table import table_of
+from solver.files.table import Purpose, table_of
 from solver.market.dates import DateOrder
 from solver.protocols import Deadline
 
@@ -44,12 +44,12 @@ class Survey:
     hears of it all at once. They add to `warnings`, and `note` what they used.
     """
 
-    def __init__(self, source: Any, hints: Hints, is_chain: bool, deadline: Deadline) -> None:
+    def __init__(self, source: Any, hints: Hints, purpose: Purpose, deadline: Deadline) -> None:
         self.hints, self.deadline = hints, deadline
         self.faults: list[FileError] = []
         self.warnings: list[str] = []
-        self.headers = Headers(CHAIN_NAMES if is_chain else BOOK_NAMES, hints.columns)
-        self.table = table_of(source, hints.sheet, self.headers, is_chain, self.warnings, deadline)
+        self.headers = Headers(CHAIN_NAMES if purpose == "chain" else BOOK_NAMES, hints.columns)
+        self.table = table_of(source, hints.sheet, self.headers, purpose, self.warnings, deadline)
         self.mark: DecimalMark = hints.decimal or "point"
         self.order: DateOrder | None = hints.date_order
         self._notes: dict[str, str] = {}

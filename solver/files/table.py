@@ -2,18 +2,21 @@
 
 import itertools
 from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from solver.files import matrix
-from solver.files.cells import Row, is_blank, text_of
+from solver.files.cells import Row, cell_of, figure_of, is_blank, text_of
 from solver.files.faults import FileError, too_many
-from solver.files.headers import Headers
+from solver.files.headers import Headers, names_a_term
 from solver.files.sources import TITLE_ROWS, Numbered, Origin, rows_in
 from solver.limits import FILE_COLUMNS, FILE_ROWS
 from solver.protocols import Deadline
 
-# Of a chain's columns with no known name, this many are kept, to see whether they hold dates or
-# symbols. The rest of a wide file takes no memory.
+# What a table is read for. Only a `report` repeats all its columns.
+Purpose = Literal["chain", "book", "report"]
+
+# Of the columns with no known name, this many are kept, to see whether they hold dates or symbols.
+# The rest of a wide file takes no memory.
 SPARE_COLUMNS = 24
 _REMEMBERED = 2**16  # Distinct texts, each held once however often it occurs.
 
@@ -61,24 +64,30 @@ def _open_positions(rows: Iterable[Numbered]) -> Iterator[Numbered]:
             has_header = True
 
 
-def _kept_columns(header: Row, headers: Headers) -> list[int]:
-    known = [k for k, cell in enumerate(header) if headers.is_known(cell)]
-    spare = [k for k in range(len(header)) if k not in known]
-    return sorted(known + spare[:SPARE_COLUMNS])
+def _kept_columns(header: Row, below: list[Row], headers: Headers, purpose: Purpose) -> list[int]:
+    """A book also keeps whatever may hold terms: by its name, or since it is not all numbers."""
+
+    def matters(k: int) -> bool:
+        if purpose == "report" or headers.is_known(header[k]):
+            return True
+        is_numeric = all(figure_of(cell_of(row, k)) is not None for row in below[:5])
+        return purpose == "book" and (names_a_term(header[k]) or not is_numeric)
+
+    spare = [k for k in range(len(header)) if not matters(k)]
+    return sorted(set(range(len(header))) - set(spare[SPARE_COLUMNS:]))
 
 
 def table_of(
     source: Any,
     sheet: str | None,
     headers: Headers,
-    is_chain: bool,
+    purpose: Purpose,
     warnings: list[str],
     deadline: Deadline,
 ) -> Table:
     """The table in a DataFrame or a file's bytes. `headers` is told its header.
 
-    The header is the first of the leading rows with the most known names. A chain may be a matrix,
-    and keeps only the columns that may matter. A book keeps them all.
+    The header is the first of the leading rows with the most known names. A chain may be a matrix.
     """
 
     def score(row: Row) -> int:
@@ -97,16 +106,17 @@ def table_of(
         raise FileError("file", "It is empty.", "Give a CSV or xlsx file with a header row.")
     scores = [score(row) for _, row in leading]
     at = max(range(len(leading)), key=lambda k: (scores[k], -k)) if leading[0][0] else 0
-    across = matrix.axis_row([row for _, row in leading], at, scores) if is_chain else None
+    first_rows = [row for _, row in leading]
+    across = matrix.axis_row(first_rows, at, scores) if purpose == "chain" else None
     at = at if across is None else across
-    titles, whole = [row for _, row in leading[:at]], leading[at][1]
+    titles, whole = first_rows[:at], first_rows[at]
     rows = itertools.chain(leading[at + 1 :], rows)
     if across is not None:
         names, cells = matrix.unfolded(titles, whole, _limited(rows), deadline)
         headers.use(names, names)
         return Table(titles, names, _limited(cells), set(), origin, is_matrix=True)
     whole += ("",) * (widths.get(leading[at][0], 0) - len(whole))  # Columns with no name.
-    kept = _kept_columns(whole, headers) if is_chain else list(range(len(whole)))
+    kept = _kept_columns(whole, first_rows[at + 1 :], headers, purpose)
     names = ["" if cell is None else str(cell) for cell in whole]
     headers.use([names[k] for k in kept], names)
     interludes: set[int] = set()

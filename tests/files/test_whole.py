@@ -152,11 +152,17 @@ def test_one_endless_line_is_refused_in_little_memory():
     assert peak_of(lambda: faults_of(read, data)) < FILE_BYTES / 4
 
 
-def test_a_wide_file_stays_within_its_estimate():
-    rows = [[*HEADER, *(f"c{j}" for j in range(250))]]
-    rows += [
-        [30, "put", 50 + k / 10, 1 + k / 100, "x", *range(250 * k, 250 * k + 250)]
-        for k in range(200)
-    ]
-    data = text(rows).encode()
-    assert peak_of(lambda: read(data)) < min(reading_cost(data).bytes, 10 * len(data))
+@pytest.mark.ci
+def test_a_wide_file_is_read_in_the_memory_of_a_narrow_one():
+    def peak(width):
+        rows = [[*HEADER, *(f"c{j}" for j in range(width))]]
+        for k in range(300):
+            rows.append(
+                [30, "put", 50 + k / 10, 1 + k / 100, "x", *range(k * width, (k + 1) * width)]
+            )
+        data = text(rows).encode()
+        found = peak_of(lambda: read(data))
+        assert found < reading_cost(data).bytes
+        return found
+
+    assert peak(250) < 3 * peak(25)
