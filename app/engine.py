@@ -10,7 +10,7 @@ from app.workers.memory import Memory
 
 
 class Engine:
-    """Connects to nothing until it is used."""
+    """The pricer, with its cache, memory and metrics. It connects to nothing until it is used."""
 
     def __init__(self, settings: Settings) -> None:
         self.settings, self.metrics, remote = settings, Metrics(), None

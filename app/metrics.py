@@ -6,7 +6,7 @@ SECONDS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2
 
 
 class Metrics:
-    """Labels never hold a user's text."""
+    """The counters, gauges and histograms. Labels never hold a user's text."""
 
     def __init__(self) -> None:
         self.registry = CollectorRegistry()

@@ -8,14 +8,15 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
+from app.batches.outcomes import BatchWork
+from app.batches.reading import batch_of
 from app.engine import Engine
-from app.pricing.batches import batch_of
+from app.pricing.books import RiskWork
 from app.pricing.chains import ChainWork
 from app.pricing.documents import document_of, text_of
 from app.pricing.envelopes import long_request
 from app.pricing.orders import ChainOrder, Order
-from app.pricing.outcomes import BatchWork
-from app.pricing.risk import RiskOrder, RiskWork
+from app.pricing.risk import RiskOrder
 from app.pricing.volatilities import VolatilityWork
 from app.problems import TOO_LARGE, ProblemError
 from app.schemas.chains import ChainRequest, VolatilityRequest

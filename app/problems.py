@@ -19,7 +19,7 @@ class Fault(BaseModel):
 
 
 class Problem(BaseModel):
-    """`field`, `cause` and `remedy` are those of the first of the `errors`."""
+    """An error. `field`, `cause` and `remedy` are those of the first of the `errors`."""
 
     type: str = Field(examples=["urn:jumpmesh:problem:invalid-input"])
     title: str
@@ -32,7 +32,7 @@ class Problem(BaseModel):
 
 
 class Kind(NamedTuple):
-    """`name` ends the document's `type`."""
+    """A kind of problem. `name` ends the document's `type`."""
 
     status: int
     name: str
@@ -56,7 +56,7 @@ DEADLINE = Kind(504, "deadline", "The deadline passed")
 
 
 class ProblemError(Exception):
-    """`others` are further faults of the same request."""
+    """A refusal, with its `problem` document. `others` are further faults of the request."""
 
     def __init__(
         self,

@@ -14,7 +14,7 @@ logger = logging.getLogger(__name__)
 
 
 class Service:
-    """Used from the event loop only."""
+    """A serving process's engine and admission. Used from the event loop only."""
 
     def __init__(self, engine: Engine) -> None:
         self.engine = engine

@@ -25,7 +25,7 @@ NESTING = 16
 
 
 class Settings(BaseSettings):
-    """docs/operations.md describes each."""
+    """The settings of a service or a worker. docs/operations.md describes each."""
 
     model_config = SettingsConfigDict(
         env_prefix="JUMPMESH_", env_ignore_empty=True, hide_input_in_errors=True, frozen=True

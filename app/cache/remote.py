@@ -41,7 +41,10 @@ class _Backlog:
 
 
 class RedisTier:
-    """After a failure no request calls Redis, until a background probe has an answer from it."""
+    """The cache's tier in Redis.
+
+    After a failure no request calls Redis, until a background probe has an answer from it.
+    """
 
     def __init__(self, client: redis.Redis, ttl: int, metrics: Metrics) -> None:
         self._client, self._ttl, self._faults = client, ttl, metrics.redis_faults

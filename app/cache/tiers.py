@@ -70,7 +70,10 @@ class Fetches:
 
 
 class TieredCache:
-    """Operators have their own part of the memory, or they would push every solution out."""
+    """The cache of one process: its own memory, and then Redis.
+
+    Operators have their own part of the memory, or they would push every solution out.
+    """
 
     def __init__(self, capacity: int, remote: RedisTier | None, metrics: Metrics) -> None:
         self._operators = MemoryCache(capacity // 4)

@@ -6,7 +6,7 @@ from starlette.requests import Request
 
 from app.problems import HUNG_UP, SLOW_BODY, TOO_LARGE, ProblemError
 from app.settings import MB
-from app.workers.admission import Permit
+from app.workers.permit import Permit
 
 SMALL_BYTES = 8192  # Such a body is not counted, and is read on the event loop.
 SILENCE_SECONDS = 30.0

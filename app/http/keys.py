@@ -15,7 +15,7 @@ OPEN_FOLDERS = "/static/", "/docs/"
 
 
 class RequireKey:
-    """Sets `scope["owner"]` to a digest that stands for the key."""
+    """Middleware that checks the API key, and sets `scope["owner"]` to a digest of it."""
 
     def __init__(self, app: ASGIApp, keys: Iterable[SecretStr]) -> None:
         self._app = app

@@ -19,7 +19,7 @@ _PROBES = frozenset(("/health", "/ready", "/metrics"))
 
 
 class Observe:
-    """A caller's own X-Request-ID is kept if it is plain."""
+    """Middleware that names, logs and times a request. A caller's plain X-Request-ID is kept."""
 
     def __init__(self, app: ASGIApp, metrics: Metrics) -> None:
         self._app, self._latency = app, metrics.latency

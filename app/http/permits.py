@@ -10,8 +10,8 @@ from app.checkpoint import working_to
 from app.http.bodies import SMALL_BYTES, bytes_of
 from app.pricing.documents import text_of
 from app.problems import DEADLINE, ProblemError
-from app.workers.admission import Permit
 from app.workers.cost import Reading
+from app.workers.permit import Permit
 from app.workers.stop import Stop
 
 Value = TypeVar("Value")
@@ -20,7 +20,7 @@ LOOP_SECONDS = 0.02  # How long a small body may hold the event loop, before it 
 
 
 class ReleasePermits:
-    """Closes a request's permit once its reply has been sent, or it has failed."""
+    """Middleware that closes a request's permit once its reply is sent, or it has failed."""
 
     def __init__(self, app: ASGIApp) -> None:
         self._app = app

@@ -11,7 +11,7 @@ _PLAIN_PREFIX = re.compile(rb"(/[\w.~-]+){1,8}")
 
 
 class Prefix:
-    """Sets `scope["prefix"]`, takes `root_path` off a path that has it, and mends redirects."""
+    """Middleware that sets `scope["prefix"]`, takes it off a path, and puts it on redirects."""
 
     def __init__(self, app: ASGIApp, root_path: str) -> None:
         self._app, self._root_path = app, root_path

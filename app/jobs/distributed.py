@@ -11,6 +11,8 @@ from typing import TypeVar
 
 import redis
 
+from app.batches.outcomes import Kept
+from app.batches.reading import Batch
 from app.jobs.broker import (
     BROKER_ERRORS,
     TASK,
@@ -21,8 +23,6 @@ from app.jobs.broker import (
 )
 from app.jobs.protocol import Page, Ticket
 from app.metrics import Metrics
-from app.pricing.batches import Batch
-from app.pricing.outcomes import Kept
 from app.problems import UNAVAILABLE, ProblemError
 from app.schemas.books import Job
 from app.settings import Settings
@@ -43,7 +43,10 @@ def _unavailable() -> ProblemError:
 
 
 class DistributedJobs:
-    """Calls to the broker have threads of their own, so that its faults stall nothing else."""
+    """The `Jobs` of a service that has a broker.
+
+    Calls to the broker have threads of their own, so that its faults stall nothing else.
+    """
 
     def __init__(self, settings: Settings, metrics: Metrics) -> None:
         self._celery, self._records = celery_for(settings), records_for(settings)

@@ -5,6 +5,11 @@ import functools
 import math
 import time
 
+from app.batches.joining import Parts
+from app.batches.outcomes import Kept, Outcomes
+from app.batches.parts import Task
+from app.batches.reading import Batch
+from app.batches.tasks import outcome_of
 from app.jobs.protocol import (
     PAGE_BYTES,
     UNDONE_BYTES,
@@ -14,10 +19,6 @@ from app.jobs.protocol import (
     require_same_book,
     unknown_job,
 )
-from app.pricing.batches import Batch
-from app.pricing.outcomes import Kept, Outcomes
-from app.pricing.parts import Task
-from app.pricing.tasks import Parts, outcome_of
 from app.schemas.books import Job
 from app.service import Service
 from app.settings import BOOK_OPTIONS, JOB_BYTES, MB
@@ -54,7 +55,7 @@ class _Held:
 
 
 class LocalJobs:
-    """To make room for a new job, the ended ones go early, oldest first."""
+    """The `Jobs` of a service with no broker. Ended ones go early to make room, oldest first."""
 
     def __init__(self, service: Service) -> None:
         self._service, self._settings = service, service.engine.settings
@@ -121,6 +122,7 @@ class LocalJobs:
             keep = functools.partial(self._keep, held)
             await take_turns(admission.bulk, shares, do, held.stop, keep)
         held.ended = time.monotonic()
+        held.outcomes.drop_requests()
         if len(shares) > 1:
             admission.give_back_soon()
 

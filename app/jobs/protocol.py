@@ -4,9 +4,9 @@ import hashlib
 import secrets
 from typing import NamedTuple, Protocol
 
+from app.batches.outcomes import Kept
+from app.batches.reading import Batch
 from app.checkpoint import CHECKPOINT
-from app.pricing.batches import Batch
-from app.pricing.outcomes import Kept
 from app.problems import CANCELLED, CONFLICT, NOT_FOUND, ProblemError
 from app.schemas.books import Job, Status
 from app.workers.stop import Stop
@@ -26,7 +26,7 @@ class Ticket(NamedTuple):
 
 
 class Progress(NamedTuple):
-    """What does change."""
+    """How far a job has come."""
 
     done: int = 0
     is_started: bool = False
@@ -55,7 +55,7 @@ class Page(NamedTuple):
 
 
 class Jobs(Protocol):
-    """Each method that takes an id raises `unknown_job()` unless `owner` has such a job."""
+    """A way to run jobs. A method raises `unknown_job()` unless `owner` has a job with its id."""
 
     async def start(self) -> None:
         """Check the surroundings, and log what is amiss."""

@@ -12,6 +12,10 @@ from typing import Any, NamedTuple
 
 import redis
 
+from app.batches.joining import Parts
+from app.batches.outcomes import Kept
+from app.batches.parts import Part, Split, Task, Whole
+from app.batches.reading import Batch
 from app.jobs import scripts
 from app.jobs.protocol import (
     PAGE_BYTES,
@@ -22,10 +26,6 @@ from app.jobs.protocol import (
     require_same_book,
     unknown_job,
 )
-from app.pricing.batches import Batch
-from app.pricing.outcomes import Kept
-from app.pricing.parts import Part, Split, Task, Whole
-from app.pricing.tasks import Parts
 from app.problems import UNAVAILABLE, ProblemError
 from app.schemas.books import Job
 from solver import Deadline
@@ -72,7 +72,7 @@ def _writes(pairs: Iterable[tuple[object, str]]) -> Iterator[list[tuple[object, 
 
 
 class Records:
-    """Blocking, and safe to share between threads. Redis's errors pass through."""
+    """The jobs in one Redis. Calls block, threads may share it, and Redis's errors pass through."""
 
     def __init__(self, client: redis.Redis, retention: int) -> None:
         self._client: Any = client

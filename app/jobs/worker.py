@@ -14,10 +14,10 @@ from celery import signals
 from prometheus_client import start_http_server
 
 from app import process
+from app.batches.parts import Part, Task
+from app.batches.tasks import failed, outcome_of
 from app.engine import Engine
 from app.jobs.broker import BROKER_ERRORS, QUEUE, TASK, celery_for, records_for, warn_if_evicting
-from app.pricing.parts import Part, Task
-from app.pricing.tasks import failed, outcome_of
 from app.pricing.warm_up import warm_up
 from app.problems import BROKEN, ProblemError
 from app.workers.stop import IN_A_JOB, Stop
@@ -34,7 +34,7 @@ PARTING_SECONDS = 3.0  # How long Celery may take to shut down, once no share is
 
 
 class Worker:
-    """It holds a lease on each share in hand, and renews it for as long as it lives."""
+    """A Celery worker. It has a lease on each share in hand, and renews it while it lives."""
 
     def __init__(self, engine: Engine) -> None:
         self._engine, self._settings = engine, engine.settings

@@ -24,7 +24,7 @@ from solver.valuation.groups import valuation_of
 
 
 class Pricer:
-    """Safe to share between threads. Replies are JSON."""
+    """The solver with this process's cache and memory. Threads share it, and it replies in JSON."""
 
     def __init__(self, cache: TieredCache, memory: Memory, metrics: Metrics) -> None:
         self._cache, self._memory, self._metrics = cache, memory, metrics

@@ -9,18 +9,16 @@ from typing import Any
 import solver
 from app.checkpoint import CHECKPOINT
 from app.pricing.dating import NO_DATES
-from app.pricing.entries import failing_alone
 from app.pricing.orders import APART, is_vanilla, read_each
 from app.pricing.portions import Portion, position_failure, risk_reply
 from app.pricing.pricer import Pricer
 from app.pricing.translate import Translator
-from app.problems import DEADLINE, ProblemError
+from app.problems import ProblemError
 from app.schemas.faults import validated
 from app.schemas.risk import LONGEST_ID, Position, RiskRequest, id_text
 from app.settings import MB
 from app.workers.cost import Cost, Costs
-from app.workers.stop import Stop
-from app.workers.workload import Json, packed
+from app.workers.workload import packed
 from solver.portfolio import limits
 from solver.portfolio.pillars import checked_pillars, pillars_of
 from solver.portfolio.positions import Holding, Unread
@@ -31,7 +29,6 @@ PORTION_SECONDS = 0.25
 FAMILY_SIZE = 500  # Positions that share their solves are cut at this many,
 FAMILY_PRICES = 200_000  # or at this many positions times scenarios.
 PRICE_BYTES, PRICE_SECONDS = 200, 1e-6  # Of reading one position in one scenario off a solve.
-POSITION_BYTES = 2000  # One position's results, as figures and as JSON.
 SCENARIO_BYTES = 50  # Its two figures, as JSON.
 LADDER_BYTES = 64 * MB  # Each portion has a ladder. They are few enough for all to fit in this.
 
@@ -43,7 +40,10 @@ def id_in(document: Any) -> str | None:
 
 
 class RiskOrder:
-    """`settings` are the arguments of `solver.risk`, with the pillars of the whole book."""
+    """A request for a book's risk.
+
+    `settings` are the arguments of `solver.risk`, with the pillars of the whole book.
+    """
 
     def __init__(self, request: RiskRequest) -> None:
         translator = self._translator = Translator(request.market)
@@ -163,44 +163,3 @@ _NO_SHIFTS = dict.fromkeys(("spot_shifts", "volatility_shifts", "days"))
 def _unread(error: ProblemError, name: str | None) -> Unread:
     problem = error.problem
     return Unread(solver.InputError(problem.field or "body", problem.cause, problem.remedy), name)
-
-
-class RiskWork:
-    """The `Workload` of a book's risk. Its tasks are its portions, costliest first."""
-
-    def __init__(self, order: RiskOrder, pricer: Pricer) -> None:
-        self._order, self._pricer, self.size = order, pricer, len(order.positions)
-        portions = sorted(order.portions(), key=lambda portion: -portion[1].seconds)
-        self.shares = [[portion] for portion in portions]
-        size = POSITION_BYTES * self.size + SCENARIO_BYTES * order.scenario_count * len(portions)
-        self.cost = Cost(sum(cost.seconds for _, cost in portions), size)
-        self._done: list[Portion] = []
-        self._errors: dict[int, ProblemError] = {}
-
-    def do(self, task: tuple[list[int], Cost], stop: Stop) -> int:
-        places, cost = task
-
-        def price(some: list[int]) -> None:
-            with self._pricer.solving(cost.bytes, stop) as cache:
-                self._done.append(self._order.price(some, cache, stop))
-
-        def fail(some: list[int], error: ProblemError) -> None:
-            self._errors.update(dict.fromkeys(some or [0], error.with_traceback(None)))
-
-        failing_alone(places, price, fail)
-        return len(places)
-
-    def reply(self, undone: ProblemError | None) -> Json:
-        """If no portion was priced, or the deadline overtook every option, the whole is refused."""
-        done, errors = list(self._done), self._errors.copy()
-        priced = {place for portion in done for place in portion.places}
-        late = next((e for e in (undone, *errors.values()) if e and e.kind is DEADLINE), None)
-        has_options = any(self._order.option_at(place) for place in priced)
-        if not done or (late and len(priced) < self.size and not has_options):
-            raise late or undone or next(iter(errors.values()))
-        left_out = {
-            place: (self._order.ids[place], error)
-            for place in range(self.size)
-            if place not in priced and (error := errors.get(place, undone))
-        }
-        return risk_reply(done, left_out)

@@ -6,13 +6,13 @@ from typing import Annotated
 
 from fastapi import APIRouter, Depends, Header, Path, Query, Request, Response
 
+from app.batches.joining import Parts
+from app.batches.outcomes import results_from
+from app.batches.reading import Batch, batch_of
 from app.http.openapi import BODY_PROBLEMS, refuses, takes
 from app.http.permits import JsonBody, permit_for
 from app.http.replies import json_reply, long_reply
 from app.jobs.protocol import SHARE_SECONDS, Jobs, Ticket, stopped_job, ticket_for, unknown_job
-from app.pricing.batches import Batch, batch_of
-from app.pricing.outcomes import results_from
-from app.pricing.tasks import Parts
 from app.problems import CONFLICT, DEADLINE, INVALID, NOT_FOUND, OVERLOADED, UNAVAILABLE
 from app.schemas.books import BatchRequest, Job, JobResults
 from app.settings import JOB_BYTES, JOB_ITEMS, PAGE_ITEMS, SUBMISSION_SECONDS

@@ -2,19 +2,20 @@
 
 from fastapi import APIRouter, Request, Response
 
+from app.batches.outcomes import BatchWork
+from app.batches.reading import batch_of
 from app.engine import Engine
 from app.http.bodies import SMALL_BYTES
 from app.http.openapi import BODY_PROBLEMS, refuses, takes
 from app.http.permits import JsonBody
 from app.http.replies import json_reply, long_reply
-from app.pricing.batches import batch_of
+from app.pricing.books import RiskWork
 from app.pricing.calibrator import CalibrationOrder
 from app.pricing.chains import ChainWork
 from app.pricing.documents import document_of
 from app.pricing.envelopes import calibration_request, long_request
 from app.pricing.orders import ChainOrder, Order
-from app.pricing.outcomes import BatchWork
-from app.pricing.risk import RiskOrder, RiskWork
+from app.pricing.risk import RiskOrder
 from app.pricing.volatilities import VolatilityWork
 from app.problems import DEADLINE
 from app.schemas.books import BatchReply, BatchRequest, ChainReply

@@ -14,7 +14,7 @@ Status = Literal["queued", "running", "finished", "failed", "cancelled"]
 
 
 class BatchRequest(Input):
-    """Each request is checked on its own, so that a bad one fails alone."""
+    """Many requests. Each is checked on its own, so that a bad one fails alone."""
 
     model_config = ConfigDict(json_schema_extra={"examples": [{"requests": [EXAMPLE]}]})
 
@@ -24,14 +24,14 @@ class BatchRequest(Input):
 
 
 class ChainItem(BaseModel):
-    """Exactly one of the two is present."""
+    """One option's result or error: exactly one is present."""
 
     result: PriceReply | None = None
     error: Problem | None = None
 
 
 class ChainReply(BaseModel):
-    """In the order of the options."""
+    """A chain's prices, in the order of its options."""
 
     results: list[ChainItem]
     warnings: list[str] | None = Field(
@@ -42,7 +42,7 @@ class ChainReply(BaseModel):
 
 
 class BatchItem(ChainItem):
-    """One of `result`, `error`, `results` for a chain, and `risk` for a book of positions."""
+    """One request's entry: `result`, `error`, `results` for a chain, or `risk` for a book."""
 
     results: list[ChainItem] | None = None
     warnings: list[str] | None = Field(None, description="A chain's.")
@@ -50,13 +50,13 @@ class BatchItem(ChainItem):
 
 
 class BatchReply(BaseModel):
-    """In the order of the requests."""
+    """A batch's entries, in the order of its requests."""
 
     results: list[BatchItem]
 
 
 class Job(BaseModel):
-    """A bad item does not fail its job; `failed` means that some could not be run or kept."""
+    """A job's progress. A bad item does not fail it; `failed` means that some could not run."""
 
     id: str
     status: Status
@@ -69,6 +69,6 @@ class Job(BaseModel):
 
 
 class JobResults(BatchReply):
-    """While a job runs, a page ends at the first item that is not done."""
+    """A page of a job's entries. While the job runs, it ends at the first that is not done."""
 
     next_offset: int | None = Field(description="Where to go on; null after the last item.")

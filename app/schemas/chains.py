@@ -52,14 +52,14 @@ class VolatilityRequest(Input):
 
 
 class Volatility(BaseModel):
-    """Exactly one of the two is null."""
+    """One quote's volatility, or the reason why it has none: exactly one is null."""
 
     implied_volatility: float | None
     reason: str | None
 
 
 class VolatilityReply(BaseModel):
-    """In the order of the quotes."""
+    """The volatilities, in the order of the quotes."""
 
     results: list[Volatility]
     warnings: list[str]

@@ -44,7 +44,7 @@ class Grid(Input):
 
 
 class Method(Input):
-    """`auto` is Fourier where a formula or a bound gives the price, and LRPI otherwise."""
+    """How to price. `auto` is Fourier where a formula or a bound gives the price, else LRPI."""
 
     type: Annotated[Literal["auto", "lrpi", "fourier"], LOWER] | None = Field(
         None, description="Default `auto`."
@@ -70,7 +70,7 @@ class PriceRequest(Input):
 
 
 class Greeks(BaseModel):
-    """From the same solve as the price."""
+    """The price's derivatives, from the same solve as the price."""
 
     delta: float
     gamma: float
@@ -101,7 +101,7 @@ class MethodUsed(BaseModel):
 
 
 class HigherGreeks(BaseModel):
-    """For a unit of the square root of `v0`, and a year of calendar time."""
+    """Second derivatives, for a unit of the square root of `v0` and a year of calendar time."""
 
     vanna: float
     volga: float
@@ -109,14 +109,14 @@ class HigherGreeks(BaseModel):
 
 
 class CacheUse(BaseModel):
-    """`solution` means that nothing was solved; `operators`, that some factors were reused."""
+    """What the cache spared: the whole `solution`, or some factors (`operators`)."""
 
     hit: Literal["none", "operators", "solution"]
     tier: Literal["memory", "redis"] | None
 
 
 class BoundaryPoint(BaseModel):
-    """At `time`, a put is exercised at or below `spot`, and a call at or above it."""
+    """The exercise boundary at `time`: a put is exercised from `spot` down, a call from it up."""
 
     time: float
     spot: float | None = Field(description="Null if no spot within the solved box is exercised.")
@@ -124,7 +124,7 @@ class BoundaryPoint(BaseModel):
 
 
 class Surface(BaseModel):
-    """`prices[j][i]` is the price at `variances[j]` and `spots[i]`."""
+    """Prices over spot and variance: `prices[j][i]` is at `variances[j]` and `spots[i]`."""
 
     spots: list[float]
     variances: list[float]
@@ -133,7 +133,7 @@ class Surface(BaseModel):
 
 
 class PriceReply(BaseModel):
-    """An extra is present only if it was in `outputs`."""
+    """A price, its error and its Greeks. An extra is present only if it was in `outputs`."""
 
     price: float
     error_estimate: float = Field(description="In currency.")

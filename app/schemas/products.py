@@ -33,13 +33,13 @@ class Event(Input):
 
 
 class CurvePoint(Event):
-    """Discount factors are log-linear between points, and the last forward rate continues."""
+    """A zero rate. Discounts are log-linear between points, and the last forward continues."""
 
     rate: Rate = Field(description="The zero rate, continuously compounded.")
 
 
 class Dividend(Event):
-    """The spot drops by `amount`, to no less than 0, or by `fraction` of itself."""
+    """A drop in the spot: by `amount`, to no less than 0, or by `fraction` of itself."""
 
     amount: Money | None = Field(None, description="In currency. Give this or `fraction`.")
     fraction: Annotated[float, within(RANGES["fraction"]), NUMBER] | None = Field(
@@ -48,7 +48,7 @@ class Dividend(Event):
 
 
 class Market(Input):
-    """Rates are continuously compounded decimals: 5% is 0.05."""
+    """The spot, rates and dividends. Rates are continuously compounded decimals: 5% is 0.05."""
 
     spot: Annotated[float, within(RANGES["spot"]), NUMBER] = Field(description="In currency.")
     rate: Rate | None = Field(None, description="Give this or `rate_curve`.")
@@ -80,7 +80,7 @@ class Market(Input):
 
 
 class Barrier(Input):
-    """A level is hit when the spot is at it or beyond. Give `lower`, `upper` or both."""
+    """Levels that knock an option out or in, once the spot is at or past one. Give one or both."""
 
     knock: Annotated[Literal["out", "in"], LOWER]
     lower: Level | None = None
@@ -99,7 +99,7 @@ class Barrier(Input):
 
 
 class Option(Input):
-    """Each time may be given as a date instead."""
+    """An option's terms. Each time may be given as a date instead."""
 
     type: Annotated[Literal["call", "put"], LOWER] = Field(description="A `range` ignores it.")
     exercise: Annotated[Literal["european", "american", "bermudan"], LOWER]

@@ -69,7 +69,7 @@ class Position(Input):
 
 
 class Scenarios(Input):
-    """Every combination of the three is a scenario. Each defaults to `[0]`."""
+    """The shifts and days, whose every combination is a scenario. Each defaults to `[0]`."""
 
     spot_shifts: (
         list[Annotated[float, within(limits.SHIFT_RANGES["spot_shifts"]), NUMBER]] | None
@@ -123,7 +123,7 @@ class RiskTotal(_Exposure):
 
 
 class PositionResult(_Exposure):
-    """After the quantity and the multiplier, but for `price` and `hold_value`."""
+    """A position's figures. Only `price` and `hold_value` are for one unit."""
 
     price: float = Field(description="Of one unit.")
     hold_value: float | None = Field(
@@ -134,7 +134,7 @@ class PositionResult(_Exposure):
 
 
 class PositionItem(BaseModel):
-    """Exactly one of `result` and `error` is present."""
+    """One position's result or error: exactly one is present."""
 
     id: str | None
     result: PositionResult | None = None
@@ -142,7 +142,7 @@ class PositionItem(BaseModel):
 
 
 class ScenarioResults(BaseModel):
-    """`value_change` and `error_estimate` are indexed `[day][volatility][spot]`."""
+    """The book's change in each scenario, and its error, as `[day][volatility][spot]`."""
 
     spot_shifts: list[float]
     volatility_shifts: list[float]
@@ -163,7 +163,7 @@ class VegaBucket(BaseModel):
 
 
 class RiskReply(BaseModel):
-    """Read `warnings` and `total.left_out` before any figure."""
+    """A book's risk. Read `warnings` and `total.left_out` before any figure."""
 
     total: RiskTotal
     positions: list[PositionItem] = Field(description="In the order of the request's.")

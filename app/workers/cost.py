@@ -34,14 +34,14 @@ _AUTO = solver.Method()
 
 
 class Cost(NamedTuple):
-    """Of one thread, and at the peak."""
+    """Estimated seconds of one thread, and bytes at the peak."""
 
     seconds: float
     bytes: int = 0
 
 
 class Reading(NamedTuple):
-    """For each byte of a body: the seconds to read and check it, and the bytes that are kept."""
+    """The cost of a body, for each of its bytes: seconds to check it, and bytes that are kept."""
 
     seconds: float
     kept: int
@@ -75,7 +75,7 @@ def _needs_grid(market: solver.Market, option: solver.Option) -> bool:
 
 
 class Costs:
-    """Of prices under one model and market, to one tolerance, as if nothing were cached."""
+    """The costs of prices under one model, market and tolerance, as if nothing were cached."""
 
     def __init__(self, model: solver.Model, market: solver.Market, tolerance: float) -> None:
         self._model, self._market, self._strictness = model, market, 1e-5 / tolerance

@@ -37,7 +37,7 @@ class _Waiting(NamedTuple):
 
 
 class Lane:
-    """Used from the event loop only."""
+    """Some threads and their queue. Used from the event loop only."""
 
     def __init__(self, name: str, threads: int, queue_seconds: float, metrics: Metrics) -> None:
         self.threads, self.queue_seconds = threads, queue_seconds

@@ -16,7 +16,7 @@ FOR_A_PAGE = "Ask for a lower limit."
 
 
 class Stop:
-    """Stops work once its time is up, or once it or its `parent` is abandoned."""
+    """A deadline that also passes once it or its `parent` is abandoned."""
 
     def __init__(
         self, seconds: float, parent: "Stop | None" = None, remedy: str = FOR_A_PRICE

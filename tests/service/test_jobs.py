@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from app.jobs.worker import MOST_ATTEMPTS
-from app.pricing.batches import batch_of
+from app.batches.reading import batch_of
 from app.schemas.price import EXAMPLE
 from benchmarks.cases import changed
 from benchmarks.large_requests import PLAIN, chain, options

@@ -146,6 +146,7 @@ def test_calendars_have_their_usual_names(name, days):
 
 def test_every_calendar_has_a_zone_and_a_code_that_is_known():
     known = holidays.list_supported_financial()
+    assert known.keys() <= EXCHANGES.keys()
     assert all(each.code in known and ZoneInfo(each.zone) for each in EXCHANGES.values())
     with pytest.raises(InputError, match="CBOE"):
         year_fraction(date(2026, 1, 1), date(2027, 1, 1), calendar="Atlantis")

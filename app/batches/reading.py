@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from app.batches.parts import Split, Task, Whole, needs_grid, split_up
 from app.checkpoint import CHECKPOINT
 from app.pricing.documents import Reader, TooLongError
 from app.pricing.envelopes import MOST_MEMBERS, Envelope
-from app.pricing.parts import Split, Task, Whole, needs_grid, split_up
 from app.problems import INVALID, TOO_LARGE, ProblemError
 from app.schemas.faults import printable, unknown_field
 from app.schemas.fields import lower_case

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable
 
+from app.batches.joining import Parts, joined
+from app.batches.parts import Split, Task, Whole
+from app.batches.reading import Batch
+from app.batches.tasks import outcome_of
 from app.checkpoint import CHECKPOINT
-from app.pricing.batches import Batch
 from app.pricing.entries import failure
-from app.pricing.parts import Split, Task, Whole
 from app.pricing.pricer import Pricer
-from app.pricing.tasks import Parts, joined, outcome_of
 from app.problems import ProblemError
 from app.workers.cost import Cost
 from app.workers.stop import Stop
@@ -17,7 +18,7 @@ Kept = str | Parts | None  # What there is of an item: its entry, its parts' out
 
 
 class Outcomes:
-    """`done` counts the items that have all their outcomes, and `bytes` their length."""
+    """The outcomes so far of a batch's tasks: `bytes` of them, which finish `done` items."""
 
     def __init__(self, items: int, splits: dict[int, Split]) -> None:
         self.splits, self.done, self.bytes = splits, 0, 0
@@ -31,6 +32,10 @@ class Outcomes:
         else:
             self._parts[task.place][task.number] = outcome
         self.done += self.is_done(task.place)
+
+    def drop_requests(self) -> None:
+        """Keep only the results, once no task is left."""
+        self.splits = {place: split._replace(head="") for place, split in self.splits.items()}
 
     def is_done(self, place: int) -> bool:
         if place in self.splits:

@@ -1,0 +1,83 @@
+"""The entry of a request that was priced in parts, from their outcomes."""
+
+import json
+from typing import Any, NamedTuple
+
+import solver
+from app.checkpoint import CHECKPOINT
+from app.pricing.chains import chain_reply
+from app.pricing.dating import UNUSED
+from app.pricing.entries import failure
+from app.pricing.portions import Portion, risk_reply
+from app.problems import Kind, Problem, ProblemError, internal_error
+from app.workers.workload import Json
+
+
+class Parts(NamedTuple):
+    """The `outcomes` so far of the parts of a request whose list `name` has `size` members."""
+
+    name: str
+    size: int
+    outcomes: list[str]
+
+
+def joined(parts: Parts, undone: ProblemError | None) -> Json:
+    """The entry of a request, from its parts. `undone` is why some may have no outcome."""
+    done: list[tuple[dict[str, Any], list[str]]] = []
+    left_out: dict[int, tuple[str | None, ProblemError]] = {}
+    for outcome in parts.outcomes:
+        CHECKPOINT.check()
+        first, *entries = outcome.split("\n")
+        if "error" in (header := json.loads(first)):
+            error = _error_of(header["error"])
+            left_out |= {
+                k: (n, error) for k, n in zip(header["places"], header["ids"], strict=True)
+            }
+        else:
+            done.append((header, entries))
+    if not done:
+        return [failure(left_out[min(left_out)][1] if left_out else undone or internal_error())]
+    priced = {place for header, _ in done for place in header["places"]}
+    if undone:
+        left_out = {
+            k: left_out.get(k, (None, undone)) for k in range(parts.size) if k not in priced
+        }
+    if parts.name == "options":
+        return _chain(parts.size, done, left_out)
+    portions = [_portion(header, entries) for header, entries in done]
+    return ['{"risk":', *risk_reply(portions, left_out), "}"]
+
+
+def _portion(header: dict[str, Any], entries: list[str]) -> Portion:
+    CHECKPOINT.check()
+    risk = solver.Risk.from_dict(header["risk"] | {"positions": map(json.loads, entries)})
+    return Portion(header["places"], risk, entries)
+
+
+def _chain(
+    size: int,
+    done: list[tuple[dict[str, Any], list[str]]],
+    left_out: dict[int, tuple[str | None, ProblemError]],
+) -> Json:
+    entries: list[str | None] = [None] * size
+    failures = {error: failure(error) for error in {error for _, error in left_out.values()}}
+    for place, (_, error) in left_out.items():
+        entries[place] = failures[error]
+    for header, own in done:
+        for place, entry in zip(header["places"], own, strict=True):
+            entries[place] = entry
+    said = [header["warnings"] for header, _ in done]
+    warnings = [
+        text
+        for text in dict.fromkeys(text for each in said for text in each)
+        if UNUSED not in text or all(text in each for each in said)
+    ]
+    return chain_reply(entries, warnings, None)
+
+
+def _error_of(document: dict[str, Any]) -> ProblemError:
+    problem = Problem.model_validate(document)
+    kind = Kind(problem.status, problem.type.rpartition(":")[2], problem.title)
+    return ProblemError(
+        kind, problem.field, problem.cause, problem.remedy, others=problem.errors[1:]
+    )
