@@ -17,7 +17,7 @@ import numpy as np
 
 from solver.compiled import Floats
 from solver.leveraged.legs import Leg
-from solver.linalg.band import solve_transposed
+from solver.linalg.band import BandFactors, solve_transposed
 from solver.lrpi.assembly import stiffness_of
 from solver.lrpi.interpolation import POINTS, derivative_weights, stencil_start
 from solver.lrpi.jumps import jump_operator
@@ -120,11 +120,11 @@ class LegMarch:
             rate += self._intensity * (jumps_transposed(self._jumps, weights) - weights)
         return rate
 
-    def _factors(self, gamma: float) -> object:
+    def _factors(self, gamma: float) -> BandFactors:
         return factorize_step(self.stiffness, self._space.basis, gamma, (-1, self._space.spot.size))
 
     def _stage(
-        self, factors: object, weights: Floats, change: Floats | None, shapes: Floats | None
+        self, factors: BandFactors, weights: Floats, change: Floats | None, shapes: Floats | None
     ) -> Floats:
         if change is None or shapes is None:
             return stencil_transposed(self._mass, _solved(factors, weights))
@@ -143,6 +143,6 @@ class LegMarch:
         return weights
 
 
-def _solved(factors: object, weights: Floats) -> Floats:
+def _solved(factors: BandFactors, weights: Floats) -> Floats:
     sides = np.ascontiguousarray(weights).reshape(len(weights), -1)
     return solve_transposed(factors, sides).reshape(weights.shape)

@@ -10,7 +10,6 @@ from solver.contracts.life import Life
 from solver.leveraged.density import LegMarch, steps_in, todays_weights
 from solver.leveraged.legs import discount_to, legs_of
 from solver.leveraged.levels import (
-    PROBES,
     Levels,
     combined,
     error_per_change,
@@ -31,6 +30,8 @@ from solver.stepping.operators import Context
 # Orders of 2.5 to 4, 3 to 6 and 2 to 4 are measured. L bends suddenly at its outer knots.
 ERROR_PER_CHANGE = error_per_change(spot=2.0, variance=2.5, time=1.7)
 ERROR_AT_BASE = 1e-4  # The usual error at level 0, in deviations.
+LOWEST_LEVEL = 1  # One march serves so many options that a coarser one would save little.
+PROBES = np.array([-0.4, -0.2, 0.2, 0.4])  # In deviations from each strike.
 MOST_ROUNDS = 4
 ROUNDING = 1e-11  # Of the larger of the spot and the strike.
 # For the limit on work: a step streams its factors this often, five solves for each of five fields.
@@ -92,7 +93,9 @@ class _Marches:
         found = [np.full((len(Reading._fields), len(each.strikes)), np.inf) for each in wanted]
         left, horizon = list(range(len(wanted))), self._legs[-1].end
         allowed = min(each.allowed for each in wanted)
-        levels = first_levels(allowed, deviation_of(self._model, horizon), ERROR_AT_BASE)
+        levels = first_levels(
+            allowed, deviation_of(self._model, horizon), ERROR_AT_BASE, LOWEST_LEVEL
+        )
         for _ in range(MOST_ROUNDS):
             if not self._is_affordable(levels, horizon):
                 break

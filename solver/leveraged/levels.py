@@ -2,7 +2,9 @@
 
 The value is the base's plus the change that each refinement makes. That is nearly the value on the
 mesh that is fine along all three axes, which would cost more than the four together. The error is
-the sum of the changes' sizes, so that no axis can hide another's.
+the sum of the changes' sizes, so that no axis can hide another's. A change passes through 0 at
+some strikes while the error does not, so it is also taken at probes beside each, and the largest
+counts.
 """
 
 import math
@@ -16,9 +18,6 @@ LEVEL_RATIO = 1.5  # Each level of an axis has this many times the nodes of the 
 GAIN_PER_LEVEL = 4.0  # About how many times smaller a level makes its axis's error.
 AIM = 0.7  # Refinement aims at this share of what is allowed.
 MOST_LEVELS_AT_ONCE = 2
-# A change passes through 0 at some strikes while the error does not. So it is also taken this many
-# deviations to either side, and the largest counts.
-PROBES = np.array([-0.4, -0.2, 0.2, 0.4])
 
 
 class Levels(NamedTuple):
@@ -64,7 +63,7 @@ def refined(levels: Levels, errors: Floats) -> Levels:
     return found
 
 
-def first_levels(tolerance: float, deviation: float, at_base: float) -> Levels:
+def first_levels(tolerance: float, deviation: float, at_base: float, lowest: int) -> Levels:
     """The levels to try first. `at_base` is the usual error at level 0, in deviations."""
-    level = max(round(math.log(at_base * min(deviation, 1.0) / tolerance, GAIN_PER_LEVEL)), 0)
+    level = max(round(math.log(at_base * min(deviation, 1.0) / tolerance, GAIN_PER_LEVEL)), lowest)
     return Levels(level, level, level // 2)

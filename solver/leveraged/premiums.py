@@ -6,6 +6,7 @@ same in both, so their difference needs far fewer nodes and steps than either.
 
 import dataclasses
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -17,7 +18,6 @@ from solver.control.trials import run_trial, unchecked
 from solver.control.work import budget_of, stable_steps, work_of
 from solver.leveraged.levels import (
     LEVEL_RATIO,
-    PROBES,
     Levels,
     combined,
     error_per_change,
@@ -48,9 +48,13 @@ STEPS, FEWEST_STEPS = 48, 2  # At level 0: shared out among the segments, and in
 # column of the two, so it starts this share of the life before maturity. That shrinks with the
 # square of the spacing, and so its error is seen as that of the spot's axis.
 QUIET_SHARE = 1.0 / 64
+PROBES = np.array([-0.08, 0.08])  # In deviations from the spot: most of a cell at level 0.
+# Exercise soon depends on today's variance, so nodes crowd as for this share of the life too.
+SOON = 0.25
 MOST_ROUNDS = 3
 MOST_STRIKES = 32  # In one solve, which keeps its fields in the processor's cache.
 ROUNDING_SHARE = 0.02  # Of the error that is allowed.
+ROUGH_TOLERANCE = 1e-4  # About the error of the coarsest mesh.
 SCHEME = SCHEMES["bdf2"]
 
 
@@ -74,23 +78,45 @@ def with_early_exercise(
 
     Those that a few rounds of refinement do not bring within the tolerance have a larger error.
     """
-    found, order = np.empty(europeans.shape), np.argsort(strip.strikes, kind="stable")
+    found = np.empty(europeans.shape)
     deviation = deviation_of(model, strip.maturity)
-    levels = first_levels(tolerance, deviation, ERROR_AT_BASE)
-    for chosen in np.array_split(order, math.ceil(len(order) / MOST_STRIKES)):
-        part = _Columns(model, strip._replace(strikes=strip.strikes[chosen]), tolerance, context)
-        found[:, chosen] = part.run(europeans[:, chosen], levels)
+    levels = first_levels(tolerance, deviation, ERROR_AT_BASE, 0)
+    for chosen, part in _parts(strip):
+        columns = _Columns(model, part, tolerance, context)
+        found[:, chosen] = columns.run(europeans[:, chosen], levels)
     return found
+
+
+def rough_premiums(model: Model, strip: Strip, context: Context) -> Floats:
+    """What early exercise adds at each strike, from the coarsest mesh and with no error bar."""
+    found = np.empty(len(strip.strikes))
+    for chosen, part in _parts(strip):
+        found[chosen] = _Columns(model, part, ROUGH_TOLERANCE, context).rough()
+    return found
+
+
+def _parts(strip: Strip) -> Iterator[tuple[Indices, Strip]]:
+    """Runs of neighbouring strikes that are few enough for one solve, with their places."""
+    order = np.argsort(strip.strikes, kind="stable")
+    for chosen in np.array_split(order, math.ceil(len(order) / MOST_STRIKES)):
+        yield chosen, strip._replace(strikes=strip.strikes[chosen])
 
 
 class _Columns:
     def __init__(self, model: Model, strip: Strip, tolerance: float, context: Context) -> None:
         self._model, self._strip, self._tolerance, self._context = model, strip, tolerance, context
         contract = strip.contract
-        self._nodes = Nodes(model, contract.life, [strip.maturity], strip.strikes)
+        self._nodes = Nodes(
+            model, contract.life, [SOON * strip.maturity, strip.maturity], strip.strikes
+        )
         self._plain = problem_for(model, (model.v0, model.v0), (contract,), None)
         self._spots = np.exp(deviation_of(model, strip.maturity) * np.append(0.0, PROBES))
         self._solved: dict[tuple[Levels, int], Floats] = {}
+
+    def rough(self) -> Floats:
+        every = np.arange(len(self._strip.strikes))
+        held, european = Reading(*self._solve(self._problem(every), Levels(0, 0, 0), every)).price
+        return np.asarray(held[0] - european[0])
 
     def run(self, europeans: Floats, levels: Levels) -> Floats:
         """Each round solves only for the strikes that have not yet passed."""
