@@ -21,9 +21,13 @@ from benchmarks.report import Report
 from benchmarks.requests import REPORTING, STRIKE, draw_request
 from solver import Method, price, price_chain
 from solver.contracts.kinds import contract_of, unit_of
+from solver.models.leverage import is_affine
 
-DRAWS = {"vanilla": 3000, "barrier": 1000, "kou": 500, "periods": 500, "chain": 1000}
-LEAST_CONVERGED = {"barrier": 0.97}  # Otherwise 99%.
+DRAWS = {"vanilla": 3000, "barrier": 1000, "chain": 1000, "feller": 500, "leverage": 500}
+DRAWS |= {"kou": 500, "periods": 500, "range": 200, "window": 200}
+# Of the families with digitals or barriers. The others must reach 99%.
+LEAST_CONVERGED = dict.fromkeys(("barrier", "feller", "leverage", "range", "window"), 0.97)
+WEAK = 0.5  # A reference whose own uncertainty is over this share of the tolerance.
 CHAIN_STRIKES = 21
 # One draw in this many is also priced at the strike and next to the exercise boundary. Those spots
 # take most of the time. The count shares no factor with the cycles in which models are drawn.
@@ -40,6 +44,7 @@ class Sample(NamedTuple):
     uncertainty: float  # The reference's own.
     estimate: float
     converged: bool
+    was_refined: bool  # Whether its reference was weak or disagreed, and got a finer grid.
 
     @property
     def proven_error(self) -> float:
@@ -69,14 +74,14 @@ def _in_chain(request: Json, seed: int, tolerance: float) -> tuple[float, float,
 def _references(request: Json, rechecks: int) -> list[Reference]:
     """By Fourier where there is a formula, and else by ADI."""
     model, market, option = case_of(request)
-    if contract_of(market, option).has_formula:
+    if contract_of(market, option).has_formula and is_affine(model):
         found = price(model, market, option)
         return [Reference(market.spot, found.price, found.error_estimate)]
     return references_for(request, rechecks)
 
 
 def samples_of(family: str, tolerance: float, seed: int) -> list[Sample]:
-    """One draw, at one to three spots. A disagreement gets a finer reference.
+    """One draw, at one to three spots. A reference that is weak or disagrees gets a finer grid.
 
     Chains are made of the vanillas that have dividends and that `price_chain` takes.
     """
@@ -90,20 +95,29 @@ def samples_of(family: str, tolerance: float, seed: int) -> list[Sample]:
         chosen = references[:1] if seed % MORE_SPOTS_EVERY else references
         found = [_single(request, each.spot, tolerance) for each in chosen]
 
-    def against(truths: list[Reference]) -> list[Sample]:
+    def against(truths: list[Reference], was_refined: bool) -> list[Sample]:
         return [
-            Sample(seed, spot, abs(value - truth) / unit, doubt / unit, estimate / unit, converged)
-            for (spot, truth, doubt), (value, estimate, converged) in zip(
-                truths, found, strict=False
+            Sample(
+                seed,
+                spot,
+                abs(value - truth) / unit,
+                doubt / unit,
+                bar / unit,
+                converged,
+                was_refined,
             )
+            for (spot, truth, doubt), (value, bar, converged) in zip(truths, found, strict=False)
         ]
 
-    if any(each.proven_error > each.estimate + ROUNDING for each in against(references)):
-        references = _references(request, 1)
+    samples = against(references, False)
+    if any(
+        s.proven_error > s.estimate + ROUNDING or s.uncertainty > WEAK * tolerance for s in samples
+    ):
+        samples = against(_references(request, 1), True)
     # Next to the exercise boundary, the ADI grids can agree by chance for several levels.
-    if any(each.converged and each.proven_error > tolerance for each in against(references)):
-        references = _references(request, 2)
-    return against(references)
+    if any(each.converged and each.proven_error > tolerance for each in samples):
+        samples = against(_references(request, 2), True)
+    return samples
 
 
 class Figures(NamedTuple):
@@ -116,7 +130,8 @@ class Figures(NamedTuple):
     within_estimate: float
     median_estimate_over_error: float
     worst_error_over_tolerance: float  # Among the converged.
-    unsure_references: int  # Those whose uncertainty is over half of the tolerance.
+    references_refined: int
+    references_still_weak: int
 
     def hold(self, family: str) -> bool:
         is_enough = self.converged >= LEAST_CONVERGED.get(family, 0.99)
@@ -125,7 +140,9 @@ class Figures(NamedTuple):
 
 def figures(samples: list[Sample], tolerance: float) -> Figures:
     """The ratio of estimate to error leaves out exact prices, such as those of exercise."""
-    error, uncertainty, estimate, converged = np.array([each[2:] for each in samples]).T
+    error, uncertainty, estimate, converged, was_refined = np.array(
+        [each[2:] for each in samples]
+    ).T
     proven, is_inexact = np.maximum(error - uncertainty, 0.0), estimate > 0.01 * tolerance
     return Figures(
         draws=len({each.seed for each in samples}),
@@ -135,7 +152,8 @@ def figures(samples: list[Sample], tolerance: float) -> Figures:
         within_estimate=float((proven <= estimate + ROUNDING).mean()),
         median_estimate_over_error=float(np.median((estimate / (error + ROUNDING))[is_inexact])),
         worst_error_over_tolerance=float((proven * converged).max() / tolerance),
-        unsure_references=int((uncertainty > 0.5 * tolerance).sum()),
+        references_refined=int(was_refined.sum()),
+        references_still_weak=int((uncertainty > WEAK * tolerance).sum()),
     )
 
 
