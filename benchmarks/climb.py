@@ -7,7 +7,9 @@ the ADI pricer shows the judge to be the one at fault. It exits non-zero if ther
 """
 
 import argparse
+import contextlib
 import dataclasses
+import itertools
 import json
 import math
 import sys
@@ -32,6 +34,7 @@ KINDS = 60  # Every family's cycle of models divides this.
 LOOSEST, TIGHTEST, RUNG = 1e-2, 1e-7, 4.0  # The ladder of tolerances, and the ratio between two.
 # No rung is tried after one that took this many nodes times steps, or about a tenth of a second.
 LAST_RUNG_FROM = 8e5
+MOST_CHECKS = 700  # Of the deadline, in one rung: about two seconds. The rung is then given up.
 SPOTS = -0.9, -0.4, 0.0, 0.5  # Besides the drawn one, in deviations from it.
 CHAIN_STRIKES = 15
 DRAWING = 0.3  # The share of the search that draws at random.
@@ -60,6 +63,17 @@ class Point:
         return place if isinstance(a, int) else a[place]
 
 
+class Patience:
+    """A deadline that counts how often it is asked, so that a search repeats on any machine."""
+
+    def __init__(self) -> None:
+        self._asked = itertools.count()
+
+    def check(self) -> None:
+        if next(self._asked) > MOST_CHECKS:
+            raise TimeoutError
+
+
 class Rung(NamedTuple):
     """Some prices at one tolerance, and their error bars, in units that the tolerance is of."""
 
@@ -86,8 +100,9 @@ def _single(request: Json, spots: list[float]) -> Callable[[float], Rung]:
 
     def at(tolerance: float) -> Rung:
         markets, cache = [dataclasses.replace(market, spot=s) for s in spots], dict[str, Any]()
+        stop = Patience()
         found = [
-            price(model, m, option, tolerance=tolerance, method=method, cache=cache)
+            price(model, m, option, tolerance=tolerance, method=method, cache=cache, deadline=stop)
             for m in markets
         ]
         size = max(math.prod(vars(f.method.grid).values()) if f.method.grid else 0 for f in found)
@@ -105,7 +120,9 @@ def _chain(request: Json, strikes: list[float]) -> Callable[[float], Rung]:
     options = [dataclasses.replace(option, strike=strike) for strike in strikes]
 
     def at(tolerance: float) -> Rung:
-        found = price_chain(model, market, options, tolerance=tolerance, cache=False)
+        found = price_chain(
+            model, market, options, tolerance=tolerance, cache=False, deadline=Patience()
+        )
         size = CHAIN_STRIKES / 4 * _single(request, [market.spot])(tolerance).size
         return Rung(tolerance, found.price / strikes, found.error_estimate / strikes, size)
 
@@ -131,9 +148,13 @@ def worst_of(family: str, coordinates: Floats) -> Find:
         spots = [spot * math.exp(z * width) for z in SPOTS]
         requests = [changed(request, market={"spot": each}) for each in spots]
         at = _single(request, spots)
-    rungs = [at(tolerance)]
-    while (tolerance := tolerance / RUNG) > TIGHTEST and rungs[-1].size < LAST_RUNG_FROM:
-        rungs.append(at(tolerance))
+    rungs: list[Rung] = []
+    with contextlib.suppress(TimeoutError):
+        while tolerance > TIGHTEST and not (rungs and rungs[-1].size > LAST_RUNG_FROM):
+            rungs.append(at(tolerance))
+            tolerance /= RUNG
+    if not rungs:
+        return Find(0.0, 0.0, request, 0.0)
     judge, finds = rungs[-1], [Find(0.0, 0.0, request, 0.0)]
     for tolerance, prices, bars, _ in rungs[:-1]:
         errors = np.abs(prices - judge.prices) - judge.bars

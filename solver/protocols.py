@@ -19,7 +19,7 @@ Fields = TypeVar("Fields")
 
 
 class Cache(Protocol):
-    """Keeps tuples of arrays of 32- or 64-bit numbers. The solver never changes what it is given."""
+    """Keeps tuples of arrays of 32- or 64-bit numbers. The solver never changes what it gets."""
 
     def fetch(self, key: str, build: Callable[[], Arrays]) -> Arrays:
         """Return the entry under `key`, from `build()` if there is none.

@@ -39,7 +39,7 @@ AIM, AIM_POWER = 0.95, 0.1
 # Of several options, it aims at this quantile and may end once this share is met. The rest, which
 # lie at the exercise boundary, are cheaper to solve for by themselves.
 AIMED_AT, ENOUGH = 1.0, 0.5
-# In one round an axis is refined by at most these ratios, and early on coarsened by at most the last.
+# A round refines each axis by at most these ratios. The first rounds may also coarsen one.
 MOST_REFINING, MOST_COARSENING, ROUNDS_THAT_COARSEN = (3.5, 2.6, 4.0), 0.8, 2
 # After a miss by less than this factor, all axes are refined alike, once, with this aim.
 SMALL_MISS, GUESS_AIM = 2.0, 0.72

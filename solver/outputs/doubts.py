@@ -21,6 +21,7 @@ UNRELIABLE = 0.15
 LEAST_SIZE = 0.02
 NEAR_WALL = 0.25  # In deviations. From this near, a wall is mostly hit while today's values hold.
 NEAR_EDGE = 2.0  # Nodes, within which a free boundary blurs a second derivative.
+TURNS_SHARPLY = "unreliable here, since the price turns sharply at the exercise boundary nearby."
 
 
 def has_steps(solve: Solve | None) -> bool:
@@ -45,22 +46,20 @@ def about_doubt(name: str, value: float, doubt: float, least_size: float) -> Ite
         )
 
 
-def about_boundary(names: list[str], solve: Solve, spot: float) -> Iterator[str]:
-    """Warnings, if a small move puts the exercise boundary on the spot or on a wall beside it."""
+def is_at_boundary(solve: Solve, spot: float) -> bool:
+    """Whether a small move puts the exercise boundary on the spot or on a wall beside it."""
     problem = solve.goal.problem
     y = math.log(spot) + problem.scale.offset
     walls = [
         math.log(wall.level) for wall in problem.columns[-1].walls if isinstance(wall.value, int)
     ]
     places = y, *(wall for wall in walls if abs(wall - y) < NEAR_WALL * problem.deviation)
-    if any(
+    return any(
         edge.low - NEAR_EDGE * edge.spacing < place < edge.high + NEAR_EDGE * edge.spacing
         for edge in edges_of(problem, solve.entry.solution.main)
         for place in places
         if place != y or edge.column == problem.value_columns - 1
-    ):
-        for name in names:
-            yield f"{name}: unreliable here, since it turns sharply at the exercise boundary nearby."
+    )
 
 
 def about_greeks(valuation: Valuation, solve: Solve, spot: float) -> Iterator[str]:
@@ -78,6 +77,9 @@ def about_greeks(valuation: Valuation, solve: Solve, spot: float) -> Iterator[st
     mine, its = (
         read_one(each, problem, spot, v0, valuation.known_values(())) for each in (solution, coarse)
     )
+    if mine.gamma and is_at_boundary(solve, spot):
+        yield f"greeks: gamma, theta and vega are {TURNS_SHARPLY}"
+        return
     per_variance = problem.horizon / problem.deviation**2
     for name, field, size in (
         ("delta", "delta", usual_size(solve, mine.price, spot, 1)),

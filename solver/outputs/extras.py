@@ -8,7 +8,8 @@ import numpy as np
 
 from solver.implied.black_scholes import Points
 from solver.outputs.boundary import exercise_boundary
-from solver.outputs.doubts import about_boundary, has_steps
+from solver.outputs.closer import looked_at_closer
+from solver.outputs.doubts import TURNS_SHARPLY, has_steps, is_at_boundary
 from solver.outputs.higher_greeks import higher_greeks
 from solver.outputs.result import HigherGreeks, Output
 from solver.outputs.sensitivities import Bumper
@@ -29,6 +30,12 @@ def extras_of(
     """One option's `outputs` by name. One with no value is None, with its reason in `warnings`."""
     unit = float(valuation.contract.unit(np.full(1, strike))[0])
     now = valuation._replace(contract=valuation.contract.today(spot / strike))
+    turning = ("rho",) * ("rho" in outputs) + HigherGreeks._fields * ("higher_greeks" in outputs)
+    solve = priced.sources[0].solve
+    if turning and solve and has_steps(solve) and is_at_boundary(solve, spot / strike):
+        priced = looked_at_closer(now, priced)
+    else:
+        turning = ()
     bumper = Bumper(now, priced, spot / strike)
     extras: dict[str, Any] = {}
     if "rho" in outputs:
@@ -44,10 +51,8 @@ def extras_of(
         extras["higher_greeks"] = HigherGreeks(
             vanna * unit / strike, volga * unit, charm * unit / strike
         )
-    if (solve := priced.sources[0].solve) and has_steps(solve):
-        names = ("rho",) * ("rho" in outputs) + HigherGreeks._fields * ("higher_greeks" in outputs)
-        warned = {warning.partition(":")[0] for warning in warnings}
-        warnings += about_boundary([n for n in names if n not in warned], solve, spot / strike)
+    warned = {warning.partition(":")[0] for warning in warnings}
+    warnings += (f"{name}: {TURNS_SHARPLY}" for name in turning if name not in warned)
     if "exercise_boundary" in outputs:
         if reason := now.contract.no_boundary_reason:
             warnings.append(f"exercise_boundary: none, since {reason}.")

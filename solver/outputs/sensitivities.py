@@ -22,7 +22,7 @@ from solver.valuation.valuation import Priced, Valuation
 # Of a parameter's size. On a mesh the difference is one-sided, which leaves about half this share.
 GRID_BUMP, FOURIER_BUMP = 4e-3, 2e-4
 RATE_SIZE = 0.05  # A rate's size, up to a maturity of a year.
-WIDER = 4.0  # Times the bump, for the slope that checks one beside a barrier.
+BUMPS_AT_A_STEP = 5.0, 12.0  # Times the usual one: for rho beside a barrier, and for its check.
 SENSITIVITY_AXES = VARIANCE, TIME
 
 
@@ -59,7 +59,7 @@ class Bumper:
         assert solve is not None
         narrow, wide = (
             (self._bumped(None, by) - self._bumped(None, -by)) / (2.0 * by)
-            for by in (step, WIDER * step)
+            for by in (step * times for times in BUMPS_AT_A_STEP)
         )
         problem = solve.goal.problem
         size = usual_size(solve, self._priced.one(0).price, 1.0, 1) * problem.horizon

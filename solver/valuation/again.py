@@ -23,6 +23,7 @@ from solver.stepping.schedule import segments_of
 from solver.valuation.road import value_at
 from solver.valuation.valuation import Priced, Solve, Valuation
 
+ROUNDING_SHARE = 0.2  # Of what a price allows. Rounding does not cancel in a difference.
 FEWEST_STEPS = 2  # In a segment that the first problem did not have.
 
 
@@ -68,6 +69,7 @@ class Again(NamedTuple):
         control = changed.control_for(contracts) if goal.problem.has_control else None
         problem = problem_for(changed.model, goal.problem.band, contracts, control)
         mesh = _fitted(mesh_of(goal, entry, self.fine), goal.problem, problem)
+        mesh = mesh._replace(rounding=ROUNDING_SHARE * mesh.rounding)
         solution = unchecked(run_trial(goal._replace(problem=problem), mesh, changed.context))
         known = changed.known_values(contracts)
         return columns.read(solution, problem, options, changed.model.v0, known)[0]

@@ -27,7 +27,6 @@ def unguarded():
         yield
 
 
-@pytest.mark.ci
 @given(cases("american"))
 @unguarded()
 def test_the_solve_itself_is_within_its_bounds_and_convex(case):
@@ -89,6 +88,7 @@ def test_prices_scale_with_the_strike(case, scale):
 
 
 @given(cases("american"))
+@unguarded()
 def test_an_american_is_monotone_in_spot_and_maturity(case):
     (model, market, option), base = case, price(*case, **LOOSE)
     deeper = replace(market, spot=market.spot * (1.02 if option.type == "call" else 0.98))
@@ -99,6 +99,7 @@ def test_an_american_is_monotone_in_spot_and_maturity(case):
 
 
 @given(cases("american"))
+@unguarded()
 def test_european_then_bermudan_then_american(case):
     model, market, option = case
     times = [option.maturity * share for share in (0.7, 0.2, 0.45)]
@@ -107,8 +108,17 @@ def test_european_then_bermudan_then_american(case):
         model, market, replace(option, exercise="bermudan", exercise_times=times), **LOOSE
     )
     american = price(*case, **LOOSE)
-    assert 0 <= european.price <= min(bermudan.price, american.price)
+    assert at_most(european, bermudan)
     assert at_most(bermudan, american)
+
+
+@given(cases("american"))
+def test_the_guards_hold_an_american_above_its_european_and_its_payoff_exactly(case):
+    model, market, option = case
+    european = price(model, market, replace(option, exercise="european"))
+    payoff = (market.spot - option.strike) * (1 if option.type == "call" else -1)
+    assert european.price >= 0
+    assert price(*case, **LOOSE).price >= max(european.price, payoff)
 
 
 @pytest.mark.parametrize("exercise", ["european", "american"])

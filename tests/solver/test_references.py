@@ -14,16 +14,9 @@ WORKING_RANGE = {
     "rho": (-0.95, 0.5),
 }
 
-
-# See the README beside the references.
-OTHER_CONVENTION = "contracts 21.1 "
-INDEPENDENT = [
-    case
-    for case in references(
-        "oracle-contracts", "oracle-barriers", "oracle-kou", "oracle-periods", "limits"
-    )
-    if not case["name"].startswith(OTHER_CONVENTION)
-]
+INDEPENDENT = references(
+    "oracle-contracts", "oracle-barriers", "oracle-kou", "oracle-periods", "limits"
+)
 
 
 def label(case):
@@ -64,3 +57,10 @@ def test_lrpi_meets_europeans_in_the_working_range_and_is_honest_outside(case):
 def test_the_papers_cases_are_within_the_tolerance_with_no_allowance(case):
     strike = case["request"]["option"]["strike"]
     assert abs(check(case, Method("lrpi")).price - case["price"]) <= 1e-5 * strike
+
+
+@pytest.mark.parametrize("case", references("misses"), ids=label)
+def test_cases_that_a_search_found_hard_are_within_their_error_bars(case):
+    result = price(*case_of(case["request"]), tolerance=case["request"]["tolerance"])
+    assert result.converged
+    assert abs(result.price - case["price"]) <= result.error_estimate + case["uncertainty"]

@@ -1,0 +1,80 @@
+"""Barriers at their hardest: next to no volatility, out of reach, and Greeks beside the level."""
+
+import math
+from dataclasses import replace
+
+import pytest
+
+from solver import Barrier, Dividend, Market, Option, price
+from tests.solver.common import BATES, HESTON, MARKET, PUT, agree, still
+
+GROWING = Market(100, 0.05)
+CALL = Option("call", "european", 100, 1.0)
+AT_HIT = 1 / 1.02  # The discount factor to when the spot has grown to 102.
+FORWARD = 100 - 100 * math.exp(-0.05)
+
+
+@pytest.mark.parametrize(
+    ("option", "expected"),
+    [
+        (replace(CALL, barrier=Barrier("out", upper=102, rebate=1.5)), 1.5 * AT_HIT),
+        (replace(CALL, exercise="american", barrier=Barrier("out", upper=102)), 2 * AT_HIT),
+        (replace(CALL, barrier=Barrier("in", upper=102)), FORWARD),
+        (replace(CALL, barrier=Barrier("out", lower=90)), FORWARD),
+        (replace(CALL, barrier=Barrier("in", lower=90, rebate=1)), math.exp(-0.05)),
+        (replace(CALL, barrier=Barrier("out", None, 102, 1, [0.2, 0.6])), math.exp(-0.03)),
+        (replace(CALL, barrier=Barrier("out", None, 102, 1, start_time=0.8)), math.exp(-0.04)),
+        (Option("call", "american", 102, 1.0, payoff="cash_or_nothing"), AT_HIT),
+    ],
+)
+def test_with_next_to_no_volatility_the_spot_follows_its_forward_and_needs_no_solve(
+    option, expected
+):
+    found = price(still(1e-7), GROWING, option)
+    assert (found.converged, found.method.grid) == (True, None)
+    assert found.price == pytest.approx(expected, abs=1e-9)
+
+
+def test_with_no_volatility_a_dividend_can_knock_out_and_greeks_are_the_paths():
+    option = replace(CALL, barrier=Barrier("out", lower=95, rebate=2))
+    paying = replace(GROWING, dividends=[Dividend(0.5, 10)])
+    found = price(still(1e-7), paying, option, outputs="rho")
+    value = 2 * math.exp(-0.025)
+    assert (found.price, found.rho) == pytest.approx((value, -0.5 * value))
+    assert found.greeks == pytest.approx((0, 0, 0.05 * value, 0), abs=1e-7)
+
+
+def test_what_is_out_of_reach_needs_no_solve():
+    touch = price(
+        still(0.1), MARKET, Option("call", "american", 210, 0.1, payoff="cash_or_nothing")
+    )
+    assert (touch.price, touch.converged, touch.method.grid) == (0, True, None)
+    far = replace(CALL, maturity=0.1, barrier=Barrier("out", lower=10))
+    found = price(HESTON, MARKET, far)
+    assert found.method.grid is None
+    assert agree(found, price(HESTON, MARKET, far, method="lrpi"))
+
+
+# The values are those of Black and Scholes's equation, solved in one dimension.
+def test_gamma_beside_the_barrier_of_an_american_knock_out():
+    found = price(still(0.25), Market(90.2, 0.04), replace(PUT, barrier=Barrier("out", 90)))
+    assert found.greeks.gamma == pytest.approx(0.00893, rel=0.02)
+    assert not found.warnings
+
+
+def test_charm_where_tomorrows_dividend_takes_the_spot_to_the_barrier():
+    market = Market(92, 0.04, dividends=[Dividend(1 / 365, 2)])
+    option = Option("call", "european", 90, 0.5, barrier=Barrier("out", 90))
+    found = price(still(0.25), market, option, outputs="higher_greeks")
+    assert found.higher_greeks.charm == pytest.approx(-0.932, rel=0.04)
+
+
+def test_a_knock_in_whose_barrier_is_at_the_exercise_boundary_gets_a_closer_look_and_warnings():
+    option, outputs = replace(PUT, barrier=Barrier("in", 80)), ["rho", "higher_greeks"]
+    found = price(still(0.25), Market(80.3, 0.06), option, outputs=outputs, tolerance=1e-4)
+    assert found.rho == pytest.approx(-1.412, rel=0.005)
+    assert {"greeks", "rho", "volga"} <= {warning.partition(":")[0] for warning in found.warnings}
+    far = price(
+        BATES, MARKET, replace(PUT, barrier=Barrier("in", 90)), outputs=outputs, tolerance=1e-4
+    )
+    assert not far.warnings

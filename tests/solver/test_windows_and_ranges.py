@@ -1,0 +1,120 @@
+"""Barriers that are watched within a window, and the range payoff."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+from solver import Barrier, Dividend, InputError, Market, Option, price, price_chain
+from tests.solver.common import BATES, EUROPEAN, HESTON, KOU, LRPI, MARKET, PUT, agree, still
+
+LOOSE = {"tolerance": 1e-4}
+PAYING = replace(MARKET, dividends=[Dividend(0.2, 3.0)])
+RANGE = Option("call", "european", 95, 0.5, payoff="range", upper_strike=110, cash=3)
+
+
+def down_and_out_call(market, volatility, level, start, end):
+    """Struck at 100 for a year, by carrying the density across the three spans, with images."""
+    drift, floor = market.rate - market.dividend_yield - volatility**2 / 2, math.log(level)
+    edges = floor + 0.002 * np.arange(-900, 1101)
+    x = (edges[1:] + edges[:-1]) / 2
+
+    def kernel(origins, years, is_watched):
+        width = volatility * math.sqrt(years)
+        free = norm.pdf(x - origins[:, None], drift * years, width)
+        heights = np.outer(np.maximum(origins - floor, 0), np.maximum(x - floor, 0))
+        return 0.002 * free * (-np.expm1(-2 * heights / width**2) if is_watched else 1)
+
+    origins, density = np.log([market.spot]), np.ones(1)
+    for years, is_watched in ((start, False), (end - start, True), (1 - end, False)):
+        if years:
+            origins, density = x, density @ kernel(origins, years, is_watched)
+    return math.exp(-market.rate) * density @ np.maximum(np.exp(x) - 100, 0)
+
+
+@pytest.mark.parametrize(("spot", "start", "end"), [(100, 0, 0.4), (85, 0.3, 1), (100, 0.3, 0.6)])
+def test_a_window_under_constant_volatility_has_its_known_value(spot, start, end):
+    market, barrier = replace(MARKET, spot=spot), Barrier("out", 90, start_time=start, end_time=end)
+    found = price(still(0.25), market, Option("call", "european", 100, 1, barrier=barrier))
+    assert (found.converged, found.shortcut) == (True, None)
+    expected = down_and_out_call(market, 0.25, 90, start, end)
+    assert abs(found.price - expected) <= found.error_estimate + 1e-4
+
+
+@pytest.mark.parametrize("window", [(0.1, 0.3), (0.2, None), (None, 0.2), (0.3, 0.3)])
+@pytest.mark.parametrize("levels", [(85, None), (80, 115)])
+def test_in_plus_out_is_the_vanilla_in_any_window(window, levels):
+    barriers = (Barrier(knock, *levels, 0.0, None, *window) for knock in ("in", "out"))
+    parts = [price(KOU, PAYING, replace(EUROPEAN, barrier=each), **LOOSE) for each in barriers]
+    assert min(part.price for part in parts) > 0.1
+    error = abs(sum(part.price for part in parts) - price(KOU, PAYING, EUROPEAN).price)
+    assert error <= sum(part.error_estimate for part in parts)
+
+
+def test_a_window_over_the_whole_life_is_no_window_and_a_shorter_one_knocks_out_less():
+    windows = (None, None), (-1.0, 0.5), (0.1, 0.5), (0.1, 0.3)
+    whole, same, *shorter = (
+        price(HESTON, MARKET, replace(PUT, barrier=Barrier("out", None, 110, 0, None, *w)), **LOOSE)
+        for w in windows
+    )
+    assert whole == same
+    assert whole.price + 0.05 < shorter[0].price < shorter[1].price - 0.05
+
+
+def test_a_window_that_has_passed_was_never_hit_and_a_warning_says_so():
+    out, waiting = (
+        price(HESTON, MARKET, replace(EUROPEAN, barrier=Barrier(k, 120, rebate=2, end_time=-0.1)))
+        for k in ("out", "in")
+    )
+    assert out.price == price(HESTON, MARKET, EUROPEAN).price
+    assert waiting.price == pytest.approx(2 * math.exp(-0.03 * 0.5))
+    assert all(each.warnings[0].startswith("option.barrier.end_time") for each in (out, waiting))
+
+
+@pytest.mark.parametrize("market", [MARKET, PAYING])
+def test_a_range_is_one_digital_less_another_whatever_its_type(market):
+    digital = replace(RANGE, payoff="cash_or_nothing", upper_strike=None)
+    low, high = (price(BATES, market, replace(digital, strike=k), **LOOSE) for k in (95, 110))
+    found = price(BATES, market, RANGE, **LOOSE)
+    assert found == price(BATES, market, replace(RANGE, type="put"), **LOOSE)
+    assert found.error_estimate <= 3e-4
+    errors = found.error_estimate + low.error_estimate + high.error_estimate
+    assert abs(found.price - (low.price - high.price)) <= errors + 1e-12
+    assert found.greeks == pytest.approx(np.subtract(low.greeks, high.greeks), rel=0.01)
+
+
+def test_a_range_by_lrpi_in_a_chain_at_expiry_and_behind_a_barrier():
+    exact = price(BATES, MARKET, RANGE)
+    assert exact.method.type == "fourier"
+    assert agree(price(BATES, MARKET, RANGE, method=LRPI, **LOOSE), exact)
+    wider = replace(RANGE, strike=90)
+    chain = price_chain(BATES, MARKET, [RANGE, wider])
+    assert chain.price.tolist() == [exact.price, price(BATES, MARKET, wider).price]
+    expired = replace(RANGE, maturity=0)
+    paid = [price(BATES, Market(spot, 0), expired).price for spot in (90, 95, 100, 110)]
+    assert paid == [0, 0, 3, 0]
+    knocked = price(BATES, MARKET, replace(RANGE, barrier=Barrier("out", 90)), **LOOSE)
+    assert 0.1 < knocked.price < exact.price - 0.1
+
+
+@pytest.mark.parametrize(
+    ("field", "attempt"),
+    [
+        ("option.upper_strike", lambda: replace(RANGE, upper_strike=None)),
+        ("option.upper_strike", lambda: replace(RANGE, upper_strike=95)),
+        ("option.upper_strike", lambda: replace(PUT, upper_strike=110)),
+        ("option.exercise", lambda: replace(RANGE, exercise="american")),
+        ("option.barrier.end_time", lambda: Barrier("in", 90, start_time=0.3, end_time=0.2)),
+        ("option.barrier.end_time", lambda: Barrier("in", 90, None, 0, [0.1], end_time=0.2)),
+        (
+            "option.barrier.start_time",
+            lambda: replace(PUT, barrier=Barrier("in", 90, start_time=2)),
+        ),
+    ],
+)
+def test_contradictory_terms_are_refused_by_name(field, attempt):
+    with pytest.raises(InputError) as caught:
+        attempt()
+    assert caught.value.field == field
