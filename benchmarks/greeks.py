@@ -1,13 +1,15 @@
 """`make validate-greeks`: how far the Greeks at the default tolerance are from the truth.
 
 The truth is Fourier's for Europeans that are forced through LRPI. For Americans it is differences
-of the ADI pricer's values, at the drawn spot and just outside the exercise boundary. An error is a
-share of that Greek's size at the money, since a Greek may be 0 at the spot itself.
+of the ADI pricer's values, at the drawn spot and just outside the exercise boundary; and for
+barriers, beside the level. An error is a share of that Greek's size at the money, since a Greek may
+be 0 at the spot itself. A Greek that a warning calls unreliable is counted apart.
 """
 
 import argparse
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from tqdm import tqdm
@@ -20,7 +22,7 @@ from benchmarks.cases import Case, Json, changed, request_of
 from benchmarks.draws import draw_case
 from benchmarks.report import Report
 from benchmarks.requests import REPORTING, STRIKE
-from solver import price
+from solver import Barrier, price
 from solver.models.heston import diffusive_variance
 
 NAMES = "delta", "gamma", "theta", "vega", "rho", "vanna", "volga", "charm"
@@ -35,13 +37,26 @@ def _ours(case: Case, spot: float, method: str = "auto") -> Array:
     found = price(
         model, replace(market, spot=spot), option, method=method, outputs=["rho", "higher_greeks"]
     )
-    return np.array([*found.greeks, found.rho, *(found.higher_greeks or ())])
+    values = np.array([*found.greeks, found.rho, *(found.higher_greeks or ())])
+    doubted = " ".join(
+        each.partition("unreliable")[0] for each in found.warnings if "unreliable" in each
+    )
+    return np.where([name in doubted for name in NAMES], np.nan, values)
+
+
+def _beside_a_barrier(seed: int) -> Case:
+    """A knock-out or knock-in, European or American, `NEAR` deviations from its level."""
+    model, market, option = case = draw_case(seed, "american" if seed % 4 < 2 else "european")
+    knock, side = ("out", "in")[seed % 2], (-1, 1)[seed // 4 % 2]
+    level = market.spot * math.exp(side * NEAR * _deviation(case))
+    levels: Any = (level, None) if side < 0 else (None, level)
+    return model, market, replace(option, barrier=Barrier(knock, *levels))  # type: ignore[arg-type]
 
 
 def _sizes(case: Case) -> Array:
     """The largest of each Greek of the European, within a deviation of the money."""
     model, market, option = case
-    european = model, market, replace(option, exercise="european")
+    european = model, market, replace(option, exercise="european", barrier=None)
     spots = STRIKE * np.exp(_deviation(case) * np.linspace(-1.0, 1.0, 5))
     return np.asarray(np.abs([_ours(european, spot) for spot in spots]).max(axis=0))
 
@@ -56,6 +71,9 @@ def _by_adi(case: Case) -> list[tuple[float, Array]]:
     root, years = math.sqrt(model.v0), option.maturity
     up = min(VOLATILITY_BUMP * math.sqrt(diffusive_variance(model, years) / years), 0.5 * root)
     wait, shift = TIME_BUMP * years, RATE_BUMP / max(years, 1.0)
+    if option.barrier:
+        terms = {name: value for name, value in vars(option.barrier).items() if value}
+        request = changed(request, option={"barrier": terms})
     requests: list[Json] = [request]
     for sign in (1.0, -1.0):
         requests += [
@@ -83,17 +101,21 @@ def _by_adi(case: Case) -> list[tuple[float, Array]]:
     (x, u), sign = solved[0], 1.0 if option.type == "call" else -1.0
     exercised = sign * x[(sign * x > 0.0) & (np.abs(u - sign * np.expm1(x)) < 1e-9)]
     edge = exercised.min(initial=math.inf) - NEAR * deviation
-    return [at(market.spot), *([at(STRIKE * math.exp(sign * edge))] if abs(edge) < 0.7 else [])]
+    return [
+        at(market.spot),
+        *([at(STRIKE * math.exp(sign * edge))] if abs(edge) < 0.7 and not option.barrier else []),
+    ]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "--draws", type=int, default=100, help="of Europeans, and a third as many Americans"
+        "--draws", type=int, default=100, help="of Europeans, and a third as many of the others"
     )
     draws = parser.parse_args().draws
     process.prepare()
     errors: dict[str, list[Array]] = {"European": [], "American": [], "near the boundary": []}
+    barriers = []
     for k in tqdm(range(draws), disable=None):
         case = draw_case(REPORTING + k, "european")
         spot = case[1].spot
@@ -102,15 +124,20 @@ def main() -> None:
         if 3 * len(errors["American"]) < draws and price(*case).method.grid:
             for name, (spot, truth) in zip(list(errors)[1:], _by_adi(case), strict=False):
                 errors[name].append((_ours(case, spot) - truth) / _sizes(case))
+        if k % 3 == 0:
+            ((spot, truth),) = _by_adi(case := _beside_a_barrier(REPORTING + k // 3))
+            barriers.append((_ours(case, spot) - truth) / np.maximum(_sizes(case), np.abs(truth)))
+    errors["beside a barrier"] = barriers
     rows = [
         [
             f"{name}, {len(each)}",
             label,
-            *(100.0 * np.percentile(np.abs(each), level, axis=0)).tolist(),
+            *(100.0 * np.nanpercentile(np.abs(each), level, axis=0)).tolist(),
         ]
         for name, each in errors.items()
         for label, level in (("median", 50), ("90%", 90), ("worst", 100))
     ]
+    rows.append(["beside a barrier", "warned of", *np.isnan(barriers).sum(axis=0).tolist()])
     Report("greeks").table(["cases", "error, %", *NAMES], rows)
 
 

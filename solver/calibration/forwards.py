@@ -14,7 +14,7 @@ import numpy as np
 from solver.calibration.quotes import Quote, sides_of, value_of
 from solver.compiled import Floats
 from solver.contracts.groups import group_of
-from solver.contracts.kinds import contract_of
+from solver.contracts.kinds import contract_of, is_listed
 from solver.errors import InputError
 from solver.implied.black_scholes import QUOTE_ERROR, black_scholes_of
 from solver.limits import RANGES
@@ -82,9 +82,7 @@ def _pairs_of(quotes: Sequence[Quote], spot: float, deadline: Deadline) -> list[
     sides: dict[float, dict[float, dict[str, Quote]]] = {}
     for quote in sorted(quotes, key=_width, reverse=True):
         option, (value, side) = quote.option, value_of(quote)
-        is_plain = (
-            option.barrier is None and option.payoff == "vanilla" and option.exercise != "bermudan"
-        )
+        is_plain = is_listed(option)
         if (
             is_plain
             and quote.implied_volatility is None

@@ -34,6 +34,11 @@ def levels_of(option: Option) -> dict[str, float]:
     return {field: level for field, level in named.items() if level}
 
 
+def is_listed(option: Option) -> bool:
+    """Whether it is a plain European or American call or put, such as exchanges list."""
+    return option.barrier is None and option.payoff == "vanilla" and option.exercise != "bermudan"
+
+
 def check_scale(market: Market, option: Option) -> None:
     """Raise if the spot or a level is so far from the strike that one of them must be wrong."""
     for field, level in {"market.spot": market.spot, **levels_of(option)}.items():

@@ -1,10 +1,11 @@
 """When a barrier is watched: on dates, throughout its life, or within a window."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from solver.contracts.life import Events, Life
-from solver.contracts.option import Barrier
+from solver.contracts.option import Barrier, Option
 from solver.limits import SAME_TIME
 
 SHORTEST_WINDOW = 1e-7  # Years, or three seconds. A shorter window is watched at its start.
@@ -52,3 +53,10 @@ def watch_of(barrier: Barrier, life: Life, events: Events) -> Watch:
     # The barrier comes before a dividend of the same time, so it also sees the spot before that.
     dates = tuple(time for time, _, _ in life.dividends if time == start)
     return Watch(dates, (start, end if end < life.maturity else math.inf))
+
+
+def lapsed_watches(option: Option) -> Iterator[str]:
+    """A warning, if some of an option's monitoring times have passed."""
+    times = option.barrier.monitoring_times if option.barrier else None
+    if past := sum(time <= SAME_TIME for time in times or ()):
+        yield f"option.barrier.monitoring_times: {past} on or before the valuation date ignored."

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 from solver.contracts.option import Option
+from solver.contracts.watch import lapsed_watches
 from solver.control.entry import Entry
 from solver.limits import SAME_TIME
 from solver.market.curve import Curve
@@ -72,10 +73,7 @@ def about_option(option: Option) -> Iterator[str]:
         yield f"option.exercise_times: {past} before the valuation date ignored."
     if (option.earliest_exercise_time or 0.0) < -SAME_TIME:
         yield "option.earliest_exercise_time: it has passed, so exercise is allowed from now on."
-    if past := sum(
-        t <= SAME_TIME for t in (option.barrier and option.barrier.monitoring_times) or ()
-    ):
-        yield f"option.barrier.monitoring_times: {past} on or before the valuation date ignored."
+    yield from lapsed_watches(option)
 
 
 def about_expiry(market: Market, option: Option) -> Iterator[str]:

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from app.jobs.worker import MOST_ATTEMPTS
 from app.batches.reading import batch_of
+from app.jobs.worker import MOST_ATTEMPTS
 from app.schemas.price import EXAMPLE
 from benchmarks.cases import changed
 from benchmarks.large_requests import PLAIN, chain, options
