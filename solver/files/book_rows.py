@@ -4,13 +4,13 @@ import re
 from typing import Any, Literal, NamedTuple
 
 from solver.files import holdings, underlyings
-from solver.files.book_terms import MOMENTS, NUMBERS, SCHEDULES, BookTerms
+from solver.files.book_terms import MOMENTS, NUMBERS, SCHEDULES, BookTerms, has_more_than
 from solver.files.cells import CellError, Row, cell_of, figure_of, is_none, shown, text_of
 from solver.files.date_cells import DateOrderError
 from solver.files.fields import Fields
 from solver.files.option_rows import OptionRows, Side, type_in
 from solver.files.survey import Survey
-from solver.files.symbols import Symbol
+from solver.files.symbols import Symbol, symbol_of
 
 Kind = Literal["option", "stock", "failed", "passed"]
 
@@ -55,24 +55,27 @@ class BookRows:
     def __init__(self, survey: Survey, is_sized: bool) -> None:
         self._survey, headers = survey, survey.headers
         self.options, self._terms = (options := OptionRows(survey)), BookTerms(survey)
-        self._sizes = holdings.Sizes(survey, options.types) if is_sized else None
+        self._sizes, self._is_sized = holdings.Sizes(survey, options.types), is_sized
         self.strike = survey.only("strike", options.strikes)
         plain = {"strike": self.strike, "type": next(iter(options.types), None)}
         self._side = Side({role: k for role, k in plain.items() if k is not None}, options.symbols)
         self._products = sorted({k for each in headers.candidates("product") for k in each})
         self._names = [k for each in headers.candidates("symbol") for k in each]
         self._id, self.spot = survey.first("id", lambda _: True), survey.first("spot", figure_of)
-        further, sizes = self._terms.columns, self._sizes.columns if self._sizes else []
+        further, sizes = self._terms.columns, self._sizes.columns
         options.settle(
-            [*map(further.get, NUMBERS), *sizes, self.spot],
+            [*map(further.get, NUMBERS), *sizes[: None if is_sized else 0], self.spot],
             map(further.get, (*SCHEDULES, *MOMENTS)),
         )
         used = {*options.strikes, *options.types, *options.symbols, *self._products, *sizes}
         used |= {k for k in (options.exercise, options.underlying, self._id) if k is not None}
         options.require_terms([self._side], needs_type="upper_strike" not in further)
         self._terms.require_understood(used)
-        if self._sizes:
+        if is_sized:
             self._sizes.require_quantities()
+        # Some brokers name the underlying once, in a row above its options.
+        symbols = (symbol_of(cell, "dmy") for k in options.symbols[:1] for cell in survey.sample(k))
+        self._has_groups, self._group = any(s and not s.root for s in symbols), ""
         self.lacks_multipliers = False
 
     def lines(self) -> list[Line]:
@@ -113,6 +116,12 @@ class BookRows:
             return "it is the header again"
         if any(map(type_in, labels)) and not is_heading:
             return None
+        if self._has_groups and self._sizes.quantity is not None:
+            if names and _TICKER.fullmatch(names[0]):
+                self._group = names[0]
+            size = cell_of(row, self._sizes.quantity)
+            if is_none(size) or figure_of(size) == 0.0:
+                return "it is a heading, or its quantity is 0"
         first = next((cell for cell in row if not is_none(cell)), None)
         is_stock = any(map(holdings.is_stock, labels)) and any(map(_TICKER.fullmatch, names))
         if not is_stock and any(map(holdings.is_total, (first, *labels, *names[:1]))):
@@ -144,13 +153,18 @@ class BookRows:
         return is_bare and any(map(_TICKER.fullmatch, names))
 
     def _option(self, row: Row, symbol: Symbol | None, names: list[str]) -> Fields:
-        survey, described = self._survey, [] if symbol else [n for n in names if " " in n]
+        survey = self._survey
         if not (symbol or self._has_strike(row)) and any(map(_has_terms, names)):
             unread = next(filter(_has_terms, names))
             raise CellError(f"{shown(unread)} is not understood as one plain option")
         terms = self.options.terms(row, self._side, symbol)
-        product = " ".join([*map(text_of, self._labels(row)), *described])
+        product = " ".join(map(text_of, self._labels(row)))
         option = self._terms.option(row, terms, product, survey.hints.spot)
+        if not symbol and (found := next((n for n in names if has_more_than(option, n)), None)):
+            raise CellError(
+                f"its name {shown(found)} speaks of terms that no column gives: add them, or map "
+                "that column as product or as ignore"
+            )
         if terms.is_relative:
             survey.note("relative strikes", f"of the spot, {survey.hints.spot:g}")
         if option["type"] is None and not survey.faults:
@@ -159,7 +173,7 @@ class BookRows:
 
     def _size(self, row: Row, kind: Kind) -> tuple[float, float]:
         """The quantity and the multiplier."""
-        if self._sizes is None:
+        if not self._is_sized:
             return 1.0, 1.0
         multiplier = self._sizes.multiplier_of(row)
         if multiplier is None and kind == "option":
@@ -170,6 +184,8 @@ class BookRows:
     def _root(self, row: Row, symbol: Symbol | None, kind: Kind) -> str:
         """A symbol that could not be read still starts with a root, and is no other underlying."""
         root = self.options.root(row, symbol)
+        if self._has_groups and not _TICKER.fullmatch(root):
+            root = self._group
         if not root and kind == "stock" and self.options.symbols:
             root = next(filter(_TICKER.fullmatch, self._tickers(row)), "")
         if not symbol and _has_terms(root):

@@ -18,7 +18,7 @@ from solver.files.cells import (
 from solver.files.date_cells import PER_YEAR, date_of, tenor_of
 from solver.files.fields import Fields
 from solver.files.headers import names_a_term
-from solver.files.option_rows import RowTerms
+from solver.files.option_rows import SCALES, RowTerms
 from solver.files.survey import Survey
 
 NUMBERS = "barrier", "lower", "upper", "upper_strike", "rebate", "cash"
@@ -55,6 +55,18 @@ def _names_a_product(cell: Any) -> bool:
     text = re.sub(r"\b(?:calls?|puts?|options?)\b", "", _plain(cell)).strip()
     patterns = _KNOCK_IN_TEXT, _UNPRICED, *_PAYOFFS.values()
     return text == "barrier" or any(pattern.fullmatch(text) for pattern in patterns)
+
+
+def has_more_than(option: Fields, description: str) -> bool:
+    """Whether a description speaks of a barrier or a payoff that the option does not have."""
+    text = f"{_plain(description)} ".removeprefix("ko ")  # It is also a ticker.
+    has_barrier = "barrier" in text or _KNOCK_IN_TEXT.search(text)
+    has_payoff = any(pattern.search(text) for pattern in _PAYOFFS.values())
+    return bool(
+        _UNPRICED.search(text)
+        or (has_barrier and "barrier" not in option)
+        or (has_payoff and "payoff" not in option)
+    )
 
 
 def plain_fields(terms: RowTerms) -> Fields:
@@ -140,10 +152,11 @@ class BookTerms:
         """A level in percent is relative to the spot."""
         column = self.columns[role]
         value, cell = self._survey.number(row, column, role), cell_of(row, column)
-        if not value or not (is_percent(cell) or self._survey.headers.unit(column) == "percent"):
-            return value
-        if role in ("rebate", "cash"):
-            raise CellError(f"its {role} is in percent, and must be in currency")
+        unit = self._survey.headers.unit(column)
+        if not value or not (is_percent(cell) or unit in ("percent", "basis points")):
+            return value and value * SCALES.get(unit or "", 1.0)
+        if role in ("rebate", "cash") or unit == "basis points":
+            raise CellError(f"its {role} is in {unit or 'percent'}, and must be in currency")
         return _of_spot(value if is_percent(cell) or value < 10.0 else value / 100.0, spot, role)
 
     def _barrier(self, given: Fields, values: Fields, product: str) -> Fields:

@@ -70,13 +70,13 @@ class _QuoteReader:
         self.rows.settle([*figures, *self.spots], [self.time, *trades])
         self.rows.require_terms(self.sides, needs_type=not self.are_volatilities)
         self.rows.require_exercise()
-        unit = survey.headers.unit(figures[0]) if figures else None
+        self.unit = unit = survey.headers.unit(figures[0]) if figures else None
         self._scale = 1.0 if self.are_volatilities else SCALES.get(unit or "", 1.0)
         survey.note_columns(self.what, figures, unit if unit in SCALES else None)
         cells = (cell for k in figures if k is not None for cell in survey.sample(k))
-        if not self.are_volatilities and (
-            unit in ("percent", "basis points") or any(map(is_percent, cells))
-        ):
+        self.has_percent_signs = any(map(is_percent, cells))
+        is_relative = self.has_percent_signs or unit in ("percent", "basis points")
+        if is_relative and not self.are_volatilities:
             cause = f"{survey.names(figures)} is in percent: of the spot, or as volatilities."
             role = "implied_volatility" if len(self.roles) == 1 else "bid_volatility"
             remedy = (
@@ -237,7 +237,8 @@ def _in_units(reader: _QuoteReader, listing: Listing, spot: float | None) -> Non
     """Volatilities as decimals, and premiums and strikes in one currency."""
     survey = listing.survey
     if reader.are_volatilities:
-        scales.volatilities_as_decimals(listing, reader.what)
+        if not reader.has_percent_signs:
+            scales.volatilities_as_decimals(listing, reader.what, reader.unit == "percent")
     elif scales.are_in_coins(listing):
         if spot is None:
             return _lack_spot(survey, ", and the premiums are in coins")

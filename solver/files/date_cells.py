@@ -18,7 +18,15 @@ from solver.market.dates import (
     read_date,
 )
 
-PER_YEAR = {"days": 365.0, "business days": 252.0, "weeks": 365 / 7, "months": 12.0, "years": 1.0}
+PER_YEAR = {
+    "hours": 24 * 365.0,
+    "days": 365.0,
+    "business days": 252.0,
+    "weeks": 365 / 7,
+    "months": 12.0,
+    "quarters": 4.0,
+    "years": 1.0,
+}
 
 _SERIAL_ZERO = datetime(1899, 12, 30)
 _SERIAL = re.compile(r"[2-7]\d{4}(?:[.,]\d*)?")  # A spreadsheet's days from 1954 to 2119.

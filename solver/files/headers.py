@@ -7,13 +7,17 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from solver.errors import one_of
-from solver.files.cells import Row, listed, shown, text_of
+from solver.files.cells import Row, is_none, listed, shown, text_of
 from solver.files.faults import FileError
 from solver.files.names import BOOK_NAMES, FILLERS, ROLES, SIDES, SPELLINGS, TERM_WORDS, UNITS
 from solver.limits import FILE_COLUMNS
 
 _WORD_BREAK = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
 _REMARK = re.compile(r"(?<=.)\s*[(\[](.*)[)\]]$")
+_UNIT_TEXT = re.compile(
+    r"[(\[][^\d]{1,20}[)\]]|[%$€£¥]|usd|eur|gbp|chf|jpy|units?|lots|contracts|shares|[dmy/.-]{8,10}",
+    re.IGNORECASE,
+)
 _WORKING_DAYS = {"business", "trading", "working", "bus", "bd"}
 _LONGEST = 80  # Characters of a name.
 
@@ -89,6 +93,14 @@ def header_of(cell: Any) -> Header:
     return header
 
 
+def is_units_row(row: Row) -> bool:
+    """Whether a row under the header has only units, such as "days", "%" or "(USD)"."""
+    texts = [text_of(cell)[:_LONGEST] for cell in row if not is_none(cell)]
+    return all(
+        _UNIT_TEXT.fullmatch(text) or (len(text) > 1 and text.lower() in UNITS) for text in texts
+    )
+
+
 def names_a_term(cell: Any) -> bool:
     """Whether a header's cell has a word for some term of a contract."""
     return bool(TERM_WORDS.search(" ".join(words_of(text_of(cell)[:_LONGEST]))))
@@ -124,10 +136,16 @@ class Headers:
         """Whether a name may have a role."""
         return self.score((cell,)) > 0
 
-    def use(self, header: Sequence[str], whole: Sequence[str]) -> None:
-        """Take the names of a table's columns. `whole` has those that were not kept, too."""
+    def use(self, header: Sequence[str], whole: Sequence[str], units: Sequence[Any] = ()) -> None:
+        """Take the names of a table's columns, and any row of units under them.
+
+        `whole` also has the names of the columns that were not kept.
+        """
         self.texts, self._all = list(map(text_of, header)), list(map(text_of, whole))
         self._headers = list(map(header_of, header))
+        for k, cell in enumerate(units):
+            if unit := _unit(words_of(text_of(cell))):
+                self._headers[k] = self._headers[k]._replace(unit=unit)
         for role, name in self._mapping.items():
             if name not in map(str.casefold, self.texts):
                 cause = f"No column is named {shown(name)}. {self.listed()}"

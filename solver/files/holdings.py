@@ -56,7 +56,7 @@ class Sizes:
 
     def __init__(self, survey: Survey, types: list[int]) -> None:
         self._survey = survey
-        self.quantity = survey.only("quantity", survey.holding("quantity", _is_amount))
+        self.quantity = survey.first("quantity", _is_amount)
         self.multiplier = survey.first("multiplier", _is_amount)
         self._legs = [] if self.quantity is not None else [
             survey.first(role, _is_amount) for role in ("long", "short")
@@ -67,6 +67,7 @@ class Sizes:
                 k for k in types if any(" " in text_of(c) and _sign_in(c) for c in survey.sample(k))
             )
             self._direction = next(worded, None)
+        self._scale = 1e3 if survey.headers.unit(self.quantity) == "thousands" else 1.0
         self._is_own_column = self._direction not in types
 
     @property
@@ -83,7 +84,10 @@ class Sizes:
     def require_quantities(self) -> None:
         """Note the columns. With none, it is a fault if some other column could be meant."""
         survey = self._survey
-        survey.note_columns("quantity", [self.quantity, *self._legs])
+        survey.note_columns(
+            "quantity", [self.quantity, *self._legs], "thousands" if self._scale > 1 else None
+        )
+        survey.only("quantity", survey.holding("quantity", _is_amount))
         survey.note_columns("long or short", [self._direction])
         survey.note_columns("multiplier", [self.multiplier])
         if self._direction is None:
@@ -109,6 +113,7 @@ class Sizes:
         if all(amount is None for amount in amounts):
             raise CellError("its quantity is missing")
         quantity = (amounts[0] or 0.0) - sum(abs(short or 0.0) for short in amounts[1:])
+        quantity *= self._scale
         if is_none(cell := cell_of(row, self._direction)):
             return quantity
         if (sign := _sign_in(cell)) is None:

@@ -105,7 +105,9 @@ class Lives:
             survey.lack("file", cause, "Write each expiry with its day, month and year.")
         else:
             cause = "No column or title is known to give the expiry."
-            remedy = "If all the options share one, give it. If not, map its column: expiry=NAME."
+            dates = (k for k in headers.find("valuation_date") if len(survey.sample(k)) > 1)
+            name = next((headers.texts[k] for k in dates), "NAME")
+            remedy = f"If all the options share one, give it. If not, map it as expiry={name}."
             survey.lack("expiry", cause, remedy, "DATE")
 
     def of(self, row: Row, half: int, symbol: Symbol | None) -> Life | None:

@@ -36,7 +36,7 @@ _NAMES = {
     "symbol": (
         "contract_symbol option_symbol occ_symbol osi_symbol opra opra_symbol instrument_name "
         "contract_name contract_id local_symbol trading_symbol financial_instrument instrument "
-        "contract option calls puts symbol ticker security code description "
+        "contract option option_root calls puts symbol ticker security code description "
         "security_description contract_description name"
     ),
     "bid": "bid bid_price best_bid best_bid_price bid_px px_bid bid_eod bid_1545 close_bid geld",
@@ -162,20 +162,23 @@ FILLERS = frozenset(
 SIDES = _by_spelling({"call": "call calls c ce", "put": "put puts p pe"})
 UNITS = _by_spelling(
     {
-        "days": "d day days dte",
+        "hours": "h hr hrs hour hours",
+        "days": "d day days dte tage dias jours",
         "weeks": "w wk wks week weeks",
-        "months": "m mo mos mth mths month months",
-        "years": "y yr yrs year years",
+        "months": "m mo mos mth mths month months monate meses mois",
+        "quarters": "quarters",
+        "years": "y yr yrs year years jahre anos",
         "percent": "pct percent percentage",
         "cents": "cents cent pence",
         "basis points": "bp bps",
+        "thousands": "000 000s thousands",
     }
 )
 # A book's column whose name has one of these words would change a price.
 TERM_WORDS = re.compile(
     r"\b(?:barriers?|barriere|barreira|knock\w*|ko|ki|trigger|rebate|payout|payoff|digital|binary"
     r"|touch|floor|averaging|asian|lookback|fixings?|quanto|autocall\w*|participation|gearing"
-    r"|exotic|observations?|monitor\w*|window|bermudan|exercise|strike ?[2-9]|k2"
+    r"|exotic|observations?|monitor\w*|window|bermudan|exercise(?! now)|strike ?[2-9]|k2"
     r"|(?:second|high|low|call|put) strike|strike (?:high|low)|cap (?:level|strike)"
     r"|(?:conversion|cover) ratio)\b|^cap$|^ratio$"
 )

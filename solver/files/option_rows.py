@@ -16,6 +16,7 @@ from solver.files.cells import (
     is_blank,
     is_none,
     is_percent,
+    listed,
     require_computed,
     shown,
     text_of,
@@ -31,8 +32,9 @@ STYLES = {
 } | {"eur": "european", "europeu": "european", "europeia": "european"}
 STYLES |= dict.fromkeys(("americano", "americana", "amerikanisch"), "american")
 THOUSANDTHS = 1000.0  # OCC's symbols, and vendors who follow them, multiply strikes by this.
-SCALES = {"cents": 0.01, "basis points": 1e-4}
+SCALES = {"cents": 0.01, "thousands": 1e3}  # By the unit that a column's name states.
 _PERCENT_FROM = 10.0  # Strikes relative to the spot are in percent if their median is above this.
+_SIGNED_TYPES: dict[float | None, str] = {1.0: "call", -1.0: "put"}
 _MORNING = frozenset({"1", "1.0", "am", "a", "true", "y", "yes"})
 
 
@@ -66,7 +68,7 @@ class Side(NamedTuple):
 
 def type_in(cell: Any) -> str | None:
     """Call or put, from a cell such as "C" or "Digital put"."""
-    text = text_of(cell)[:80].lower()
+    text = text_of(cell)[:80].lower().removesuffix(".")
     if text in TYPES or len(text) < 5:
         return TYPES.get(text)
     kinds = set(re.findall(r"\b(call|put)s?\b", text))
@@ -93,6 +95,10 @@ class OptionRows:
             SCALES.get(headers.unit(self.strikes[0]) or "", 1) if self.strikes else 1
         )
         self.types = survey.holding("type", type_in) or survey.holding("product", type_in)
+        signs = survey.holding("type", lambda cell: figure_of(cell) == -1.0)
+        is_flag = signs and re.search("cp|pc|call|put", headers.texts[signs[0]].lower())
+        self._has_signs = bool(is_flag and not self.types)  # 1 for a call, and -1 for a put.
+        self.types = signs if self._has_signs else self.types
         self.symbols = [k for found in survey.all_holding("symbol", is_symbol) for k in found]
         self.sided_symbols = {s: survey.holding("symbol", is_symbol, s) for s in ("call", "put")}
         if not (self.strikes or self.has_symbols):
@@ -195,8 +201,17 @@ class OptionRows:
             survey.lack("columns.type", cause, f"Map it as type={name}.", f"type={name}")
         elif needs_type:
             cause = "No column is known to say which options are calls and which puts."
+            for k in survey.headers.find("type")[:1]:
+                if cells := survey.sample(k):
+                    cause += f" {survey.names([k])} holds {listed(cells, 3)}."
             remedy = "If all are of one type, give it. If not, map its column: type=NAME."
             survey.lack("type", cause, remedy, "call|put")
+        for name, is_stated in (
+            ("type", self.types or self.has_symbols or len(sides) > 1),
+            ("expiry", self.lives.columns or self.has_symbols or self._heading[1]),
+        ):
+            if is_stated and getattr(hints, name):
+                survey.warnings.append(f"{name}: the one given is used only where a row has none.")
         survey.note_columns("exercise", [self.exercise])
         if self.exercise is None and hints.exercise:
             survey.note("exercise", f"{hints.exercise}, as given")
@@ -269,7 +284,7 @@ class OptionRows:
 
     def _type(self, row: Row, side: Side, symbol: Symbol | None) -> str | None:
         require_computed(cell := cell_of(row, side.columns.get("type")))
-        stated = None if is_none(cell) else type_in(cell)
+        stated = _SIGNED_TYPES.get(figure_of(cell)) if self._has_signs else type_in(cell)
         if not stated and not is_none(cell) and not symbol:
             raise CellError(f"its type {shown(text_of(cell).lower())} is not call or put")
         if len({stated, symbol and symbol.type, side.type if side.is_named else None} - {None}) > 1:

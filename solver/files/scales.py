@@ -27,9 +27,10 @@ def _with_strike(quote: Listed, strike: float) -> Listed:
     return quote._replace(terms=quote.terms._replace(strike=strike, is_relative=False))
 
 
-def volatilities_as_decimals(listing: Listing, what: str) -> None:
-    """Divide volatilities by 100 if they are in percent."""
-    if statistics.median(q.figures["implied_volatility"] for q in listing) > PERCENT_FROM:
+def volatilities_as_decimals(listing: Listing, what: str, says_percent: bool) -> None:
+    """Divide volatilities by 100 if they are in percent, as their column's name may say."""
+    middle = statistics.median(quote.figures["implied_volatility"] for quote in listing)
+    if middle > (1.0 if says_percent else PERCENT_FROM):
         listing.survey.warnings.append("file: its volatilities are read as percentages.")
         listing.survey.note_unit(what, "percent")
         listing.change(lambda quote: _scaled(quote, 0.01))

@@ -127,6 +127,8 @@ def kind_of(survey: Survey, sides: list[Side]) -> tuple[str, ...]:
     for roles in KINDS:
         survey.deadline.check()
         holders = [side for side in sides if side.columns.keys() >= set(roles)]
+        if any(side.columns.keys() & set(roles) for side in sides if side not in holders):
+            continue  # Its bids alone would be taken for mere bounds.
         columns = [side.columns[roles[-1]] for side in holders]
         if any(figure_of(cell) for k in columns for cell in survey.sample(k)):
             counts[roles] = 1 + sum(
@@ -136,15 +138,20 @@ def kind_of(survey: Survey, sides: list[Side]) -> tuple[str, ...]:
     ample = [roles for roles in counts if counts[roles] >= _LEAST_SHARE * max(counts.values())]
     if found := [roles for roles in counts if mapped.intersection(roles)] or ample:
         return found[0]
-    known = {role for side in sides for role in side.columns}
+    lone = [
+        f"{side.type}_{role}" if side.is_named else role
+        for side in sides
+        for role, other in (("bid", "ask"), ("ask", "bid"))
+        if other in side.columns and role not in side.columns
+    ]
+    wanted = (
+        f"the {lone[0].replace('_', ' ')}s" if lone else "bids and asks, prices or volatilities"
+    )
     figures = survey.names(survey.unknown(is_figure))
-    lone = {"bid", "ask"} - known if len({"bid", "ask"} & known) == 1 else set()
-    cause = (
-        f"No column is known to hold the {min(lone)}s."
-        if lone
-        else "No column is known to hold bids and asks, prices or volatilities."
-    ) + (f" These hold numbers: {figures}." if figures else "")
-    suggestion = f"{min(lone)}=NAME" if lone else "bid=NAME,ask=NAME"
+    cause = f"No column is known to hold {wanted}." + f" These hold numbers: {figures}." * bool(
+        figures
+    )
+    suggestion = f"{lone[0]}=NAME" if lone else "bid=NAME,ask=NAME"
     remedy = f"Map them as {suggestion}, or as price=NAME or implied_volatility=NAME."
     survey.lack("columns", cause, remedy, suggestion)
     return ()

@@ -1,6 +1,7 @@
 """A table, with the conventions of its numbers and dates, and what each of its columns holds."""
 
 import itertools
+import re
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
@@ -190,7 +191,11 @@ class Survey:
 
     def settle_order(self, dated: Iterable[int | None]) -> None:
         """Find the order of day and month from the columns of dates, or check the one given."""
-        cells = [cell for cell in self.cells(dated) if orders_of(cell)]
+        columns = [k for k in dated if k is not None]
+        cells = [cell for cell in self.cells(columns) if orders_of(cell)]
+        names = " ".join(self.headers.texts[k][:80] for k in columns).lower()
+        if self.order is None and (form := re.search(r"\b(d+\Wm+|m+\Wd+)\Wy+\b", names)):
+            self.order = "dmy" if form[1].startswith("d") else "mdy"
         if self.order is None:
             titles = itertools.chain(*self.table.titles)
             self.order = date_order_of(cells[:5000]) or date_order_of([*cells[:5000], *titles])

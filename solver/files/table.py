@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 from solver.files import matrix
 from solver.files.cells import Row, cell_of, figure_of, is_blank, text_of
 from solver.files.faults import FileError, too_many
-from solver.files.headers import Headers, names_a_term
+from solver.files.headers import Headers, is_units_row, names_a_term
 from solver.files.sources import TITLE_ROWS, Numbered, Origin, rows_in
 from solver.limits import FILE_COLUMNS, FILE_ROWS
 from solver.protocols import Deadline
@@ -25,7 +25,7 @@ class Table(NamedTuple):
     """A header and its `rows`, each with its number in the file. No row is blank.
 
     A row that has more cells than the file's header has more cells than this one. `interludes` are
-    the numbers of rows that are no data: a heading of one cell, or the header again.
+    the numbers of rows that are no data: a heading of one cell, units, or the header again.
     """
 
     titles: list[Row]
@@ -118,8 +118,11 @@ def table_of(
     whole += ("",) * (widths.get(leading[at][0], 0) - len(whole))  # Columns with no name.
     kept = _kept_columns(whole, first_rows[at + 1 :], headers, purpose)
     names = ["" if cell is None else str(cell) for cell in whole]
-    headers.use([names[k] for k in kept], names)
-    interludes: set[int] = set()
+    units = [each for each in leading[at + 1 : at + 2] if is_units_row(each[1])]
+    headers.use(
+        [names[k] for k in kept], names, [cell_of(row, k) for _, row in units for k in kept]
+    )
+    interludes = {number for number, _ in units}
     body = _limited(_body(rows, whole, kept, headers, interludes))
     return Table(titles, [names[k] for k in kept], body, interludes, origin, is_excerpt=is_excerpt)
 

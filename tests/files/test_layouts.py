@@ -245,6 +245,14 @@ LAYOUTS = {
         DATE,
         None,
     ),
+    "a row of units, and signs for types": lambda: (
+        by_option(
+            "T,cp_flag,K,Price\ndays,,USD,USD",
+            lambda q: f"{q.days},{1 if q.type == 'call' else -1},{q.strike},{q.mid}",
+        ),
+        {},
+        None,
+    ),
     "tenors": lambda: (
         by_option("Tenor,P/C,Strike,Mid", lambda q: f"{q.days}D,{q.cp},{q.strike},{q.mid}"),
         {},

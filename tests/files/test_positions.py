@@ -114,6 +114,18 @@ a;XYZ US Equity;Buy;300;1;Shares;;;hedge for the barrier
 a;XYZ;Sell;2;100;Put;95,00;46129;
 Grand Total;;;302;;;;;
 """,
+    "thinkorswim": """Position Statement for 1 on 1/15/26 16:05:00
+Instrument,Qty,Days,Trade Price,Mark,Net Liq
+XYZ,+300,,90,100,"$30,000.00"
+100 (Weeklys) 17 APR 26 95 PUT,-2,92,3,2.4,($480.00)
+QRS,,,,,$100.00
+100 17 APR 26 40 PUT,+1,92,1,1,$100.00
+""",
+    "a row of units": """type,strike,expiry (dd/mm/yyyy),quantity,symbol
+,(USD),,(thousands),
+stock,,,0.3,XYZ
+put.,95,17/04/2026,-0.002,XYZ
+""",
     "long and short": """underlying,long,short,type,strike,expiry
 XYZ,300,,stock,,
 XYZ,1,3,P,95,17-Apr-26
@@ -131,7 +143,7 @@ XYZ,1,3,P,95,17-Apr-26
 
 @pytest.mark.parametrize("name", BROKERS)
 def test_each_book_gives_its_stock_and_its_option_and_nothing_else(name):
-    assert held(BROKERS[name], multiplier=100) == [("stock", 300), (PUT, -200)]
+    assert held(BROKERS[name], multiplier=100, underlying="XYZ") == [("stock", 300), (PUT, -200)]
 
 
 @pytest.mark.parametrize(
@@ -158,6 +170,7 @@ def test_each_book_gives_its_stock_and_its_option_and_nothing_else(name):
         ("lower", "90", "in or out"),
         ("barrier_type,upper", "down-and-out,120", "not those of"),
         ("product", "barrier", "no level"),
+        ("description", "XYZ put with a knock-out at 80", "speaks of terms"),
         ("product", "Asian put", "'asian'"),
         ("knock,lower,monitoring", "out,90,daily", "'daily'"),
     ],

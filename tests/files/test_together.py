@@ -151,6 +151,7 @@ def test_a_column_of_types_is_honoured_and_a_contradiction_is_skipped():
         ),
         (lambda: "dte,type,strike,price\n30,call,100,2.5%\n", {}, "file"),
         (lambda: "dte,type,moneyness,iv\n30,call,1.05,0.2\n", {}, "spot"),
+        (lambda: "dte,call bid,call ask,strike,put bid\n30,2,3,100,2\n", {}, "columns"),
         (lambda: "dte,type,strike,bid,Top\n30,call,100,2,3\n", {}, "columns"),
         (lambda: f"{HEADER}\n{rows()}strike,expiry,type,last\n90,2026-02-20,call,3\n", {}, "file"),
     ],
