@@ -3,23 +3,25 @@
 import { draw } from "./plots.js";
 
 const POINTS = 81;
+const YEAR_MS = 365 * 864e5;
 
 /** Levels around the spot, the strike and any barrier, out to about `deviations` standard deviations. */
 function ladder({ model, market, option }, deviations, count) {
   const { jump_up_probability: up = 0, jump_up_mean = 0, jump_down_mean = 0, jump_mean = 0, jump_std = 0 } = model;
   const squaredJump = jump_mean ** 2 + jump_std ** 2 + 2 * (up * jump_up_mean ** 2 + (1 - up) * jump_down_mean ** 2);
   const variance = (model.v0 + model.theta) / 2 + (model.jump_intensity ?? 0) * squaredJump;
-  const deviation = Math.sqrt(variance * option.maturity);
+  const years = option.maturity ?? (Date.parse(option.expiry) - Date.parse(market.valuation_date)) / YEAR_MS;
+  const deviation = Math.sqrt(variance * (years >= 0 ? years : 1));
   const reach = Math.exp(Math.min(Math.max(deviations * deviation, 0.01), 0.6));
   const [lower, upper] = [option.barrier?.lower ?? Infinity, option.barrier?.upper ?? 0];
   const low = Math.min(Math.min(market.spot, option.strike) / reach, lower / reach ** 0.2);
-  const high = Math.max(Math.max(market.spot, option.strike) * reach, upper * reach ** 0.2);
+  const high = Math.max(Math.max(market.spot, option.upper_strike ?? option.strike) * reach, upper * reach ** 0.2);
   return Array.from({ length: count }, (_, k) => low + ((high - low) * k) / (count - 1));
 }
 
 function european(request, changes = {}) {
-  const { type, strike, maturity } = request.option;
-  return { ...request, option: { type, strike, maturity, exercise: "european", ...changes } };
+  const { type, strike, maturity, expiry } = request.option;
+  return { ...request, option: { type, strike, maturity, expiry, exercise: "european", ...changes } };
 }
 
 async function resultsOf(reply) {
@@ -29,13 +31,14 @@ async function resultsOf(reply) {
 }
 
 export async function drawSpotCurves(request, post) {
-  const [spots, { type, strike, payoff, cash, barrier }] = [ladder(request, 2, POINTS), request.option];
+  const [spots, { type, strike, upper_strike, payoff, cash, barrier }] = [ladder(request, 2, POINTS), request.option];
   const at = (base) => spots.map((spot) => ({ ...base, market: { ...base.market, spot } }));
-  const requests = [...at(request), ...at(european(request, { payoff, cash }))];
+  const requests = [...at(request), ...at(european(request, { payoff, cash, upper_strike }))];
   const { results, note } = await resultsOf(post("price/batch", { requests }));
   const line = (from, read) => results.slice(from, from + POINTS).map((result) => (result ? read(result) : null));
   const both = (read) => ({ "This option": line(0, read), [barrier ? "European, no barrier" : "European"]: line(POINTS, read) });
   const paid = spots.map((spot) => {
+    if (payoff === "range") return strike < spot && spot < upper_strike ? (cash ?? 1) : 0;
     const gain = type === "call" ? spot - strike : strike - spot;
     return gain < 0 ? 0 : ({ cash_or_nothing: cash ?? 1, asset_or_nothing: spot }[payoff] ?? gain);
   });

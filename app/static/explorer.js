@@ -1,9 +1,11 @@
 // From a change in the form to a new price and new curves. Text is only ever set as text.
 
 import { drawBoundary, drawSmile, drawSpotCurves } from "./curves.js";
+import { acceptFiles } from "./drops.js";
 import { byId, say, showList } from "./fields.js";
 import { buildFit } from "./fit.js";
 import { apiKey, buildForm, readRequest, showFaults } from "./form.js";
+import { buildRisk, riskUnder } from "./risk.js";
 import { faultsOf, post, sentence } from "./service.js";
 
 const PAUSE_MS = 200;
@@ -69,4 +71,6 @@ byId("copy").addEventListener("click", async () => {
   }
 });
 buildForm(onChange);
-buildFit();
+buildFit(riskUnder);
+buildRisk();
+acceptFiles();

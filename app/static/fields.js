@@ -1,4 +1,4 @@
-// Labelled fields and their errors, for both forms. Text is only ever set as text.
+// Labelled fields and their errors, for every form. Text is only ever set as text.
 
 export const byId = (id) => document.getElementById(id);
 export const say = (id, text) => (byId(id).textContent = text);
@@ -27,6 +27,18 @@ export function element(tag, properties, ...children) {
 
 export const showList = (id, texts) => byId(id).replaceChildren(...texts.map((text) => element("li", {}, text)));
 
+export const count = (n, noun, plural = `${noun}s`) => `${n.toLocaleString("en")} ${n === 1 ? noun : plural}`;
+export const row = (tag, cells) => element("tr", {}, ...cells.map((cell) => element(tag, {}, cell ?? "")));
+export const showTable = (id, heads, rows) => byId(id).replaceChildren(...(rows.length ? [row("th", heads), ...rows] : []));
+export const showFigures = (id, pairs) =>
+  byId(id).replaceChildren(...pairs.map(([name, text]) => element("div", {}, element("dt", {}, name), element("dd", {}, text))));
+
+/** Make a link download an object as JSON. */
+export function offer(id, object) {
+  URL.revokeObjectURL(byId(id).href);
+  byId(id).href = URL.createObjectURL(new Blob([JSON.stringify(object)], { type: "application/json" }));
+}
+
 function control({ name, id = name, label, choices, wide, type = "text", hint = "", start = "" }) {
   const input = choices
     ? element("select", { name, id }, ...choices.map((choice) => new Option(choice)))
@@ -38,12 +50,17 @@ function control({ name, id = name, label, choices, wide, type = "text", hint = 
 
 export const fieldset = (title, fields) => element("fieldset", {}, element("legend", {}, title), ...fields.map(control));
 
-/** Show each fault at the field of that name in `form`, and return those that have none. */
+/** Fields that are folded away until they are asked for, or one has a fault. */
+export const folded = (title, fields) => element("details", {}, element("summary", {}, title), element("fieldset", {}, ...fields.map(control)));
+
+/** Show each fault at the field of that name in `form`, and return those that have none on show. */
 export function placeFaults(form, fields, faults) {
-  const isAt = (field, fault) => [field.name, field.alias].includes(fault.field?.split("[")[0] ?? "");
+  const isAt = (field, fault) =>
+    !form.elements[field.name].parentElement.hidden && [field.name, field.alias].includes(fault.field?.split("[")[0] ?? "");
   for (const field of fields) {
     const [fault, input] = [faults.find((each) => isAt(field, each)), form.elements[field.name]];
     input.setAttribute("aria-invalid", Boolean(fault));
+    if (fault) input.closest("details")?.setAttribute("open", "");
     say(`${input.id}-fault`, fault ? `${fault.cause} ${fault.remedy}` : "");
   }
   return faults.filter((fault) => !fields.some((field) => isAt(field, fault)));

@@ -1,6 +1,6 @@
 // The form: its fields, the request that they stand for, and errors shown at them.
 
-import { byId, dividends, fieldset, list, number, placeFaults } from "./fields.js";
+import { byId, dividends, fieldset, list, number, placeFaults, say } from "./fields.js";
 import { PRESETS } from "./presets.js";
 
 const isOneOf = (name, ...choices) => (value) => choices.includes(value(name));
@@ -8,10 +8,13 @@ const [hasJumps, hasNormalJumps] = [isOneOf("model.type", "bates", "svcj", "kou"
 const [isSvcj, isKou] = [isOneOf("model.type", "svcj"), isOneOf("model.type", "kou")];
 const exercised = (style) => isOneOf("option.exercise", style);
 const hasBarrier = isOneOf("option.barrier.knock", "out", "in");
+const isRange = isOneOf("option.payoff", "range");
+const isWatchedAlways = (value) => hasBarrier(value) && !value("option.barrier.monitoring_times");
 const numbers = (text) => list(text).map(number);
 
 // A name is the field's path in a request. A field that is `local` is not part of the request,
-// and nor is one that is empty or has its `usual` value.
+// and nor is one that is empty or has its `usual` value. Under a fit with a valuation date, a field
+// with an `alias` that is `dated` takes a date too, and sends it under that name.
 const GROUPS = {
   "Start from": [
     { name: "preset", label: "A case from the paper", choices: Object.keys(PRESETS), wide: true, local: true },
@@ -42,11 +45,12 @@ const GROUPS = {
     { name: "option.type", label: "Type", choices: ["put", "call"] },
     { name: "option.exercise", label: "Exercise", choices: ["american", "european", "bermudan"] },
     { name: "option.strike", label: "Strike" },
-    { name: "option.maturity", label: "Maturity, years" },
+    { name: "option.maturity", alias: "option.expiry", dated: true, label: "Maturity, years" },
     { name: "option.exercise_times", label: "Exercise times", when: exercised("bermudan"), start: "0.1, 0.2", read: numbers },
     { name: "option.earliest_exercise_time", label: "Earliest exercise, years", when: exercised("american"), hint: "0" },
-    { name: "option.payoff", label: "Payoff", choices: ["vanilla", "cash_or_nothing", "asset_or_nothing"], usual: "vanilla" },
-    { name: "option.cash", label: "Cash paid", when: isOneOf("option.payoff", "cash_or_nothing"), hint: "1" },
+    { name: "option.payoff", label: "Payoff", choices: ["vanilla", "cash_or_nothing", "asset_or_nothing", "range"], usual: "vanilla" },
+    { name: "option.upper_strike", label: "Upper strike", when: isRange },
+    { name: "option.cash", label: "Cash paid", when: isOneOf("option.payoff", "cash_or_nothing", "range"), hint: "1" },
   ],
   Barrier: [
     { name: "option.barrier.knock", alias: "option.barrier", label: "Knock", choices: ["none", "out", "in"], usual: "none" },
@@ -54,6 +58,8 @@ const GROUPS = {
     { name: "option.barrier.lower", label: "Lower level", when: hasBarrier },
     { name: "option.barrier.upper", label: "Upper level", when: hasBarrier },
     { name: "option.barrier.monitoring_times", label: "Watched at times", when: hasBarrier, hint: "always", read: numbers, wide: true },
+    { name: "option.barrier.start_time", alias: "option.barrier.start_date", dated: true, label: "Watched from, years", when: isWatchedAlways, hint: "now" },
+    { name: "option.barrier.end_time", alias: "option.barrier.end_date", dated: true, label: "Watched until, years", when: isWatchedAlways, hint: "expiry" },
   ],
   Service: [
     { name: "tolerance", label: "Tolerance, of the strike", hint: "1e-5" },
@@ -62,42 +68,80 @@ const GROUPS = {
 };
 const FIELDS = Object.values(GROUPS).flat();
 
+const FIT_TOLERANCE = "1e-4"; // Fitted models cost more, and the curves take many prices.
+
 const form = byId("form");
 const value = (name) => form.elements[name].value.trim();
-const applies = (field) => !field.when || field.when(value);
+const set = (name, given) => (form.elements[name].value = given);
+let fit, changed; // `fit` gives the model and the market, if one is in use.
+
+const isFitted = ({ name }) => name !== "market.spot" && /^(preset|model|market)/.test(name);
+const applies = (field) => !(fit && isFitted(field)) && (!field.when || field.when(value));
+const beside = (name, ratio) => Number((ratio * value(name)).toPrecision(4)) || "";
+
+function clearTerms() {
+  for (const field of FIELDS.filter((each) => each.usual)) set(field.name, field.usual);
+  for (const name of ["earliest_exercise_time", "upper_strike", "barrier.lower", "barrier.upper"]) set(`option.${name}`, "");
+}
 
 function loadPreset() {
-  for (const field of FIELDS.filter((each) => each.usual)) form.elements[field.name].value = field.usual;
-  form.elements["market.dividends"].value = form.elements["option.earliest_exercise_time"].value = "";
+  clearTerms();
+  set("market.dividends", "");
   for (const [part, values] of Object.entries(PRESETS[value("preset")])) {
-    for (const [name, given] of Object.entries(values)) form.elements[`${part}.${name}`].value = given;
+    for (const [name, given] of Object.entries(values)) set(`${part}.${name}`, given);
   }
+}
+
+/** Give a choice that was just made the terms that it cannot do without. */
+function complete(name) {
+  if (name === "preset") loadPreset();
+  if (name === "option.barrier.knock" && !value("option.barrier.lower") && !value("option.barrier.upper")) {
+    set("option.barrier.lower", beside("market.spot", 0.8));
+  }
+  if (name === "option.payoff" && isRange(value)) {
+    set("option.exercise", "european");
+    if (!value("option.upper_strike")) set("option.upper_strike", beside("option.strike", 1.1));
+  }
+}
+
+/** Price with a fit's model and market, which `name` describes, or with none go back to the preset. */
+export function useFit(given, name) {
+  fit = given;
+  byId("in-use").hidden = !fit;
+  form.elements["option.maturity"].labels[0].textContent = fit?.market.valuation_date ? "Maturity, years or date" : "Maturity, years";
+  if (!fit) return changed("preset");
+  say("in-use-name", `Pricing with ${name}.`);
+  clearTerms();
+  set("market.spot", fit.market.spot);
+  set("option.strike", Number(fit.market.spot.toPrecision(3)));
+  if (!value("tolerance")) set("tolerance", FIT_TOLERANCE);
+  changed();
 }
 
 export function buildForm(onChange) {
   form.append(...Object.entries(GROUPS).map(([title, fields]) => fieldset(title, fields)));
-  const changed = (event) => {
-    if (!event || event.target.name === "preset") loadPreset();
-    if (event?.target.name === "option.barrier.knock" && !value("option.barrier.lower") && !value("option.barrier.upper")) {
-      form.elements["option.barrier.lower"].value = Number((0.8 * value("market.spot")).toPrecision(4)) || "";
-    }
+  changed = (name) => {
+    complete(name);
     for (const field of FIELDS) form.elements[field.name].parentElement.hidden = !applies(field);
+    for (const group of form.querySelectorAll("fieldset")) group.hidden = !group.querySelector("div:not([hidden])");
     onChange();
   };
-  form.addEventListener("input", changed);
+  form.addEventListener("input", (event) => changed(event.target.name));
   form.addEventListener("submit", (event) => event.preventDefault());
-  changed();
+  byId("leave-fit").addEventListener("click", () => useFit());
+  changed("preset");
 }
 
 export const apiKey = () => value("X-API-Key");
 
 export function readRequest() {
-  const request = { model: {}, market: {}, option: {} };
+  const request = { model: fit?.model ?? {}, market: { ...fit?.market, spot: undefined }, option: {} };
   for (const field of FIELDS) {
     if (field.local || !applies(field) || ["", field.usual].includes(value(field.name))) continue;
-    const path = field.name.split(".");
-    const holder = path.slice(0, -1).reduce((part, name) => (part[name] ??= {}), request);
-    holder[path.at(-1)] = (field.read ?? number)(value(field.name));
+    const given = (field.read ?? number)(value(field.name));
+    const isDate = field.dated && fit?.market.valuation_date && typeof given === "string";
+    const path = (isDate ? field.alias : field.name).split(".");
+    path.slice(0, -1).reduce((part, name) => (part[name] ??= {}), request)[path.at(-1)] = given;
   }
   return request;
 }

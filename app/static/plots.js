@@ -9,7 +9,7 @@ const shown = (_, value) => (value == null ? "–" : String(Number(value.toPreci
 const ticks = (_, values) => values.map((value) => String(Number(value.toPrecision(6))));
 const sizeOf = (figure) => ({ width: figure.clientWidth - 24, height: HEIGHT });
 const resizing = new ResizeObserver((entries) => {
-  for (const { target } of entries) charts.get(target)?.setSize(sizeOf(target));
+  for (const { target } of entries) if (target.clientWidth) charts.get(target)?.setSize(sizeOf(target));
 });
 
 /** Remove the figures inside an element. */

@@ -1,7 +1,7 @@
 // Calling the service.
 import { apiKey } from "./form.js";
 
-class Refusal extends Error {
+export class Refusal extends Error {
   constructor(faults) {
     super();
     this.faults = faults;
