@@ -6,12 +6,13 @@ import re
 import shutil
 import subprocess
 
+import numpy as np
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from app.commands.fit_file import read_fit
 from benchmarks.cases import at_the_money, paper_requests
 from benchmarks.processes import ROOT, Server
+from solver import Heston, load_fit
 
 CHROMIUM = os.environ.get("CHROMIUM") or next(
     filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
@@ -165,38 +166,181 @@ def test_it_prices_and_plots_kou_barriers_and_touches(page, server):
     expect(page.locator("#plot-boundary")).to_contain_text("none, since")
 
 
-DROP = """text => {
+def test_it_prices_a_range_and_a_barrier_with_a_window(page, server):
+    page.goto(server.url)
+    page.get_by_label("Tolerance").fill("1e-3")
+    page.get_by_label("Payoff").select_option("range")
+    narrow = settled(page)
+    page.get_by_label("Upper strike").fill("150")
+    assert 0 < narrow < settled(page) < 1
+    page.get_by_label("Payoff").select_option("vanilla")
+    page.get_by_label("Knock").select_option("out")
+    always = settled(page)
+    page.get_by_label("Watched until").fill("0.1")
+    assert settled(page) > always + 1
+
+
+DROP = """([text, name, target]) => {
   const dataTransfer = new DataTransfer();
-  dataTransfer.items.add(new File([text], "<b>chain.csv"));
-  document.body.dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true }));
+  dataTransfer.items.add(new File([text], name));
+  const event = new DragEvent("drop", { dataTransfer, bubbles: true });
+  document.querySelector(target).dispatchEvent(event);
 }"""
+CHAIN = (ROOT / "examples/chain.csv").read_text()
+BOOK = """id,type,exercise,strike,expiry,quantity,multiplier
+<i>put,put,american,95,2026-04-17,20,100
+deep,put,american,170,2026-03-06,-1,100
+call,call,european,110,2026-07-17,-5,100
+broken,put,american,oops,2026-04-17,1,100
+"""
+
+
+def drop(page, text, name, target="body"):
+    page.evaluate(DROP, [text, name, target])
+
+
+def downloaded(page, name):
+    with page.expect_download() as download:
+        page.get_by_role("link", name=f"Download {name}").click()
+    return download.value.path()
+
+
+def top_of(page, selector):
+    return page.locator(selector).bounding_box()["y"]
+
+
+def fit_the_chain(page, **choices):
+    form = page.locator("#fit-form")
+    form.get_by_label("Model to fit").select_option("heston")
+    for name, choice in choices.items():
+        form.locator(f"[name={name}]").select_option(choice)
+    form.get_by_label("Interest rate").fill("0.04")
+    form.get_by_label("Ex-dates").fill("2026-03-13:0.5, 2026-06-12:0.5")
+    page.get_by_role("button", name="Fit", exact=True).click()
+
+
+@pytest.mark.parametrize(("width", "smiles"), [(1300, 3), (360, 1)])
+def test_a_dropped_chain_is_read_fitted_drawn_and_downloaded(page, server, width, smiles):
+    page.set_viewport_size({"width": width, "height": 800})
+    page.goto(server.url)
+    drop(page, CHAIN + "2026-07-17,1,2,<img src=x>,1,2\n", "<b>chain.csv")
+    style = page.get_by_label("Exercise style")
+    expect(style).to_have_attribute("aria-invalid", "true")
+    style.select_option("american")
+    summary = page.locator("#read-summary")
+    expect(summary).to_contain_text("3 expiries from <b>chain.csv, and skipped 2")
+    expect(page.locator("#read-sources")).to_contain_text("strike: column")
+    expect(page.locator("#read-notes")).to_contain_text("'<img src=x>'")
+    page.get_by_role("button", name="Fit", exact=True).click()
+    expect(page.get_by_label("Interest rate")).to_have_attribute("aria-invalid", "true")
+    fit_the_chain(page)
+    expect(page.locator("#smiles canvas")).to_have_count(smiles)
+    expect(page.locator("#fit-status")).to_have_text("")
+    expect(page.locator("#fit-expiries tr")).to_have_count(1 + 3)
+    expect(page.locator("#fit-expiries tr").last).to_contain_text(re.compile(r"2026-07-17.*%"))
+    expect(page.locator("#smile-0")).to_contain_text("Ask")
+    assert "–" not in page.locator("#smile-0 canvas").get_attribute("aria-label")
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    fit = load_fit(downloaded(page, "fit.json"))
+    assert fit.model.v0 == pytest.approx(0.05, abs=0.015)
+    if smiles == 1:
+        assert top_of(page, "#answer") < top_of(page, "#form")
+        assert top_of(page, "#fitted") < top_of(page, "#fit-form")
+        page.get_by_label("Smiles from").select_option("2026-07-17")
+        expect(page.locator("#smile-0")).to_contain_text("2026-07-17")
+
+
+def test_a_second_file_inherits_nothing_from_the_first(page, server):
+    page.goto(server.url)
+    drop(page, CHAIN, "first.csv")
+    page.get_by_label("Exercise style").select_option("american")
+    page.get_by_label("Price of the underlying").fill("101.5")
+    page.get_by_label("Valuation date").fill("2026-01-14")
+    expect(page.locator("#read-summary")).to_contain_text(re.compile("101.5.*2026-01-14"))
+    drop(page, CHAIN, "second.csv")
+    page.get_by_label("Exercise style").select_option("american")
+    expect(page.locator("#read-summary")).to_contain_text(
+        re.compile(r"second.csv.*spot is 100\..*2026-01-15")
+    )
+
+
+def saved_fit(**changes):
+    model = {"type": "heston", "v0": 0.05, "kappa": 2, "theta": 0.06, "sigma": 0.4, "rho": -0.6}
+    market = {"spot": 100, "rate": 0.04, "valuation_date": "2026-01-15"}
+    return {"format": 2, "fitted_on": "2026-01-15", "model": model, "market": market} | changes
+
+
+def test_a_saved_fit_of_either_format_prices_the_form(page, server):
+    page.goto(server.url)
+    page.get_by_label("Tolerance").fill("1e-3")
+    preset = settled(page)
+    old = json.loads((ROOT / "tests/service/fit_format_1.json").read_text())
+    for fit, life in ((old, {"maturity": 0.75}), (saved_fit(), {"expiry": "2026-06-19"})):
+        drop(page, json.dumps(fit), "fit.json")
+        expect(page.locator("#fit-model")).to_contain_text(f"{fit['model']['theta']:.4g}")
+        page.get_by_role("button", name="Price with this fit").click()
+        page.get_by_label("Maturity").fill(str(*life.values()))
+        option = {"type": "put", "exercise": "american", "strike": 100} | life
+        request = {"model": fit["model"], "market": fit["market"], "option": option}
+        reply = server.post("/price", request | {"tolerance": 1e-3})
+        assert settled(page) == pytest.approx(reply["price"], abs=0.006)
+    page.get_by_role("button", name="Type a model instead").click()
+    assert settled(page) == preset
+    drop(page, json.dumps(saved_fit(format=3)), "later.json")
+    expect(page.locator("#fit-problem")).to_contain_text("later.json: This release reads formats")
+    drop(page, json.dumps(saved_fit(fitted_on="2026-01-02")), "edited.json")
+    expect(page.locator("#fit-verdict")).to_contain_text("changed by hand")
+    expect(page.locator("#fit-summary")).to_contain_text("2026-01-02")
 
 
 @pytest.mark.parametrize("width", [1300, 360])
-def test_a_dropped_chain_is_read_fitted_drawn_and_downloaded(page, server, width):
+def test_a_dropped_book_shows_its_totals_ladder_vega_failures_and_exercise(page, server, width):
     page.set_viewport_size({"width": width, "height": 800})
     page.goto(server.url)
-    page.evaluate(
-        DROP, (ROOT / "examples/chain.csv").read_text() + "2026-07-17,1,2,<img src=x>,1,2\n"
-    )
-    style = page.get_by_label("Exercise style")
-    expect(style).to_have_accessible_description(re.compile("does not say"))
-    style.select_option("american")
-    expect(page.locator("#read-summary")).to_contain_text(
-        "3 expiries from <b>chain.csv, and skipped 2"
-    )
-    expect(page.locator("#read-notes")).to_contain_text("row 55: put: its strike '<img src=x>'")
-    page.get_by_label("Model to fit").select_option("heston")
-    page.get_by_role("button", name="Fit", exact=True).click()
-    expect(page.get_by_label("Interest rate")).to_have_attribute("aria-invalid", "true")
-    page.get_by_label("Interest rate").fill("0.04")
-    page.get_by_label("Ex-dates").fill("2026-03-13:0.5, 2026-06-12:0.5")
-    page.get_by_role("button", name="Fit", exact=True).click()
-    expect(page.locator("#smiles canvas")).to_have_count(3)
-    expect(page.locator("#smile-2")).to_contain_text("Ask")
-    assert "–" not in page.locator("#smile-2 canvas").get_attribute("aria-label")
+    drop(page, BOOK, "book.csv", "#risk" if width > 360 else "body")
+    expect(page.locator("#risk-problem")).to_contain_text("waits for a fit")
+    drop(page, json.dumps(saved_fit()), "fit.json")
+    expect(page.locator("#book-error")).to_contain_text("with 1 left out")
+    expect(page.locator("#left-out")).to_contain_text(re.compile("broken.*oops"))
+    expect(page.locator("#exercise")).to_contain_text("Expect assignment on deep")
+    expect(page.locator("#positions")).to_contain_text("<i>put")
+    expect(page.locator("#vegas tr")).to_have_count(1 + 3)
+    reply = json.loads(downloaded(page, "risk.json").read_text())
+
+    def shown(selector):
+        return [float(text.replace(",", "")) for text in page.locator(selector).all_inner_texts()]
+
+    assert reply["scenarios"]["volatility_shifts"] == [-0.05, 0, 0.05]
+    assert shown("#book-value") == pytest.approx([reply["total"]["value"]], abs=1)
+    page.get_by_label("Days on").select_option("1")
+    tomorrow = np.array(reply["scenarios"]["value_change"][1])
+    assert shown("#ladder td") == pytest.approx(tomorrow.T.ravel(), abs=0.5)
     assert page.evaluate("document.documentElement.scrollWidth") <= width
-    with page.expect_download() as download:
-        page.get_by_role("link", name="Download fit.json").click()
-    fit = read_fit(str(download.value.path()))
-    assert fit["model"]["v0"] == pytest.approx(0.05, abs=0.015)
+    page.get_by_label("Spot shifts").fill("-10, x")
+    page.get_by_role("button", name="Work out the risk").click()
+    expect(page.get_by_label("Spot shifts")).to_have_attribute("aria-invalid", "true")
+    expect(page.locator("#risked")).to_be_hidden()
+
+
+def test_the_page_reads_a_leverage_function_as_the_solver_does(page, server):
+    page.goto(server.url)
+    given = {"time": 1, "spots": [70, 95, 100, 140], "values": [1.5, 0.9, 1.1, 0.8]}
+    spots, model = np.linspace(60, 150, 19), Heston(0.04, 1, 0.04, 0.3, 0, leverage=[given])
+    script = "async given => (await import('./static/leverage.js')).leverageAt(...given)"
+    drawn = page.evaluate(script, [given, spots.tolist()])
+    assert drawn == pytest.approx(model.leverage[0].at(np.log(spots)))
+
+
+@pytest.mark.ci
+def test_a_fit_with_leverage_is_drawn_and_saved_with_dates(page, server):
+    page.goto(server.url)
+    drop(page, CHAIN, "chain.csv")
+    page.get_by_label("Exercise style").select_option("american")
+    page.get_by_label("Leverage function").select_option("fitted")
+    page.get_by_label("Mixing").fill("0.5")
+    fit_the_chain(page)
+    expect(page.locator("#plot-leverage")).to_contain_text("L up to 2026-07-17")
+    path = downloaded(page, "fit.json")
+    saved = json.loads(path.read_text())
+    assert (saved["mixing"], saved["model"]["leverage"][-1]["date"]) == (0.5, "2026-07-17")
+    assert len(load_fit(path).model.leverage) == 3
