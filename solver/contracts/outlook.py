@@ -43,6 +43,18 @@ def held_until(option: Option, time: float) -> Option:
     return replace(option, earliest_exercise_time=start) if is_later else option
 
 
+def distance_to_exercise(option: Option, spot: float, price: float, delta: float) -> float:
+    """How far the spot must move, at least, for exercise to be best; 0 if that is not known.
+
+    A plain call's or put's price is convex, so exercise cannot pay before its tangent does.
+    """
+    if option.barrier or option.payoff != "vanilla":
+        return 0.0
+    sign = 1.0 if option.type == "call" else -1.0
+    slope = 1.0 - sign * delta
+    return max(price - sign * (spot - option.strike), 0.0) / slope if slope > 0.0 else 0.0
+
+
 def exercise_value(option: Option, spot: float) -> float:
     """What exercising an option now would pay: 0 if that is not allowed."""
     spots, strikes = np.full(1, spot), np.full(1, option.strike)

@@ -78,7 +78,7 @@ def risk(
     has_options = any(isinstance(each, Position) and each.option for each in holdings)
     scaling = VolatilityScaling(model, market, pillars if has_options else (), pricer)
     shifts = [scaling.shifted(shift) for shift in axes.volatility_shifts]
-    setting = Setting(market, axes, scaling, tuple(each.model for each in shifts), pricer)
+    setting = Setting(model, market, axes, scaling, tuple(each.model for each in shifts), pricer)
 
     found: dict[int, PositionRisk] = {}
     book = Contribution.none(setting)

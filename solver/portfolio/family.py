@@ -8,7 +8,7 @@ import numpy as np
 from solver.compiled import Flags, Floats, Indices
 from solver.contracts.kinds import contract_of, unit_of
 from solver.contracts.option import Option
-from solver.contracts.outlook import exercise_value, held_until, outcomes_of
+from solver.contracts.outlook import outcomes_of
 from solver.errors import InputError
 from solver.limits import MONEYNESS, RANGES
 from solver.market.market import Market
@@ -16,6 +16,7 @@ from solver.models.heston import Model
 from solver.models.periods import aged
 from solver.outputs import notices
 from solver.portfolio.ageing import after_dividends, aged_market
+from solver.portfolio.exercise import hold_values, is_best_exercised
 from solver.portfolio.positions import Position
 from solver.portfolio.results import PositionResult
 from solver.portfolio.revaluation import Case, Pricer, Revaluation
@@ -23,12 +24,12 @@ from solver.portfolio.scenarios import Scenarios, one_day, years_in
 from solver.portfolio.volatility import VolatilityScaling
 
 MOVE = 0.01  # Of the spot, for cash gamma.
-ROUNDING = 1e-10  # Of the strike. Exercise must gain more than this to be advised.
 
 
 class Setting(NamedTuple):
     """What all the positions of one call share."""
 
+    model: Model
     market: Market
     scenarios: Scenarios
     scaling: VolatilityScaling
@@ -98,18 +99,20 @@ class Family:
         self._numbers = [numbers.setdefault(p.option, len(numbers)) for p in positions if p.option]
         self._options = list(numbers)
         self._units = np.bincount(self._numbers, [position.units for position in positions])
-        self._now = [Case(option, np.full(1, market.spot)) for option in self._options]
+        now = [Case(option, np.full(1, market.spot)) for option in self._options]
         # Today's solves reach every spot of the ladder, and lend their meshes to all the others.
         self._today = self._outlook(0.0, setting.spots, setting.spots != market.spot)
-        cases = self._now + self._today.cases
+        cases = now + self._today.cases
         self._wide = setting.pricer.revalued(setting.scaling.unshifted, market, cases)
-        self._base = self._wide.first(len(self._now))
-        self._is_met = self._base.converged
+        self._base = self._wide.first(len(now))
 
     def risk(self) -> tuple[list[PositionResult], Contribution]:
         """Each position's result, and what they add to the book."""
-        vegas = self._setting.scaling.vegas(self._base, self._options[0].maturity)
-        holds = self._hold_values()
+        setting = self._setting
+        vegas = setting.scaling.vegas(self._base, self._options[0].maturity)
+        holds = hold_values(
+            setting.model, setting.market, self._options, self._base, setting.pricer
+        )
         added = self._ladder()._replace(vegas=self._units @ vegas)
         if not all(np.isfinite(part).all() for part in (*added, vegas)):
             raise InputError("option", "Its risk is not a finite number.", "Check its terms.")
@@ -134,7 +137,7 @@ class Family:
 
     def _ladder(self) -> Contribution:
         setting, added = self._setting, Contribution.none(self._setting)
-        converged = bool(self._is_met.all())
+        converged = bool(self._base.converged.all())
         for day, days in enumerate(setting.scenarios.days):
             years = years_in(setting.market, days)
             market = aged_market(setting.market, years)
@@ -162,35 +165,19 @@ class Family:
         np.add.at(error, outlook.places, np.abs(units) * (priced.error[last] + base.error[numbers]))
         return change, error
 
-    def _hold_values(self) -> Sequence[float | None]:
-        """The price of each American, if it may not be exercised before tomorrow."""
-        setting, market = self._setting, self._setting.market
-        if self._options[0].exercise != "american":
-            return [None] * len(self._options)
-        cases = [Case(held_until(option, years_in(market, 1)), spot) for option, spot in self._now]
-        if cases[0].option == self._options[0]:
-            return self._base.price.tolist()  # type: ignore[no-any-return]
-        held = setting.pricer.revalued(setting.scaling.unshifted, market, cases, self._wide)
-        return np.minimum(held.price, self._base.price).tolist()  # type: ignore[no-any-return]
-
     def _result(self, k: int, units: float, vega: float, hold: float | None) -> PositionResult:
         base, option, market = self._base, self._options[k], self._setting.market
         warnings = [*notices.about_option(option), *notices.about_expiry(market, option)]
         if option.barrier:
             warnings += contract_of(market, option).notices(market.spot / option.strike)
-        if not self._is_met[k]:
+        if not base.converged[k]:
             share, tolerance = base.error[k] / unit_of(option), self._setting.pricer.tolerance
             missed = f"the error may be {share:.2g} of the strike, not {tolerance:g}"
             warnings.append(f"tolerance: not met; {missed}.")
-        exercise_now = None
-        if hold is not None:
-            paid = exercise_value(option, market.spot)
-            is_last_chance = option.maturity == 0.0 and paid > 0.0
-            exercise_now = is_last_chance or paid > hold + ROUNDING * unit_of(option)
         return PositionResult(
             value=units * float(base.price[k]) + 0.0,
             error_estimate=abs(units) * float(base.error[k]),
-            converged=bool(self._is_met[k]),
+            converged=bool(base.converged[k]),
             delta=units * float(base.delta[k]) + 0.0,
             cash_gamma=units * float(base.gamma[k]) * MOVE * market.spot**2 + 0.0,
             theta_per_day=units * float(base.theta[k]) * one_day(market) + 0.0,
@@ -198,6 +185,6 @@ class Family:
             vega_per_root_v0=units * float(base.vega[k]) + 0.0,
             price=float(base.price[k]),
             hold_value=hold,
-            exercise_now=exercise_now,
+            exercise_now=None if hold is None else is_best_exercised(option, market.spot, hold),
             warnings=tuple(warnings),
         )

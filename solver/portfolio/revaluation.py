@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.compiled import Flags, Floats, Indices
+from solver.compiled import Floats, Indices
 from solver.contracts.groups import Group, groups_of
 from solver.contracts.option import Option
 from solver.control.layout import AXES
@@ -44,30 +44,22 @@ class _Part(NamedTuple):
         return _Part(self.group.part(chosen), again)
 
 
-class Revaluation(NamedTuple):
+class Revaluation:
     """Prices of one unit, with error bars and Greeks, in currency: each case's, spot by spot."""
 
-    price: Floats
-    error: Floats
-    delta: Floats
-    gamma: Floats
-    theta: Floats
-    vega: Floats
-    parts: list[_Part]
-
-    @property
-    def converged(self) -> Flags:
-        """Whether each price met the tolerance."""
-        met = np.zeros(len(self.price), bool)
-        for group, again in self.parts:
-            met[group.places] = again.priced.reading.error <= again.valuation.tolerance
-        return met
+    def __init__(self, figures: Floats, parts: list[_Part]) -> None:
+        self._figures, self._parts = figures, parts
+        self.price, self.error, self.delta, self.gamma, self.theta, self.vega = figures
+        self.converged = np.zeros(len(self.price), bool)
+        for group, again in parts:
+            self.converged[group.places] = again.priced.reading.error <= again.valuation.tolerance
 
     def first(self, count: int) -> "Revaluation":
         """The first `count` prices."""
-        parts = (part.of(np.flatnonzero(part.group.places < count)) for part in self.parts)
-        figures = (each[:count] for each in self[:-1])
-        return Revaluation(*figures, [part for part in parts if len(part.group.places)])
+        parts = (part.of(np.flatnonzero(part.group.places < count)) for part in self._parts)
+        return Revaluation(
+            self._figures[:, :count], [part for part in parts if len(part.group.places)]
+        )
 
     def prices_under(self, model: Model, *, is_fine: bool = False) -> Floats:
         """The prices under another model, on the same meshes. Only their differences are good.
@@ -75,7 +67,7 @@ class Revaluation(NamedTuple):
         The meshes are those that checked the prices, unless they must be `is_fine`.
         """
         prices = np.empty(len(self.price))
-        for group, again in self.parts:
+        for group, again in self._parts:
             meshed = again._replace(fine=AXES if is_fine else COARSE)
             found = Reading(*meshed.readings(in_units_of(model, group.option.strike)))
             prices[group.places] = again.valuation.contract.unit(group.strikes) * found.price
@@ -109,4 +101,4 @@ class Pricer(NamedTuple):
             priced = value_at(valuation, spots, sizes)
             figures[:, places] = in_currency(group, priced, model, all_spots[places])
             parts.append(_Part(group, Again(valuation, spots, sizes, priced, COARSE)))
-        return Revaluation(*figures, parts)
+        return Revaluation(figures, parts)
