@@ -17,6 +17,7 @@ from solver.models.periods import aged
 from solver.outputs import notices
 from solver.portfolio.ageing import after_dividends, aged_market
 from solver.portfolio.exercise import hold_values, is_best_exercised
+from solver.portfolio.meshes import Meshes
 from solver.portfolio.positions import Position
 from solver.portfolio.results import PositionResult
 from solver.portfolio.revaluation import Case, Pricer, Revaluation
@@ -100,10 +101,11 @@ class Family:
         self._options = list(numbers)
         self._units = np.bincount(self._numbers, [position.units for position in positions])
         now = [Case(option, np.full(1, market.spot)) for option in self._options]
+        self._meshes: dict[frozenset[float], Meshes] = {}
         # Today's solves reach every spot of the ladder, and lend their meshes to all the others.
         self._today = self._outlook(0.0, setting.spots, setting.spots != market.spot)
         cases = now + self._today.cases
-        self._wide = setting.pricer.revalued(setting.scaling.unshifted, market, cases)
+        self._wide = setting.pricer.revalued(setting.scaling.unshifted, market, cases, self._meshes)
         self._base = self._wide.first(len(now))
 
     def risk(self) -> tuple[list[PositionResult], Contribution]:
@@ -146,7 +148,7 @@ class Family:
                 outlook, priced = self._today, self._wide
                 if years or model is not setting.scaling.unshifted:
                     outlook, model = later, aged(model, years)
-                    priced = setting.pricer.revalued(model, market, later.cases, self._wide)
+                    priced = setting.pricer.revalued(model, market, later.cases, self._meshes)
                 at = day, volatility
                 added.value_change[at], added.error_estimate[at] = self._change(outlook, priced)
                 converged &= bool(priced.converged.all())

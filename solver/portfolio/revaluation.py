@@ -13,6 +13,7 @@ from solver.control.layout import AXES
 from solver.market.market import Market
 from solver.models.heston import Model
 from solver.models.leverage import in_units_of
+from solver.portfolio.meshes import FirstSolves, Meshes
 from solver.protocols import Cache, Deadline
 from solver.reading.reading import Reading
 from solver.valuation.again import Again
@@ -82,9 +83,16 @@ class Pricer(NamedTuple):
     deadline: Deadline
 
     def revalued(
-        self, model: Model, market: Market, cases: Sequence[Case], like: Revaluation | None = None
+        self,
+        model: Model,
+        market: Market,
+        cases: Sequence[Case],
+        meshes: dict[frozenset[float], Meshes] | None = None,
     ) -> Revaluation:
-        """The prices of some cases, on meshes `like` those of earlier ones where they will do."""
+        """The prices of some cases.
+
+        `meshes` keeps those of a family's first prices, by their strikes, for all its later ones.
+        """
         groups, errors = groups_of(market, [case.option for case in cases], self.deadline)
         if errors:
             raise errors[min(errors)]
@@ -97,6 +105,9 @@ class Pricer(NamedTuple):
                 each, places=places, strikes=np.repeat(each.strikes, counts[each.places])
             )
             valuation = valuation_of(model, group, *self)
+            if meshes is not None:
+                kept = meshes.setdefault(frozenset(each.strikes.tolist()), {})
+                valuation = valuation._replace(first_solve=FirstSolves(self.tolerance, kept))
             spots, sizes = all_spots[places] / group.strikes, group.dividend_sizes
             priced = value_at(valuation, spots, sizes)
             figures[:, places] = in_currency(group, priced, model, all_spots[places])

@@ -1,0 +1,46 @@
+"""Whether to exercise an American today, and what it is worth if it is held until tomorrow."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from solver.contracts.kinds import unit_of
+from solver.contracts.option import Option
+from solver.contracts.outlook import distance_to_exercise, exercise_value, held_until
+from solver.market.market import Market, drops_by
+from solver.models.heston import Model, diffusive_variance
+from solver.models.leverage import in_units_of
+from solver.models.periods import averaged, pieces_of
+from solver.portfolio.revaluation import Case, Pricer, Revaluation
+from solver.portfolio.scenarios import years_in
+
+# With no dividend, waiting a day loses at most a day's carry, and only if the spot gets to where
+# exercise pays. From this many deviations of a day away, that is far inside any error bar.
+OUT_OF_REACH = 4.0
+ROUNDING = 1e-10  # Of the strike. Exercise must gain more than this to be advised.
+
+
+def hold_values(
+    model: Model, market: Market, options: Sequence[Option], today: Revaluation, pricer: Pricer
+) -> list[float | None]:
+    """For each American, its price if it is not exercised before tomorrow; None for any other."""
+    if options[0].exercise != "american":
+        return [None] * len(options)
+    tomorrow, spot, values = years_in(market, 1), market.spot, today.price.copy()
+    daily = averaged(pieces_of(in_units_of(model, spot), tomorrow))
+    reach = OUT_OF_REACH * spot * math.sqrt(diffusive_variance(daily, tomorrow))
+    goes_ex, cases = bool(drops_by(market, tomorrow)), {}
+    for k, option in enumerate(options):
+        distance = distance_to_exercise(option, spot, today.price[k], today.delta[k])
+        if (goes_ex or distance <= reach) and (held := held_until(option, tomorrow)) != option:
+            cases[k] = Case(held, np.full(1, spot))
+    found = pricer.revalued(model, market, list(cases.values()))
+    values[list(cases)] = np.minimum(found.price, values[list(cases)])
+    return list(values.tolist())
+
+
+def is_best_exercised(option: Option, spot: float, hold_value: float) -> bool:
+    """Whether exercise pays more than holding. At expiry it is now or never."""
+    paid = exercise_value(option, spot)
+    return paid > (hold_value if option.maturity else 0.0) + ROUNDING * unit_of(option)
