@@ -3,6 +3,8 @@
 import { draw } from "./plots.js";
 
 const POINTS = 81;
+// Under a leverage every curve takes solves of its own, and the eye needs no more than this.
+const [LEVERAGED_POINTS, LEVERAGED_TOLERANCE] = [41, 5e-4];
 const YEAR_MS = 365 * 864e5;
 
 /** Levels around the spot, the strike and any barrier, out to about `deviations` standard deviations. */
@@ -31,12 +33,14 @@ async function resultsOf(reply) {
 }
 
 export async function drawSpotCurves(request, post) {
-  const [spots, { type, strike, upper_strike, payoff, cash, barrier }] = [ladder(request, 2, POINTS), request.option];
-  const at = (base) => spots.map((spot) => ({ ...base, market: { ...base.market, spot } }));
+  const { type, strike, upper_strike, payoff, cash, barrier } = request.option;
+  const spots = ladder(request, 2, request.model.leverage ? LEVERAGED_POINTS : POINTS);
+  const tolerance = request.model.leverage ? Math.max(request.tolerance ?? 0, LEVERAGED_TOLERANCE) : request.tolerance;
+  const at = (base) => spots.map((spot) => ({ ...base, tolerance, market: { ...base.market, spot } }));
   const requests = [...at(request), ...at(european(request, { payoff, cash, upper_strike }))];
   const { results, note } = await resultsOf(post("price/batch", { requests }));
-  const line = (from, read) => results.slice(from, from + POINTS).map((result) => (result ? read(result) : null));
-  const both = (read) => ({ "This option": line(0, read), [barrier ? "European, no barrier" : "European"]: line(POINTS, read) });
+  const line = (from, read) => results.slice(from, from + spots.length).map((result) => (result ? read(result) : null));
+  const both = (read) => ({ "This option": line(0, read), [barrier ? "European, no barrier" : "European"]: line(spots.length, read) });
   const paid = spots.map((spot) => {
     if (payoff === "range") return strike < spot && spot < upper_strike ? (cash ?? 1) : 0;
     const gain = type === "call" ? spot - strike : strike - spot;

@@ -5,13 +5,18 @@ const FORMAT = 2;
 const LARGEST = 64 * 2 ** 20;
 const DATED = { model: ["periods", "leverage"], market: ["rate_curve", "dividend_yield_curve"] };
 
+// A plain date stands at the close, after the morning's expiries of its day.
+const moment = (life) => (life.length === 10 ? `${life}T16` : life);
+/** The order of two expiries of one chain, which are dates, timestamps or years. */
+export const inTime = (a, b) => (moment(a) < moment(b) ? -1 : 1);
+export const titleOf = (life) => (typeof life === "string" ? life.slice(0, 16).replace("T", " ") : `${life.toPrecision(3)} years`);
+export const spotOf = ({ market }) => Number(market.spot.toPrecision(8));
+
 /** The date of each of a fit's expiries, by its maturity. It is empty unless every one is sure. */
 export function expiryDates({ quotes = [], fitted_prices = [], expiries = [] }) {
   const dates = [...new Set(quotes.filter((_, k) => fitted_prices[k] != null).map((quote) => quote.option.expiry))];
-  // A plain date stands at the close, so it cannot be put in order with the timestamps of its day.
-  const days = new Map(dates.map((date) => [date?.slice(0, 10), date]));
-  const isSure = dates.length === expiries.length && dates.every((date) => date && (date.length > 10 || days.size === dates.length));
-  dates.sort((a, b) => Date.parse(a) - Date.parse(b));
+  const isSure = dates.length === expiries.length && dates.every((date) => typeof date === "string");
+  if (isSure) dates.sort(inTime);
   return new Map(isSure ? expiries.map(({ maturity }, k) => [maturity, dates[k]]) : []);
 }
 
@@ -47,6 +52,6 @@ export async function openFit(file) {
 
 /** A few words that tell one fit from another. */
 export function nameOf({ model, market, underlying }) {
-  const [of, on] = [underlying ? ` of ${underlying}` : "", market.valuation_date ? ` on ${market.valuation_date}` : ""];
-  return `the ${model.type} fit${model.leverage?.length ? " with leverage" : ""}${of}${on}`;
+  const [of, on] = [underlying ? ` of ${underlying}` : "", market.valuation_date ? ` on ${titleOf(market.valuation_date)}` : ""];
+  return `the ${model.type} fit${of}${on}${model.leverage?.length ? ", with leverage" : ""}`;
 }

@@ -1,16 +1,16 @@
 // A fit in words and tables: how good it is, its parameters, and its error at each expiry.
 import { count, offer, row, say, showFigures, showList, showTable } from "./fields.js";
-import { expiryDates, nameOf } from "./fit-file.js";
-import { offerSmiles, titleOf } from "./smiles.js";
+import { expiryDates, nameOf, spotOf, titleOf } from "./fit-file.js";
+import { offerSmiles } from "./smiles.js";
 
 const points = (error) => (error == null ? "–" : (100 * error).toFixed(2));
-const percent = (share) => (share == null ? "–" : `${(100 * share).toFixed(0)}%`);
+const percent = (share) => (share == null ? "–" : `${Math.floor(100 * share + 1e-9)}%`);
 
 function summaryOf(fit) {
   const used = fit.fitted_prices.filter((price) => price != null).length;
   const inside = fit.inside_spread == null ? "" : `, and ${percent(fit.inside_spread)} are inside the spread`;
   const error = used ? ` Over ${count(used, "quote")} the error is ${points(fit.rmse_implied_volatility)} volatility points${inside}.` : "";
-  return `This is ${nameOf(fit)}, at a spot of ${fit.market.spot}.${error}`;
+  return `This is ${nameOf(fit)}, at a spot of ${spotOf(fit)}.${error}`;
 }
 
 export function showFit(fit) {
@@ -22,13 +22,13 @@ export function showFit(fit) {
 
   const dates = expiryDates(fit);
   const rowOf = ({ maturity, quotes, rmse_implied_volatility: error, inside_spread: inside, missed }) => {
-    const cells = [titleOf(dates.get(maturity)?.slice(0, 10) ?? maturity), quotes, points(error), percent(inside), missed ? "missed" : ""];
+    const cells = [titleOf(dates.get(maturity) ?? maturity), quotes, points(error), `${percent(inside)}${missed ? ", missed" : ""}`];
     return Object.assign(row("td", cells), { className: missed ? "missed" : "" });
   };
-  showTable("fit-expiries", ["Expiry", "Quotes", "Error, points", "In spread", ""], fit.expiries.map(rowOf));
+  showTable("fit-expiries", ["Expiry", "Quotes", "Error, pts", "Inside"], fit.expiries.map(rowOf));
 
   const periods = fit.model.periods?.length ? [`These values hold after ${count(fit.model.periods.length, "period")}, which the download lists.`] : [];
-  const leftOut = [...Map.groupBy(fit.excluded, ({ reason }) => reason)].map(([reason, all]) => `${count(all.length, "quote")} left out, since ${reason}.`);
+  const leftOut = [...Map.groupBy(fit.excluded, ({ reason }) => reason)].map(([reason, all]) => `${count(all.length, "quote")} left out: ${reason}.`);
   const others = fit.warnings.filter((warning) => !isVerdict(warning) && !(leftOut.length && /^quotes\b.*left out/.test(warning)));
   showList("fit-notes", [...periods, ...leftOut, ...others]);
   offer("download", fit);

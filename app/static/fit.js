@@ -1,6 +1,6 @@
 // From a dropped chain to what was read and a fit, or from a dropped fit.json to that fit.
 import { byId, count, dividends, fieldset, number, row, say, showList, showTable } from "./fields.js";
-import { fitOf, nameOf, openFit } from "./fit-file.js";
+import { fitOf, nameOf, openFit, titleOf } from "./fit-file.js";
 import { showFit } from "./fit-view.js";
 import { useFit } from "./form.js";
 import { drawSmiles, lifeOf } from "./smiles.js";
@@ -38,7 +38,7 @@ function showRead(reply) {
   say("read-summary", `Read ${count(quotes.length, "quote")} with ${expiries} from ${file.name}, and skipped ${skipped.length}.${facts}`);
   showList("read-sources", sourcesOf(reply));
   const figures = [...new Set(quotes.flatMap(Object.keys))].filter((name) => name !== "option");
-  const cellsOf = (quote) => [quote.option.type, lifeOf(quote), quote.option.strike, ...figures.map((name) => quote[name] && Number(quote[name].toPrecision(8)))];
+  const cellsOf = (quote) => [quote.option.type, titleOf(lifeOf(quote)), quote.option.strike, ...figures.map((name) => quote[name] && Number(quote[name].toPrecision(8)))];
   showTable("read-quotes", ["type", "expiry", "strike", ...figures], quotes.slice(0, SHOWN_QUOTES).map((quote) => row("td", cellsOf(quote))));
   showList("read-notes", notesOf(reply));
 }

@@ -112,7 +112,7 @@ export function useFit(given, name) {
   if (!fit) return changed("preset");
   say("in-use-name", `Pricing with ${name}.`);
   clearTerms();
-  set("market.spot", fit.market.spot);
+  set("market.spot", Number(fit.market.spot.toPrecision(8)));
   set("option.strike", Number(fit.market.spot.toPrecision(3)));
   if (!value("tolerance")) set("tolerance", FIT_TOLERANCE);
   changed();

@@ -1,6 +1,6 @@
 // A book's risk in words and tables: totals, a heat map of the ladder, and vega by expiry.
 import { byId, count, element, offer, row, say, showFigures, showList, showTable } from "./fields.js";
-import { nameOf } from "./fit-file.js";
+import { nameOf, spotOf } from "./fit-file.js";
 import { sentence } from "./service.js";
 import { notesOf, sourcesOf } from "./task.js";
 
@@ -45,16 +45,23 @@ export function showDay() {
   say("ladder-note", `Blue gains and orange loses. Each is good to ± ${errorBar(largest(errors.flat()))} or better.`);
 }
 
-function showVegas(buckets) {
+/** The day of a maturity, where a year is 365 days from a valuation date; else its years. */
+function dayOf(maturity, { valuation_date: today, day_count: dayCount = "ACT/365F" }) {
+  const start = Date.parse(`${today?.length === 10 ? `${today}T12:00` : today?.slice(0, 16)}Z`); // By the market's own clock.
+  if (dayCount !== "ACT/365F" || Number.isNaN(start)) return `${maturity.toFixed(3)} years`;
+  return new Date(start + maturity * 365 * 864e5).toISOString().slice(0, 10);
+}
+
+function showVegas(buckets, market) {
   const vegas = buckets.map((bucket) => bucket.vega_per_point);
   const [low, high, format] = [Math.min(0, ...vegas), Math.max(0, ...vegas), alike(vegas)];
   const share = (amount) => `${(100 * amount) / (high - low || 1)}%`;
   const rowOf = ({ maturity, vega_per_point: vega }) => {
     const bar = element("div", { className: "vega-bar" });
     Object.assign(bar.style, { marginLeft: share(Math.min(vega, 0) - low), width: share(Math.abs(vega)), background: `rgb(${vega < 0 ? LOSS : GAIN})` });
-    return row("td", [maturity.toFixed(3), format(vega), bar]);
+    return row("td", [dayOf(maturity, market), format(vega), bar]);
   };
-  showTable("vegas", ["Years", "Vega", ""], buckets.map(rowOf));
+  showTable("vegas", ["Expiry", "Vega", ""], buckets.map(rowOf));
 }
 
 /** `risk` and `book` are the replies of /risk and /positions/read. */
@@ -65,7 +72,7 @@ export function showRisk(risk, book, fileName, fit) {
     ...book.failed.map(({ row: at, id, reason }) => `${id ?? `row ${at}`}: ${reason}`),
     ...lines.filter((line) => line.error).map(({ name, error }) => `${name}: ${sentence(error)}`),
   ];
-  say("risk-summary", `${count(priced.length, "position")} of ${fileName}, under ${nameOf(fit)}, at a spot of ${fit.market.spot}.`);
+  say("risk-summary", `${count(priced.length, "position")} of ${fileName}, under ${nameOf(fit)}, at a spot of ${spotOf(fit)}.`);
   say("book-value", figure(risk.total.value));
   const doubt = failed.length ? `, with ${failed.length} left out` : risk.total.converged ? "" : ", not converged";
   say("book-error", `± ${errorBar(risk.total.error_estimate)}${doubt}`);
@@ -78,7 +85,7 @@ export function showRisk(risk, book, fileName, fit) {
   ladder = risk.scenarios;
   byId("ladder-day").replaceChildren(...ladder.days.map((days) => new Option(days)));
   showDay();
-  showVegas(risk.vega_by_expiry);
+  showVegas(risk.vega_by_expiry, fit.market);
 
   const advice = priced.filter(({ result }) => result.exercise_now).map((line) => {
     const [action, { price, hold_value: hold }] = [line.quantity < 0 ? "Expect assignment on" : "Exercise", line.result];
@@ -88,7 +95,7 @@ export function showRisk(risk, book, fileName, fit) {
   const cellsOf = (line) => [line.name, termsOf(line), line.quantity, line.multiplier ?? 1, ...["price", "value", ...Object.keys(GREEKS)].map((name) => figure(line.result[name]))];
   const rows = priced.slice(0, SHOWN).map((line) => row("td", cellsOf(line)));
   if (priced.length > SHOWN) rows.push(row("td", [`And ${priced.length - SHOWN} more.`]));
-  showTable("positions", ["Id", "Terms", "Quantity", "Multiplier", "Price", "Value", ...Object.values(GREEKS)], rows);
+  showTable("positions", ["Id", "Terms", "Quantity", "Multiplier", "Price", "Value", "Delta", "Gamma", "Theta", "Vega"], rows);
   showList("book-notes", [...sourcesOf(book), ...notesOf({ ...book, warnings: [] })]);
   offer("download-risk", { ...risk, unread: book.failed });
 }

@@ -9,11 +9,11 @@ const SCENARIOS = prefixed("risk", [
   { name: "days", alias: "scenarios.days", label: "Days", start: "0, 1" },
 ]);
 const [SPOT, MULTIPLIER] = prefixed("risk", [
-  { name: "spot", alias: "market.spot", label: "Spot now, if not the fit’s" },
-  { name: "multiplier", label: "Multiplier, if the book has none", hint: "1" },
+  { name: "spot", alias: "market.spot", label: "Spot, if not the fit’s" },
+  { name: "multiplier", label: "Default multiplier", hint: "1" },
 ]);
 // These, and the multiplier, are the query of /positions/read.
-const HINTS = prefixed("risk", READING.map((field) => (field.name === "exercise" ? { ...field, label: "Exercise, if the book has none" } : field)));
+const HINTS = prefixed("risk", READING.map((field) => (field.name === "exercise" ? { ...field, label: "Default exercise" } : field)));
 
 const task = new Task("risk", [...SCENARIOS, SPOT, MULTIPLIER, ...HINTS]);
 const { form, value } = task;

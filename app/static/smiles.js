@@ -1,12 +1,12 @@
 // A few expiries at a time: each one's fitted smile against its bid-ask band, and its leverage.
 import { byId, element } from "./fields.js";
+import { inTime, titleOf } from "./fit-file.js";
 import { drawLeverage } from "./leverage.js";
 import { clear, draw } from "./plots.js";
 
-export const lifeOf = ({ option }) => option.expiry?.slice(0, 10) ?? option.maturity;
-export const titleOf = (life) => (typeof life === "string" ? life : `${life.toPrecision(3)} years`);
+export const lifeOf = ({ option }) => option.expiry ?? option.maturity;
 
-const slicesOf = (fit) => (fit.model.leverage ?? []).map((slice) => [slice.date?.slice(0, 10) ?? slice.time, slice]);
+const slicesOf = (fit) => (fit.model.leverage ?? []).map((slice) => [slice.date ?? slice.time, slice]);
 const atOnce = () => (matchMedia("(max-width: 860px)").matches ? 1 : 3);
 
 /** The fitted quotes by expiry, in order of strike. Of a call and a put, that out of the money is kept. */
@@ -20,7 +20,7 @@ function byExpiry(fit) {
       strikes.set(strike, { ...quote, fitted: fit.fitted_prices[k], residual: fit.residuals[k] });
     }
   });
-  const inOrder = (map) => [...map].sort(([a], [b]) => (a < b ? -1 : 1));
+  const inOrder = (map) => [...map].sort(([a], [b]) => inTime(a, b));
   return inOrder(expiries).map(([life, strikes]) => [life, inOrder(strikes).map(([, quote]) => quote)]);
 }
 

@@ -7,10 +7,10 @@ const [SHOWN_ROWS, SHOWN_REASONS] = [8, 50];
 /** The query that chains and books are both read with. */
 export const READING = [
   { name: "exercise", label: "Exercise style", choices: ["", "american", "european"] },
-  { name: "type", label: "Type, if the file has one only", choices: ["", "call", "put"] },
-  { name: "expiry", label: "Expiry, if it has one only", hint: "2026-03-20" },
-  { name: "underlying", label: "Underlying, if it has several" },
-  { name: "sheet", label: "Sheet, by name or number" },
+  { name: "type", label: "Type, if only one", choices: ["", "call", "put"] },
+  { name: "expiry", label: "Expiry, if only one", hint: "2026-03-20" },
+  { name: "underlying", label: "Underlying, of several" },
+  { name: "sheet", label: "Sheet, name or number" },
   { name: "columns", label: "Columns", hint: "strike=K,expiry=E" },
   { name: "decimal", label: "Decimal mark", choices: ["", "point", "comma"] },
   { name: "date_order", label: "Order in a date", choices: ["", "dmy", "mdy", "ymd"] },

@@ -3,10 +3,10 @@
 from collections import Counter
 
 from solver.control.entry import Entry
-from solver.control.estimate import checked_solve, in_window
+from solver.control.estimate import checked_solve
 from solver.control.goal import Goal
 from solver.control.layout import Focus, Layout, Resolution
-from solver.control.refine import draft, refine
+from solver.control.refine import Judge, draft, refine
 from solver.stepping.operators import Context
 
 # Of the tolerance: what today's mesh aims at, which leaves room for the harder scenarios.
@@ -29,7 +29,7 @@ class FirstSolves:
         self._tolerance, self._kept = TODAYS_SHARE * tolerance, kept
         self._counts = Counter[bool]()
 
-    def __call__(self, goal: Goal, context: Context) -> Entry:
+    def __call__(self, goal: Goal, context: Context, judge: Judge) -> Entry:
         goal = goal._replace(tolerance=self._tolerance)
         has_step = any(kink.is_step for kink in goal.problem.known.kinks)
         key = has_step, self._counts[has_step]
@@ -38,8 +38,8 @@ class FirstSolves:
             focus, resolution = self._kept[key]
             return checked_solve(Layout(goal).focused(focus), resolution, context)
         entry = draft(goal, context)
-        worst = in_window(goal, entry.solution.main.nodes, entry.solution.errors).max()
+        worst = judge(entry.solution.main.nodes, entry.solution.errors).max()
         if 1.0 < worst / goal.allowed <= WIDEST_MISS:
-            entry = refine(goal, entry, context)
+            entry = refine(goal, entry, context, judge)
         self._kept[key] = entry.focus, entry.resolution
         return entry

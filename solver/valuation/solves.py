@@ -25,7 +25,7 @@ FEWEST_TO_SPLIT = 4  # Sizes. Fewer get a column each.
 
 def solve_at(valuation: Valuation, spots: Floats, sizes: Floats) -> Priced:
     """The readings of options with these spots and sizes, as in `value_at`."""
-    if len(spots) > 1:
+    if len(spots) > 1 or valuation.first_solve:
         return _SharedSolves(valuation, spots, sizes).run()
     size = float(sizes[0]) if valuation.contract.life.has_cash_dividends else 1.0
     columns = StrikeColumns((size,))
@@ -48,7 +48,7 @@ class _SharedSolves:
 
     def _solve(self, chosen: Indices, start: Entry | None) -> None:
         """Price options that are in order of their spots. `start` is a solve that they failed."""
-        model, contract, tolerance, _, context = valuation = self._valuation
+        model, contract, tolerance, _, context, first_solve = valuation = self._valuation
         spots, sizes = self._spots[chosen], self._sizes[chosen]
         if (columns := columns_for(contract, sizes, self._deviation, tolerance)) is None:
             for half in self._halves(chosen):
@@ -62,7 +62,10 @@ class _SharedSolves:
             is_narrow=start is not None,
         )
         judge = columns.judge(goal.problem, spots, sizes)
-        entry = draft(goal, context) if start is None else refine(goal, start, context, judge)
+        if start is None:
+            entry = first_solve(goal, context, judge) if first_solve else draft(goal, context)
+        else:
+            entry = refine(goal, start, context, judge)
         known = valuation.known_values(contracts)
         readings, added = columns.read(
             entry.solution, goal.problem, (spots, sizes), model.v0, known

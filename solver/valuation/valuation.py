@@ -1,5 +1,6 @@
 """All that a price depends on but the spot, and the record of where a price came from."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from solver.contracts.contract import Contract, Shortcut
 from solver.contracts.problems import problem_of
 from solver.control.entry import Entry
 from solver.control.goal import Goal, Scheme, band_around, band_of
+from solver.control.refine import Judge
 from solver.fourier.european import european
 from solver.lrpi.shapes import Basis
 from solver.method import Method
@@ -29,6 +31,8 @@ class Valuation(NamedTuple):
     tolerance: float
     method: Method
     context: Context
+    # What makes the first solve across a span of spots, in place of a draft.
+    first_solve: Callable[[Goal, Context, Judge], Entry] | None = None
 
     @property
     def has_formula(self) -> bool:

@@ -304,7 +304,9 @@ def test_a_dropped_book_shows_its_totals_ladder_vega_failures_and_exercise(page,
     expect(page.locator("#left-out")).to_contain_text(re.compile("broken.*oops"))
     expect(page.locator("#exercise")).to_contain_text("Expect assignment on deep")
     expect(page.locator("#positions")).to_contain_text("<i>put")
-    expect(page.locator("#vegas tr")).to_have_count(1 + 3)
+    expect(page.locator("#vegas td:first-child")).to_have_text(
+        ["2026-03-06", "2026-04-17", "2026-07-17"]
+    )
     reply = json.loads(downloaded(page, "risk.json").read_text())
 
     def shown(selector):
