@@ -48,7 +48,9 @@ class LeveragedChain:
         if not has_premium(group.contract) or not np.isfinite(europeans).all():
             return europeans.copy()
         model, context = in_units_of(self._model, group.market.spot), Context(deadline=deadline)
-        return with_early_exercise(model, strip_of(group), europeans, self._tolerance, context)
+        return with_early_exercise(
+            model, strip_of(group), europeans, self._tolerance, self._has_greeks, context
+        )
 
     def _all_europeans(self, deadline: Deadline) -> dict[Group, Floats]:
         while not self._lock.acquire(timeout=BETWEEN_CHECKS):

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from solver.compiled import Floats, Indices
+from solver.compiled import Flags, Floats, Indices
 from solver.contracts.contract import Contract
 from solver.contracts.problems import problem_for
 from solver.control.goal import Goal
@@ -51,10 +51,13 @@ QUIET_SHARE = 1.0 / 64
 PROBES = np.array([-0.08, 0.08])  # In deviations from the spot: most of a cell at level 0.
 # Exercise soon depends on today's variance, so nodes crowd as for this share of the life too.
 SOON = 0.25
+# Gamma is unsteady if the meshes' differ by this share of it, or of a small one in 1/deviations.
+UNSTEADY_GAMMA, SMALL_GAMMA = 0.15, 0.1
 MOST_ROUNDS = 3
 MOST_STRIKES = 32  # In one solve, which keeps its fields in the processor's cache.
 ROUNDING_SHARE = 0.02  # Of the error that is allowed.
 ROUGH_TOLERANCE = 1e-4  # About the error of the coarsest mesh.
+ON_THE_PAYOFF = 1e-12  # A price that is no further from its payoff has been exercised.
 SCHEME = SCHEMES["bdf2"]
 
 
@@ -72,18 +75,24 @@ def can_share_columns(contract: Contract) -> bool:
 
 
 def with_early_exercise(
-    model: Model, strip: Strip, europeans: Floats, tolerance: float, context: Context
+    model: Model,
+    strip: Strip,
+    europeans: Floats,
+    tolerance: float,
+    has_greeks: bool,
+    context: Context,
 ) -> Floats:
     """The (6, options) readings of a strip, from those of its `europeans`.
 
     Those that a few rounds of refinement do not bring within the tolerance have a larger error.
+    If it `has_greeks`, so do those too near their exercise boundary for these meshes to give gamma.
     """
     found = np.empty(europeans.shape)
     deviation = deviation_of(model, strip.maturity)
     levels = first_levels(tolerance, deviation, ERROR_AT_BASE, 0)
     for chosen, part in _parts(strip):
         columns = _Columns(model, part, tolerance, context)
-        found[:, chosen] = columns.run(europeans[:, chosen], levels)
+        found[:, chosen] = columns.run(europeans[:, chosen], levels, has_greeks)
     return found
 
 
@@ -110,7 +119,8 @@ class _Columns:
             model, contract.life, [SOON * strip.maturity, strip.maturity], strip.strikes
         )
         self._plain = problem_for(model, (model.v0, model.v0), (contract,), None)
-        self._spots = np.exp(deviation_of(model, strip.maturity) * np.append(0.0, PROBES))
+        self._deviation = deviation_of(model, strip.maturity)
+        self._spots = np.exp(self._deviation * np.append(0.0, PROBES))
         self._solved: dict[tuple[Levels, int], Floats] = {}
 
     def rough(self) -> Floats:
@@ -118,7 +128,7 @@ class _Columns:
         held, european = Reading(*self._solve(self._problem(every), Levels(0, 0, 0), every)).price
         return np.asarray(held[0] - european[0])
 
-    def run(self, europeans: Floats, levels: Levels) -> Floats:
+    def run(self, europeans: Floats, levels: Levels, has_greeks: bool) -> Floats:
         """Each round solves only for the strikes that have not yet passed."""
         found, left = np.full(europeans.shape, np.inf), np.arange(europeans.shape[1])
         for _ in range(MOST_ROUNDS):
@@ -134,10 +144,20 @@ class _Columns:
             found[:, left], errors = self._readings(solved, europeans[:, left], left)
             allowed = self._tolerance - Reading(*europeans).error[left]
             is_left = (Reading(*found).error[left] > self._tolerance) & (allowed > 0.0)
+            if has_greeks:
+                unsteady = left[~is_left & self._is_unsteady(solved, found[:, left], left)]
+                Reading(*found).error[unsteady] = np.inf
             if not is_left.any():
                 break
             levels, left = refined(levels, errors[:, is_left] / allowed[is_left]), left[is_left]
         return found
+
+    def _is_unsteady(self, solved: Floats, found: Floats, left: Indices) -> Flags:
+        """Whether the premium's gamma differs much from one mesh to the next."""
+        held, european = Reading(*solved.swapaxes(0, 1)).gamma[:, :, 0].swapaxes(0, 1)
+        gammas = self._strip.strikes[left] ** 2 * (held - european)
+        size = np.maximum(np.abs(Reading(*found).gamma), SMALL_GAMMA / self._deviation)
+        return np.asarray(np.abs(gammas[1:] - gammas[0]).sum(axis=0) > UNSTEADY_GAMMA * size)
 
     def _readings(self, solved: Floats, europeans: Floats, left: Indices) -> tuple[Floats, Floats]:
         """`solved` is (meshes, fields of a reading, 2, spots, strikes): held, and European."""
@@ -158,9 +178,9 @@ class _Columns:
                 Reading(*held.swapaxes(0, 1)).price,
             )
             payoff = Reading(*paid).price
-            is_taken = (payoff > 0.0) & (np.abs(prices[:, 0] - payoff).max(axis=0) < 1e-12)
+            is_taken = (payoff > 0.0) & (np.abs(prices[:, 0] - payoff).max(axis=0) < ON_THE_PAYOFF)
             errors = np.where(is_taken, errors_by_axis(prices, ERROR_PER_CHANGE), errors)
-            Reading(*paid).error[:] = errors.sum(axis=0)
+            Reading(*paid).error[:] = errors.sum(axis=0) + ROUNDING_SHARE * self._tolerance
             found[:, is_taken] = paid[:, is_taken]
         return found, errors
 
