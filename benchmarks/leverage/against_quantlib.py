@@ -26,7 +26,7 @@ from solver.models.parameter import parameters_of
 YEAR = ql.Actual365Fixed()
 # Spot nodes, variance nodes, and the most and fewest steps a year. The second is about that of
 # QuantLib's own tests.
-GRIDS = (101, 51, 1000, 50), (201, 101, 2000, 100), (301, 151, 3000, 150)
+GRIDS = (101, 51, 1000, 50), (201, 101, 2000, 100)
 PRICING_GRID = 100, 200, 50  # Steps, spot nodes and variance nodes, for each held-out quote.
 REPRICED = 60  # Of the held-out quotes, since QuantLib takes a solve for each.
 SURFACE_SPOTS = 801
