@@ -5,6 +5,7 @@ whole vectors along them, so its output needs `SPARE_LINES` lines and a vector o
 The last vector of a line spills into the next line, which is written later.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -69,13 +70,17 @@ def _fill_blocks(matrix: Rows, blocks: RowBlocks) -> None:
             blocks.values[np.uint64(k + shift), place] = matrix.values[np.uint64(k)]
 
 
+@functools.cache
+def _no_blocks(precision: Precision) -> RowBlocks:
+    return RowBlocks(np.zeros(0, np.int64), np.zeros(1, np.int64), np.zeros((0, 0), precision))
+
+
 def row_blocks_of(matrix: Rows, precision: Precision) -> RowBlocks:
     """A matrix, packed for `left_multiply` in a precision."""
     height = BLOCK_BYTES // precision.itemsize
-    count = -(-len(matrix.first) // height)
+    if not (count := -(-len(matrix.first) // height)):
+        return _no_blocks(precision)
     first, start = np.empty(count, np.int64), np.empty(count + 1, np.int64)
-    if not count:
-        return RowBlocks(first, np.zeros(1, np.int64), np.zeros((0, height), precision))
     _lay_out_blocks(matrix, height, first, start)
     blocks = RowBlocks(first, start, np.zeros((start[-1], height), precision))
     _fill_blocks(matrix, blocks)

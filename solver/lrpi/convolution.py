@@ -154,7 +154,7 @@ def along_spot_by_recursion(nodes: Floats, shift: Shift, piece: float) -> tuple[
     An exponential move that passes the next node starts afresh there, and a shifted Laguerre
     polynomial is a sum of those up to its degree. So a row needs to cover only one cell.
     """
-    if shift.scale < SURE or not getattr(shift, "is_laguerre", False):
+    if shift.scale < SURE or not shift.is_laguerre:
         return along_spot(nodes, nodes, shift, piece), NO_RECURSION
     is_upward, terms, ranges = shift.high > 0.0, len(shift.mass), _ranges(shift, nodes)
     order = np.arange(len(nodes))[:: -1 if is_upward else 1].copy()

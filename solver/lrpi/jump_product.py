@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.compiled import Floats, Indices, Precision, Reals, inlined
+from solver.compiled import SINGLE, Floats, Indices, Precision, Reals, inlined
+from solver.linalg.low_rank import Product, as_product
 from solver.linalg.multiply import (
     RightProduct,
     RowBlocks,
@@ -16,36 +17,50 @@ from solver.linalg.multiply import (
 from solver.linalg.simd import LANES, broadcast, fma, load, splat, store
 from solver.lrpi.axis import Axis
 from solver.lrpi.convolution import Recursion
-from solver.lrpi.jumps import NO_JUMPS, JumpOperator, jump_operator
+from solver.lrpi.jumps import NO_JUMPS, NO_ROWS, JumpOperator, jump_operator
 from solver.lrpi.recent import Recent
 from solver.models.jump_law import JumpLaw
+
+# A wide jump is smooth across the crowded nodes, so in single precision a `gather` with at least
+# this many entries for each node is tried as a product. Its entries may then be this far off.
+DENSE, ENTRY_ROUNDING = 80, 1e-9
 
 
 class PackedJumps(NamedTuple):
     """A `JumpOperator`'s parts, under the same names. One that is not needed has no rows."""
 
+    condense: RowBlocks  # If it has rows, `gather` takes its result in place of the field.
     gather: RowBlocks
     couple: RowBlocks
     recursion: Recursion
     lift: RightProduct
     scatter: RowBlocks
     decays: Floats
-    targets: Indices  # (1,): how many rows `gather` has
+    targets: Indices  # (2,): how many rows `gather` has, and `condense`
 
     @property
     def scratch_lines(self) -> int:
         """How many lines each scratch field of `apply_jumps` needs, apart from slack."""
-        return int(self.targets[0]) * max(len(self.lift.values), 1)
+        targets, condensed = self.targets.tolist()
+        return int(max(targets * max(len(self.lift.values), 1), condensed))
 
 
 def packed_jumps(jumps: JumpOperator, precision: Precision) -> PackedJumps:
     """The operator, ready for `apply_jumps`."""
-    gather, couple, scatter = (
-        row_blocks_of(part, precision) for part in (jumps.gather, jumps.couple, jumps.scatter)
+    product, nodes = None, len(jumps.scatter.first)
+    if precision == SINGLE and len(jumps.gather.values) > DENSE * nodes > 0:
+        product = as_product(jumps.gather, ENTRY_ROUNDING)
+    outer, inner = product or Product(jumps.gather, NO_ROWS)
+    return PackedJumps(
+        condense=row_blocks_of(inner, precision),
+        gather=row_blocks_of(outer, precision),
+        couple=row_blocks_of(jumps.couple, precision),
+        recursion=jumps.recursion,
+        lift=jumps.lift._replace(values=jumps.lift.values.astype(precision, copy=False)),
+        scatter=row_blocks_of(jumps.scatter, precision),
+        decays=jumps.decays,
+        targets=np.array([len(outer.first), len(inner.first)]),
     )
-    lift = jumps.lift._replace(values=jumps.lift.values.astype(precision, copy=False))
-    targets = np.array([len(jumps.gather.first)])
-    return PackedJumps(gather, couple, jumps.recursion, lift, scatter, jumps.decays, targets)
 
 
 def jumps_for(
@@ -110,7 +125,10 @@ def apply_jumps(
     """Write the expected value of `field` after one jump to `out`."""
     is_last = not (len(jumps.scatter.first) or jumps.decays.size)
     at_targets, targets = out if is_last else scratch[0], jumps.targets[0]
-    left_multiply(jumps.gather, field, rows, at_targets, rows)
+    left_multiply(jumps.condense, field, rows, scratch[1], rows)
+    left_multiply(
+        jumps.gather, scratch[1] if len(jumps.condense.first) else field, rows, at_targets, rows
+    )
     if jumps.decays.size:
         _sum_tails(at_targets, jumps.decays, rows, scratch[1], out)
     if len(jumps.couple.first):

@@ -47,10 +47,10 @@ class JumpOperator(NamedTuple):
     decays: Floats  # (2, nodes): for `Tails`, the chance of going past the next node up and down
 
 
-_NO_ROWS = Rows(np.zeros(0, np.int64), np.zeros(1, np.int64), np.zeros(0))
+NO_ROWS = Rows(np.zeros(0, np.int64), np.zeros(1, np.int64), np.zeros(0))
 _NO_PRODUCT = RightProduct(np.zeros((0, 0, 0)), np.zeros((0, 2), np.int64))
 _NO_DECAYS = np.zeros((2, 0))
-NO_JUMPS = JumpOperator(_NO_ROWS, _NO_ROWS, NO_RECURSION, _NO_PRODUCT, _NO_ROWS, _NO_DECAYS)
+NO_JUMPS = JumpOperator(NO_ROWS, NO_ROWS, NO_RECURSION, _NO_PRODUCT, NO_ROWS, _NO_DECAYS)
 
 
 @compiled
@@ -101,7 +101,7 @@ def own_jump(law: JumpLaw, spot: Axis, has_walls: bool) -> OwnJump:
             above = _distances_beyond(targets[-2] - targets[-3], share * scale, -own.low)
             targets = np.concatenate([targets, targets[-1] + above])
     piece = SPOT_PIECE * fineness**0.5
-    scatter = _NO_ROWS if np.array_equal(targets, nodes) else spot_rows(targets, nodes)
+    scatter = NO_ROWS if np.array_equal(targets, nodes) else spot_rows(targets, nodes)
     return OwnJump(targets, piece, along_spot(nodes, targets, own, piece), scatter)
 
 
@@ -115,7 +115,7 @@ def jump_operator(
     targets, piece, gather, scatter = recent.call(own_jump, law, spot, has_walls)
     terms = round(LAGUERRE_TERMS * (variance.size / 10) ** 0.6)
     if not law.variance_mean:
-        return JumpOperator(gather, _NO_ROWS, NO_RECURSION, _NO_PRODUCT, scatter, _NO_DECAYS)
+        return JumpOperator(gather, NO_ROWS, NO_RECURSION, _NO_PRODUCT, scatter, _NO_DECAYS)
     couple = recent.call(_couple, law, tuple(targets.tolist()), piece, terms)
     return JumpOperator(
         gather, *couple, recent.call(_lift, law, variance, terms), scatter, _NO_DECAYS

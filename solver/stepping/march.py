@@ -62,6 +62,7 @@ class Run(NamedTuple):
     gamma: float
     first_step: int
     anchor_every: int
+    has_base: bool = False  # Whether the jump term has one.
 
 
 @inlined
@@ -140,7 +141,8 @@ def march(
                     a, b = _on_changes(weights.predictor, n)
                     for k in range(0, size, LANES):
                         ahead = fma(a, load(change, k), b * load(older, k))
-                        store(predictor, k, like(base, load(values, k) - load(base, k)) + ahead)
+                        rest = load(values, k) - load(base, k) if run.has_base else load(values, k)
+                        store(predictor, k, like(base, rest) + ahead)
                     take_jump(matrices.jumps, walls, count, rows)
                 pace = weights.pace[n] * rules.obstacles[c, 1]
                 predict(
@@ -158,8 +160,9 @@ def march(
                         a, load(change, k), fma(b, load(older, k), gamma * load(expected, k))
                     )
                     if by_jumps > 0.0:
-                        term = load(jumped, k) - load(predictor, k) + load(base_term, k)
-                        total = fma(by_jumps, term, total)
+                        total = fma(by_jumps, load(jumped, k) - load(predictor, k), total)
+                    if run.has_base:
+                        total = fma(by_jumps, load(base_term, k), total)
                     store(sums, k, fma(carried, load(change, k) - load(forcing, k), total))
                     store(forcing, k, total)
                 continue_past_walls(sums, walls, count, rows)

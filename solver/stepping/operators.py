@@ -6,8 +6,6 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
-import numpy as np
-
 from solver.compiled import DOUBLE, Floats, Precision
 from solver.linalg.band import BandFactors
 from solver.linalg.multiply import RightProduct, RowBlocks
@@ -23,7 +21,7 @@ from solver.protocols import Arrays, Cache, Deadline, NoDeadline, cache_key, tak
 from solver.stepping.jump_term import JumpTerm, jump_term_of
 from solver.stepping.march import PeriodMatrices
 from solver.stepping.mesh import Space
-from solver.stepping.precision import defect_of
+from solver.stepping.precision import defects_of
 from solver.stepping.state import room_for
 
 LARGEST_ENTRY = 16e6  # Bytes. Larger sets of factors are made one at a time, and not cached.
@@ -42,7 +40,7 @@ class Factored(NamedTuple):
     """The factors of a step matrix."""
 
     factors: BandFactors
-    defect: Floats  # (1,): their relative error, as `defect_of` measures it
+    defects: Floats  # Their relative error at each variance node.
 
 
 @dataclass
@@ -94,11 +92,19 @@ class Operators:
     def next_factors(self) -> Factored:
         """The factors for the next use. They are held until their last."""
         matrix = self._uses[self._used]
+        self._hold(matrix)
+        is_last, self._used = self._last_use[matrix] == self._used, self._used + 1
+        return self._held.pop(matrix) if is_last else self._held[matrix]
+
+    def stiffest(self) -> Factored:
+        """The factors for the longest step, which are then held for their use. Ask before any."""
+        self._hold(matrix := max(self._last_use))
+        return self._held[matrix]
+
+    def _hold(self, matrix: StepMatrix) -> None:
         if matrix not in self._held:
             self._make_room()
             self._held[matrix] = self._factorize(matrix)
-        is_last, self._used = self._last_use[matrix] == self._used, self._used + 1
-        return self._held.pop(matrix) if is_last else self._held[matrix]
 
     def _make_room(self) -> None:
         """Drop the factors that are next needed latest, if one more would pass the limit."""
@@ -108,8 +114,7 @@ class Operators:
     def _factorize(self, matrix: StepMatrix) -> Factored:
         self._context.deadline.check()
         factors = factorize_step(self._stiffness, self._space.basis, *matrix, self._precision)
-        size = self._space.spot.size * self._space.variance.size
-        return Factored(factors, np.full(1, defect_of(factors, size)))
+        return Factored(factors, defects_of(factors, *self._stiffness.shape[:2]))
 
     def _term_of(self, jumps: PackedJumps, precision: Precision) -> JumpTerm:
         spot, variance, _ = self._space
@@ -123,6 +128,7 @@ class Operators:
     def _build(self) -> Arrays:
         jumps = self._jumps(self._precision)
         parts = [
+            jumps.condense,
             jumps.gather,
             jumps.couple,
             jumps.recursion,
@@ -130,13 +136,16 @@ class Operators:
             jumps.scatter,
             (jumps.decays, jumps.targets),
         ]
-        factored = ((*factors, defect) for factors, defect in map(self._factorize, self._last_use))
+        factored = (
+            (*factors, defects) for factors, defects in map(self._factorize, self._last_use)
+        )
         return tuple(itertools.chain(*parts, *factored))
 
     def _unpack(self, entry: Arrays) -> PackedJumps:
         """Hold the factors of what `_build` made, and return its jump operator."""
         arrays = iter(entry)
         jumps = PackedJumps(
+            condense=take(RowBlocks, arrays),
             gather=take(RowBlocks, arrays),
             couple=take(RowBlocks, arrays),
             recursion=take(Recursion, arrays),

@@ -4,28 +4,30 @@ Rounding enters in two places. The band solves are
 off by a share of what the values have moved since the last anchored step, and that share is
 measured for each factorization. The jump term is off by a share of the values, less their base.
 
-The factors here bound what `python -m benchmarks.rounding` measures.
+The constants bound what was measured on the tuning seeds, by about four times in a typical solve.
+`python -m benchmarks.rounding` checks them on others.
 """
 
 import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from solver.compiled import DOUBLE, SINGLE, Reals, compiled_in_place
+from solver.compiled import DOUBLE, SINGLE, Floats, Reals, compiled_in_place
 from solver.linalg.band import BandFactors, solve_in_place
-from solver.linalg.simd import LANES
+from solver.linalg.simd import LANES, clear
 from solver.models.heston import jump_law
 from solver.pde.problem import Problem
 from solver.stepping.mesh import Mesh
 
-# With every step anchored, band solves move the values by at most their travel times the sum of
-# this and of a share of the factors' defect. That share falls with the root of the number of steps,
-# since errors at different nodes are unrelated, and more steps average over more of them.
-LEAST_ROUNDING, DEFECT_SHARE = 7e-8, 0.15
+# With every step anchored, band solves move the values by at most this share of their travel:
+#     (LEAST_DEFECT + defect) DEFECT_SHARE / √steps, and AT_A_STEP more if the values have a step.
+# Errors at different nodes are unrelated, and more steps average over more of them.
+LEAST_DEFECT, DEFECT_SHARE, AT_A_STEP = 1e-6, 0.5, 1e-7
+USUAL_DEFECT = 1e-6
 JUMP_ROUNDING = 1e-7  # Of the values less their base, for each expected jump.
 JUMP_SHARE = 0.3  # The most of the allowance that goes to the jump term.
-USUAL_DEFECT = 3e-6
 LONGEST_GAP = 32  # In steps. Anchoring less often would save nothing that can be measured.
 NEVER = 2**62
 
@@ -35,72 +37,95 @@ class TooCoarseError(Exception):
 
 
 @compiled_in_place
-def _distance_from_ones(factors: BandFactors, ones: Reals) -> float:
+def _measure_defects(factors: BandFactors, size: int, ones: Reals, defects: Floats) -> None:
+    clear(ones, 0, size)
+    for k in range(size):
+        ones[k] = 1.0
     solve_in_place(factors, ones, 0, 1, 1)
-    worst = 0.0
-    for value in ones:
-        error = abs(value - 1.0)
-        worst = max(worst, error if error < 1.0 else 1.0)  # A NaN counts as 1.
-    return worst
+    for line in range(0, size, len(defects)):
+        for j in range(len(defects)):
+            error = abs(ones[np.uint64(line + j)] - 1.0)
+            defects[j] = max(defects[j], error if error < 1.0 else 1.0)  # A NaN counts as 1.
 
 
-def defect_of(factors: BandFactors, size: int) -> float:
-    """The relative error that rounding gives a solve with the factors of a step matrix.
+def defects_of(factors: BandFactors, count: int, rows: int) -> Floats:
+    """At each variance node, the largest relative error of a solve with a step matrix's factors.
 
-    Each row of such a matrix sums to 1, so a right side of ones should come back unchanged.
+    Each row of such a matrix sums to 1, so a right side of ones should come back unchanged. In
+    double precision nothing is measured.
     """
-    if factors.lower.dtype == DOUBLE:
-        return 0.0
-    return _distance_from_ones(factors, np.ones(size + -size % LANES, SINGLE))
+    defects = np.zeros(rows)
+    if factors.lower.dtype != DOUBLE:
+        _measure_defects(factors, count * rows, np.empty(count * rows + LANES, SINGLE), defects)
+    return defects
+
+
+class _Sizes(NamedTuple):
+    """What a problem's rounding depends on."""
+
+    spread: float  # About how far a value with a slope of 1 moves by the horizon.
+    height: float  # Of its highest step.
+    jumps: float  # Expected by the horizon.
+    variance: float  # Paths spend little time above it.
 
 
 @functools.lru_cache(maxsize=8)
-def _sizes_of(problem: Problem) -> tuple[float, float, float]:
-    """The share by which smooth values move, the highest step, and the expected jumps."""
+def _sizes_of(problem: Problem) -> _Sizes:
     growth = abs(problem.scale.interest[0]) + abs(problem.scale.carry[0])
     laws = ((jump_law(model), end - start) for start, end, model in problem.pieces)
     jumps = sum(law.intensity * length for law, length in laws if law)
-    return problem.total_deviation + growth, max(kink.height for kink in problem.known.kinks), jumps
+    return _Sizes(
+        problem.deviation + min(problem.total_deviation - problem.deviation, jumps) + growth,
+        max(kink.height for kink in problem.known.kinks),
+        jumps,
+        max(problem.band[1], problem.deviation**2 / problem.horizon),
+    )
 
 
 class Allowance:
-    """The rounding that one solve of `steps` steps may have, in the units of the unknown."""
+    """The rounding that each pass of a solve may have, in the units of the unknown."""
 
-    def __init__(self, problem: Problem, steps: int, rounding: float) -> None:
-        self._rounding, self._steps = rounding, steps
-        self._spread, self._height, self._jumps = _sizes_of(problem)
+    def __init__(self, problem: Problem, mesh: Mesh) -> None:
+        self._rounding, self._steps = mesh.rounding / mesh.scheme.gain, sum(mesh.steps)
+        self._sizes, self._variance = _sizes_of(problem), mesh.space.variance
 
     @property
     def may_suffice(self) -> bool:
         """Whether single precision is worth trying: it would do for usual values and factors."""
         return self._between_anchors(USUAL_DEFECT, 1.0) >= 1.0
 
-    def anchor_every(self, defect: float, magnitude: float) -> int:
-        """The steps from one anchored step to the next, for values of this magnitude."""
+    def anchor_every(self, defects: Floats, magnitude: float) -> int:
+        """The steps from one anchored step to the next, for values of this magnitude.
+
+        The matrix is stiffest at high variances, but less of an error there reaches a price.
+        """
+        usual, nodes = self._sizes.variance, self._variance.nodes.tolist()
+        weighted = zip(defects.tolist(), nodes, strict=True)
+        defect = max([each if v <= usual else each * (usual / v) ** 2 for each, v in weighted])
         return _whole(self._between_anchors(defect, magnitude))
 
     def rebase_every(self, magnitude: float) -> int:
         """The steps from one move of the jump term's base to the next, or `NEVER`."""
-        allowed, per_value = JUMP_SHARE * self._rounding, JUMP_ROUNDING * self._jumps
+        allowed, per_value = JUMP_SHARE * self._rounding, JUMP_ROUNDING * self._sizes.jumps
         if per_value * magnitude <= allowed:
             return NEVER
         return _whole(2.0 * allowed * self._steps / (per_value * self._travel(magnitude)))
 
     def _travel(self, magnitude: float) -> float:
         """About how far values move over the whole solve: beside a step, by its height."""
-        return min(magnitude * self._spread + self._height, magnitude)
+        return min(max(magnitude, 1.0) * self._sizes.spread + self._sizes.height, magnitude)
 
     def _between_anchors(self, defect: float, magnitude: float) -> float:
-        """On average a step is half this many from its anchor, and half a step more."""
-        for_jumps = min(JUMP_ROUNDING * self._jumps * magnitude, JUMP_SHARE * self._rounding)
-        share = LEAST_ROUNDING + DEFECT_SHARE * defect / math.sqrt(self._steps)
-        each = share * self._travel(magnitude)
+        """With n steps between anchors, the error is (n + 1)/2 times that with one."""
+        for_jumps = min(JUMP_ROUNDING * self._sizes.jumps * magnitude, JUMP_SHARE * self._rounding)
+        share = (LEAST_DEFECT + defect) * DEFECT_SHARE / math.sqrt(self._steps)
+        each = (share + AT_A_STEP * (self._sizes.height > 0.0)) * self._travel(magnitude)
         return 2.0 * (self._rounding - for_jumps) / each - 1.0 if each else LONGEST_GAP
 
 
 def allowance_of(problem: Problem, mesh: Mesh) -> Allowance | None:
-    """That of each pass of a solve; None if single precision is not worth trying."""
-    allowance = Allowance(problem, sum(mesh.steps), mesh.rounding / mesh.scheme.gain)
+    """That of a solve; None if single precision is not worth trying."""
+    allowance = Allowance(problem, mesh)
     return allowance if mesh.rounding and allowance.may_suffice else None
 
 

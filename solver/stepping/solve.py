@@ -126,7 +126,10 @@ class _Pass:
             period = within[0].segment.period
             operators = Operators(period, space, uses, self._precision, self._context)
             for leg in within:
-                self._cross(leg, operators, self._begin(leg, last, values))
+                magnitude = self._begin(leg, last, values)
+                if self._allowance and last is None:  # Better to give up before any step.
+                    self._allowance.anchor_every(operators.stiffest().defects, magnitude)
+                self._cross(leg, operators, magnitude)
                 values[...], last = self._newest, leg
         (ends, weights, _), gammas = legs[-1].crossing
         rate = rate_after(self._state, weights, len(ends) - 1, gammas[-1], values.shape)
@@ -161,10 +164,14 @@ class _Pass:
         rebase_every = allowance.rebase_every(magnitude) if allowance else NEVER
         self._has_base = self._has_base or rebase_every != NEVER
         for gamma, (_, begin, end) in zip(gammas, runs, strict=True):
-            batches, defect = _batches(leg, operators)
-            run = Run(
-                gamma, begin, allowance.anchor_every(defect, magnitude) if allowance else NEVER
-            )
+            batches, anchor_every = [], NEVER
+            for columns, split, walls in leg.pairings:
+                factored = [operators.next_factors() for _ in walls]
+                batches.append(Batch(columns, split, factored[0].factors, factored[-1].factors))
+                if allowance:
+                    gaps = (allowance.anchor_every(each.defects, magnitude) for each in factored)
+                    anchor_every = min(anchor_every, *gaps)
+            run = Run(gamma, begin, anchor_every, self._has_base)
             start = begin
             while start < end:
                 self._context.deadline.check()
@@ -178,13 +185,3 @@ class _Pass:
                 if observe:
                     observe(float(leg.times[stop]), self._newest)
                 start = stop
-
-
-def _batches(leg: Leg, operators: Operators) -> tuple[list[Batch], float]:
-    """The columns of a leg with the factors for its next run, and the worst defect of those."""
-    batches, defect = [], 0.0
-    for columns, split, walls in leg.pairings:
-        factored = [operators.next_factors() for _ in walls]
-        batches.append(Batch(columns, split, factored[0].factors, factored[-1].factors))
-        defect = max(defect, *(float(each.defect[0]) for each in factored))
-    return batches, defect

@@ -4,10 +4,13 @@ import numpy as np
 import pytest
 
 from solver import Grid, Heston, Kou, Market, Method, Option, price
-from solver.compiled import DOUBLE
+from solver.compiled import DOUBLE, SINGLE
 from solver.linalg import band
+from solver.linalg.low_rank import as_product
+from solver.linalg.multiply import Rows, apply_rows
 from solver.lrpi.assembly import stiffness_matrix, stiffness_of
 from solver.lrpi.axis import Axis, Cluster, Stretch
+from solver.lrpi.convolution import along_spot, along_spot_by_recursion
 from solver.lrpi.discs import disc_tables, places
 from solver.lrpi.jump_product import packed_jumps
 from solver.lrpi.jumps import jump_operator
@@ -218,3 +221,30 @@ def test_a_fixed_grid_is_used_as_given_and_its_error_is_covered(grid):
     assert result.method.grid == grid
     assert abs(result.price - exact.price) <= result.error_estimate
     assert result.converged or "fixed grid" in result.warnings[0]
+
+
+@pytest.mark.parametrize("correlation", [-3.0, 0.8])
+def test_the_recursion_for_coupled_jumps_agrees_with_whole_rows(correlation):
+    shift = jump_law(with_values(JUMPY, jump_correlation=correlation)).coupled_shifts(5)[0]
+    nodes = axes(40)[0].nodes
+    values = np.logaddexp(0.0, -4.0 * nodes)[:, None]
+    whole = apply_rows(along_spot(nodes, nodes, shift, 0.3), values).reshape(5, -1)
+    rows, (order, weights) = along_spot_by_recursion(nodes, shift, 0.3)
+    terms = apply_rows(rows, values).reshape(5, -1)
+    for before, here, lags in zip(order, order[1:], weights[1:], strict=False):
+        terms[:, here] += np.convolve(lags, terms[:, before])[:5]
+    assert len(rows.values) < 8 * terms.size
+    assert terms == pytest.approx(whole, abs=2e-6)
+
+
+def test_a_wide_jump_on_crowded_nodes_is_packed_as_a_thinner_product():
+    law = jump_law(with_values(BATES, jump_std=0.9))
+    spot = Axis(Stretch((Cluster(0.0, 0.02),), 0.1), 0.025, -250, 250)
+    jumps = jump_operator(law, spot, axes(6)[1], Recent())
+    outer, inner = as_product(jumps.gather, 1e-9)
+    identity = np.eye(spot.size)
+    product = apply_rows(outer, apply_rows(inner, identity))
+    assert product == pytest.approx(apply_rows(jumps.gather, identity), abs=1e-9)
+    assert len(outer.values) + len(inner.values) < 0.6 * len(jumps.gather.values)
+    assert len(packed_jumps(jumps, SINGLE).condense.first)
+    assert as_product(Rows(np.arange(99), np.arange(100), np.ones(99)), 1e-9) is None

@@ -97,6 +97,12 @@ def test_single_precision_keeps_within_what_the_mesh_allows(model, scheme):
     assert 0.0 < rounding_of(problem, mesh) < mesh.rounding
 
 
+def test_single_precision_holds_with_a_wide_jump_on_many_nodes():
+    problem = problem_of(with_values(BATES, jump_std=0.9), put())
+    spot = Axis(Stretch((Cluster(0.0, 0.02),), 0.1), 0.025, -250, 250)
+    assert 0.0 < rounding_of(problem, mesh_of(problem, ALLOWED, 100, spot=spot)) < ALLOWED
+
+
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("seeds", [range(2), pytest.param(range(2, 12), marks=pytest.mark.ci)])
 def test_rounding_stays_under_a_fiftieth_of_the_tolerance_on_drawn_requests(family, seeds):
