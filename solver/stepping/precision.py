@@ -116,11 +116,17 @@ class Allowance:
         return min(max(magnitude, 1.0) * self._sizes.spread + self._sizes.height, magnitude)
 
     def _between_anchors(self, defect: float, magnitude: float) -> float:
-        """With n steps between anchors, the error is (n + 1)/2 times that with one."""
+        """With n steps between anchors, the error is (n + 1)/2 times that with one.
+
+        Beside a step it is n times, since the values there move most in the first few steps.
+        """
         for_jumps = min(JUMP_ROUNDING * self._sizes.jumps * magnitude, JUMP_SHARE * self._rounding)
+        has_step = self._sizes.height > 0.0
         share = (LEAST_DEFECT + defect) * DEFECT_SHARE / math.sqrt(self._steps)
-        each = (share + AT_A_STEP * (self._sizes.height > 0.0)) * self._travel(magnitude)
-        return 2.0 * (self._rounding - for_jumps) / each - 1.0 if each else LONGEST_GAP
+        if not (each := (share + AT_A_STEP * has_step) * self._travel(magnitude)):
+            return LONGEST_GAP
+        times = (self._rounding - for_jumps) / each
+        return times if has_step else 2.0 * times - 1.0
 
 
 def allowance_of(problem: Problem, mesh: Mesh) -> Allowance | None:
