@@ -11,6 +11,7 @@ from app.schemas.price import EXAMPLE
 from app.settings import BATCH_ITEMS, BOOK_OPTIONS
 from benchmarks.cases import Json
 from solver.limits import CHAIN_OPTIONS, FILE_BYTES, FILE_ROWS, QUOTES, SCHEDULE_LENGTH
+from solver.models.slices import ALL_KNOTS, SLICES
 from solver.portfolio.limits import POSITIONS
 
 MODEL = EXAMPLE["model"]
@@ -76,6 +77,21 @@ def barriers(count: int) -> Json:
             for k, option in enumerate(options(count, 1))
         ]
     )
+
+
+def leveraged(listed: list[Json]) -> Json:
+    """Under the most slices, with the most knots that they may have between them."""
+    spots = [40 + k for k in range(ALL_KNOTS // SLICES)]
+    values = [round(1.5 - spot / 200, 3) for spot in spots]
+    slices = [
+        {
+            "time": 2 * (k + 1) / SLICES,
+            "spots": spots,
+            "values": values[k % 2 :] + values[-1:] * (k % 2),
+        }
+        for k in range(SLICES)
+    ]
+    return chain(listed) | {"model": MODEL | {"leverage": slices}}
 
 
 def batch(count: int) -> Json:
@@ -176,6 +192,7 @@ LARGE = [
     Large("/price/chain", "limit: maturities", lambda: chain(options(CHAIN_OPTIONS, 45_000))),
     Large("/price/chain", "limit: dividends", lambda: chain(options(500, 500), paying(_MOST))),
     Large("/price/chain", "limit: barriers", lambda: barriers(CHAIN_OPTIONS)),
+    Large("/price/chain", "limit: leverage", lambda: leveraged(options(20_000, 5000, "european"))),
     Large("/risk", "500 positions", lambda: book(options(500, 60))),
     Large("/risk", "limit: positions", lambda: book(options(POSITIONS, 5000))),
     Large(

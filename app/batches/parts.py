@@ -14,7 +14,7 @@ from app.pricing.documents import document_of
 from app.pricing.envelopes import Envelope, request_of
 from app.pricing.orders import group_size
 from app.pricing.risk import RiskOrder
-from app.problems import INVALID, ProblemError
+from app.problems import INVALID, MALFORMED, ProblemError
 from app.schemas.fields import lower_case
 from app.schemas.risk import RiskRequest
 from app.workers.cost import (
@@ -29,6 +29,7 @@ from app.workers.workload import packed
 from solver.market.dates import read_date
 
 PART_SECONDS = 0.25  # Estimated work in a part, unless it is one group.
+MARCH_SECONDS, MARCH_OPTIONS = 2.0, 10_000  # Of a part that holds Europeans under leverage.
 HEAD_READINGS = 4  # A part's work is at least so many times that of reading its model and market.
 
 
@@ -86,9 +87,12 @@ def split_up(place: int, envelope: Envelope) -> tuple[Split | None, list[tuple[T
     try:
         head, costed = (_chain if envelope.name == "options" else _book)(envelope)
     except ProblemError as error:
-        if error.kind is not INVALID:
+        if error.kind not in (INVALID, MALFORMED):
             raise
-        return None, [(Whole(place, envelope.head), 0.0)]  # It gets the same error as its entry.
+        # Pricing it meets the same error, which becomes its entry.
+        return None, [
+            (Whole(place, envelope.head if error.kind is INVALID else envelope.text), 0.0)
+        ]
     least = max(PART_SECONDS, HEAD_READINGS * CHECKING.cost(len(head)).seconds)
     packs = packed(((each, each[1]) for each in costed), least)
     if len(packs) < 2:
@@ -114,7 +118,7 @@ def _chain(envelope: Envelope) -> tuple[str, list[tuple[list[int], float]]]:
     """Options are grouped unchecked, which is twice as quick.
 
     These are the groups of `/price/chain`, and so give its very prices, unless one maturity is
-    written in two ways. Then they still agree within their error bars.
+    written in two ways or the model has leverage. Then they still agree within their error bars.
     """
     head = document_of(envelope.head)
     listed = head.get("outputs")
@@ -123,19 +127,31 @@ def _chain(envelope: Envelope) -> tuple[str, list[tuple[list[int], float]]]:
     for place, text in enumerate(envelope.members):
         CHECKPOINT.check()
         groups.setdefault(_likeness(document_of(text)), []).append(place)
-    costed, has_grid = [], needs_grid(head)
+    costed, marched = [], []
+    has_grid, has_march = (
+        needs_grid(head),
+        _has(head, "model", "leverage") and not extra_solves(outputs),
+    )
     for likeness, group in groups.items():
+        if has_march and likeness.has_formula:
+            marched += group
+            continue
         seconds = TRANSFORM_SECONDS if likeness.has_formula and not has_grid else SOLVE_SECONDS
         for some in _cut(group, group_size(outputs, likeness.is_vanilla)):
             solves = min(len(some), CHAIN_SOLVES) + len(some) * extra_solves(outputs)
             costed.append((some, seconds * solves + len(some) * LOOK_UP_SECONDS))
+    # Under leverage one forward march prices all the Europeans, so they stay together.
+    costed += [(some, MARCH_SECONDS) for some in _cut(sorted(marched), MARCH_OPTIONS)]
     return envelope.head, costed
 
 
 def needs_grid(request: dict[str, Any]) -> bool:
     """Whether an unchecked request's model or market takes Europeans away from Fourier."""
-    holders = (request.get("market"), "dividends"), (request.get("model"), "leverage")
-    return any(isinstance(holder, dict) and holder.get(name) for holder, name in holders)
+    return _has(request, "market", "dividends") or _has(request, "model", "leverage")
+
+
+def _has(request: dict[str, Any], holder: str, name: str) -> bool:
+    return isinstance(request.get(holder), dict) and bool(request[holder].get(name))
 
 
 class _Likeness(NamedTuple):

@@ -16,6 +16,7 @@ from app.schemas.price import Method, PriceRequest
 from app.schemas.products import Option
 from app.workers.cost import Cost, Costs, extra_solves
 from solver.contracts.groups import Group, group_of, groups_of
+from solver.leveraged.chain import LeveragedChain
 from solver.limits import DEFAULT_TOLERANCE
 from solver.outputs import notices
 
@@ -108,7 +109,8 @@ def _part(group: Group, chosen: slice) -> Group:
 class ChainOrder:
     """A request for many prices. `groups` are the good options, and `refused` the others' entries.
 
-    `warnings` are those of the model and the market, which hold for every option.
+    `warnings` are those of the model and the market, which hold for every option. `shared` is the
+    work that its groups have in common under a leverage function.
     """
 
     def __init__(self, request: ChainRequest) -> None:
@@ -127,6 +129,7 @@ class ChainOrder:
             for place, each in enumerate(read)
             if isinstance(each, ProblemError)
         ]
+        self.shared = LeveragedChain(self.model, self.groups, self.tolerance)
         self.size, self._costs = len(read), Costs(self.model, self.market, self.tolerance)
         self.warnings = translator.warnings(
             [*notices.about_model(self.model), *about_market(self.market)]

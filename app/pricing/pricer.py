@@ -76,7 +76,9 @@ class Pricer:
         with self.solving(order.cost_of(group).bytes, deadline) as fetches:
             cache, use = for_one_call(fetches), None
             valuation = valuation_of(order.model, group, order.tolerance, cache, deadline)
-            results = results_of(valuation, group, order.outputs, order.warnings_of(group))
+            results = results_of(
+                valuation, group, order.outputs, order.warnings_of(group), order.shared
+            )
             for place, result in zip(group.places.tolist(), results, strict=True):
                 use = use or fetches.summary()
                 reply = self._json(order, order.translators[place], result, use)

@@ -16,7 +16,7 @@ from app.jobs.protocol import SHARE_SECONDS, Jobs, Ticket, stopped_job, ticket_f
 from app.problems import CONFLICT, DEADLINE, INVALID, NOT_FOUND, OVERLOADED, UNAVAILABLE
 from app.schemas.books import BatchRequest, Job, JobResults
 from app.settings import JOB_BYTES, JOB_ITEMS, PAGE_ITEMS, SUBMISSION_SECONDS
-from app.workers.cost import JOINING, SPLITTING
+from app.workers.cost import JOINING_SECONDS, PAGE_COPIES, SPLITTING, Cost
 from app.workers.stop import FOR_A_JOB, FOR_A_PAGE
 
 router = APIRouter(tags=["jobs"])
@@ -98,10 +98,10 @@ async def get_job_results(
     """A page of results, in the order of the requests."""
     permit = permit_for(request, FOR_A_PAGE)
     page = await permit.within_deadline(jobs.page(job_id, owner, range(offset, offset + limit)))
-    permit.hold(JOINING.kept_bytes(page.bytes))
+    permit.hold(PAGE_COPIES * page.bytes)
     items = await permit.within_deadline(jobs.kept(job_id, owner, page.places))
     if any(isinstance(item, Parts) for item in items):
-        cost = JOINING.cost(page.bytes)
+        cost = Cost(JOINING_SECONDS * page.bytes)
         results = await permit.prepare(cost, lambda _: results_from(items, stopped_job()))
     else:
         results = results_from(items, stopped_job())

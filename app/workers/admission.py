@@ -11,8 +11,9 @@ from app import process
 from app.metrics import Metrics
 from app.problems import UNAVAILABLE, ProblemError
 from app.settings import MB, Settings
+from app.workers.cost import Cost
 from app.workers.lane import Lane
-from app.workers.memory import Memory
+from app.workers.memory import SMALL_STEP_BYTES, Memory
 
 SMALL_SECONDS = 0.25  # Estimated work up to which a step takes the quick lane.
 BULK_PATIENCE = 4.0  # The bulk lane's queue, against the quick lane's.
@@ -33,8 +34,10 @@ class Admission:
         self.in_flight: set[Callable[[], None]] = set()  # For each request, what shuts it down.
         self._is_giving_back = False
 
-    def lane_for(self, seconds: float) -> Lane:
-        return self.quick if seconds <= SMALL_SECONDS else self.bulk
+    def lane_for(self, cost: Cost) -> Lane:
+        """A step that would wait long for memory must not do so on a quick thread."""
+        may_wait = cost.bytes > SMALL_STEP_BYTES and not self.memory.fits(cost.bytes)
+        return self.quick if cost.seconds <= SMALL_SECONDS and not may_wait else self.bulk
 
     def require_ready(self) -> None:
         if not self.ready.is_set():

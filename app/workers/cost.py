@@ -18,6 +18,7 @@ SOLVE_SECONDS = 0.02  # The median over the working range, at the default tolera
 SIZING_SECONDS = 0.01  # To find what a file will cost, from its zip's directory.
 WORK_PER_SECOND = 3e10
 LEVERAGE_FIT = 10.0, 100 * MB  # The seconds and bytes that a leverage function adds to a fit.
+MARCH_BYTES = 64 * MB  # The one forward march for a chain's Europeans under leverage.
 ENTRY_BYTES = 700  # One option's part of a reply, or its error.
 QUOTE_BYTES = 4000  # One quote in a fit, with its row of the Jacobian.
 PARSED_BYTES = 25  # At the most, of the values that one character of JSON makes.
@@ -56,7 +57,7 @@ class Reading(NamedTuple):
 
 CHECKING = Reading(1e-6, 12)  # A request and its members.
 SPLITTING = Reading(3e-7, 5)  # A batch, into shares.
-JOINING = Reading(2e-8, 3)  # A page of a job's results, from its parts.
+PAGE_COPIES, JOINING_SECONDS = 3, 3e-8  # For each byte of a page of a job's results.
 
 
 def entry_bytes(outputs: Collection[str]) -> int:
@@ -105,6 +106,8 @@ class Costs:
         seconds, size = self.of_price(option)
         if size and "implied_volatility" in outputs:
             size += count * LATTICE_BYTES // 2
+        if not self._is_affine:
+            size = max(size, MARCH_BYTES // 2)
         solves = min(count, CHAIN_SOLVES) + count * extra_solves(outputs)
         return Cost(seconds * solves + count * LOOK_UP_SECONDS, 2 * size)
 

@@ -7,9 +7,10 @@ from contextlib import contextmanager
 from app.settings import MB
 from solver import Deadline
 
-# A few steps of the size of a usual price may run beyond the capacity, so that large requests
-# never keep small ones waiting.
+# A few steps of the size of a usual price, and a few small bodies and replies, may pass the
+# capacity, so that large requests never shut small ones out.
 SMALL_STEP_BYTES, SMALL_STEPS = 16 * MB, 4
+SMALL_HOLD_BYTES, SMALL_HOLDS = 8 * MB, 4
 NEGLIGIBLE_BYTES = 1 * MB  # A request that holds no more than this is never refused for it.
 
 
@@ -33,8 +34,12 @@ class Memory:
     def hold(self, amount: int, own: int) -> bool:
         """Add to the `own` bytes that a request holds already. False if there is no room."""
         with self._changed:
-            is_alone = self._held - own <= NEGLIGIBLE_BYTES and not self._large_steps
-            if is_alone or own + amount <= NEGLIGIBLE_BYTES or self._has_room(amount):
+            others, wanted = self._held - own, own + amount
+            is_alone = others <= NEGLIGIBLE_BYTES and not self._large_steps
+            is_small = (
+                wanted <= SMALL_HOLD_BYTES and others + wanted <= SMALL_HOLDS * SMALL_HOLD_BYTES
+            )
+            if is_alone or is_small or wanted <= NEGLIGIBLE_BYTES or self._has_room(amount):
                 self._held += amount
                 return True
             return False

@@ -11,13 +11,14 @@ from app.settings import JOB_BYTES
 from app.workers.admission import GIVE_BACK_BYTES, SMALL_SECONDS, Admission
 from app.workers.cost import Cost
 from app.workers.lane import overloaded
-from app.workers.memory import NEGLIGIBLE_BYTES
+from app.workers.memory import NEGLIGIBLE_BYTES, SMALL_STEP_BYTES
 from app.workers.stop import Stop
 from app.workers.workload import Json, Workload, take_turns
 
 Value = TypeVar("Value")
 HangUp = Callable[[], Awaitable[object]]  # Returns when the client has gone.
 
+GROUP_BYTES = 2 * SMALL_STEP_BYTES  # What one task of a workload usually takes.
 GRACE_SECONDS = 0.25  # After a stop, for the tasks in hand to put down what they have.
 
 
@@ -50,8 +51,8 @@ class Permit:
     async def prepare(self, cost: Cost, work: Callable[[Stop], Value]) -> Value:
         """Do one step on a thread. It needs no compiled code."""
         memory, stop = self._admission.memory, self.stop
-        lane = self._admission.lane_for(cost.seconds)
-        if lane is self._admission.bulk and not memory.fits(cost.bytes):
+        lane = self._admission.lane_for(cost)
+        if cost.seconds > SMALL_SECONDS and not memory.fits(cost.bytes):
             raise _no_memory()
         self._largest_step = max(self._largest_step, cost.bytes)
 
@@ -73,7 +74,7 @@ class Permit:
         admission, cost, stop = self._admission, work.cost, self.stop
         await self._solver_ready(cost)
         self.hold(cost.bytes)
-        lane = admission.bulk if is_bulk else admission.lane_for(cost.seconds)
+        lane = admission.bulk if is_bulk else admission.lane_for(Cost(cost.seconds, GROUP_BYTES))
         if cost.seconds > SMALL_SECONDS:
             self._largest_step = GIVE_BACK_BYTES
 
@@ -146,7 +147,7 @@ class Permit:
         """The wait for the compiler takes a place in the queue, and has a deadline of its own."""
         admission = self._admission
         if not admission.ready.is_set():
-            with admission.lane_for(cost.seconds).admitting(cost.seconds):
+            with admission.lane_for(cost).admitting(cost.seconds):
                 with contextlib.suppress(TimeoutError):
                     await asyncio.wait_for(admission.ready.wait(), admission.deadline_seconds)
                 admission.require_ready()

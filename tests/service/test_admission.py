@@ -18,6 +18,7 @@ from benchmarks.processes import COMMAND, Server, wait_for
 from tests.service.common import (
     ENDLESS,
     EUROPEAN,
+    all_results,
     ended,
     fresh,
     refused,
@@ -84,15 +85,17 @@ def test_it_is_charged_lets_a_small_price_pass_and_stops_at_a_hang_up(tight, pat
 
 
 def test_each_is_refused_while_another_holds_the_memory(tight):
-    job = ended(tight, tight.post("/jobs", {"requests": [chain(options(3000, 2, "european"))]}))
+    job = ended(tight, tight.post("/jobs", {"requests": [chain(options(8000, 2, "european"))]}))
     page = f"/jobs/{job['id']}/results"
     with send_and_wait(tight, "/price", WIDE):
         wait_for(lambda: tight.metric("jumpmesh_memory_bytes") > 64 * 2**20)
         replies = [tight.call("POST", *large(path, 1)) for path in PATHS]
         for reply in [*replies, tight.call("GET", page)]:
             assert "memory" in refused(reply, 429)["cause"]
+        small = ended(tight, tight.post("/jobs", {"requests": [EUROPEAN] * 1000}))
+        assert len(all_results(tight, small, limit=1000)) == 1000
     wait_for(lambda: has_let_go(tight), 10)
-    assert len(tight.call("GET", page).json["results"][0]["results"]) == 3000
+    assert len(tight.call("GET", page).json["results"][0]["results"]) == 8000
 
 
 def test_a_small_body_that_is_slow_to_read_leaves_the_event_loop(hasty):

@@ -120,7 +120,9 @@ def test_bad_input_is_refused_by_name(server, field, words, body):
     assert item["error"]["field"] == field
 
 
-@pytest.mark.parametrize("path", ["/price", "/price/batch", "/jobs", "/calibrate"])
+@pytest.mark.parametrize(
+    "path", ["/price", "/price/batch", "/price/chain", "/risk", "/jobs", "/calibrate"]
+)
 @pytest.mark.parametrize(
     "body",
     [
@@ -173,6 +175,17 @@ def test_a_users_text_stays_text_in_replies_headers_and_logs(server):
     lines = [json.loads(line) for line in server.log.splitlines()]
     assert [line["status"] for line in lines if line.get("request_id") == "trace-1"] == [404]
     assert "forged" not in server.log
+
+
+@pytest.mark.parametrize("name", ["options", "positions"])
+def test_a_chain_or_a_book_that_is_nested_too_deep_fails_alone(server, name):
+    deep = {
+        "model": EXAMPLE["model"],
+        "market": EXAMPLE["market"],
+        name: [json.loads("[" * 20 + "]" * 20)],
+    }
+    bad, good = server.post("/price/batch", {"requests": [deep, EXAMPLE]})["results"]
+    assert (bad["error"]["status"], good["result"]["converged"]) == (400, True)
 
 
 def test_a_wrong_method_is_a_problem_too(server):

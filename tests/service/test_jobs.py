@@ -6,10 +6,11 @@ from pathlib import Path
 
 import pytest
 
+import solver
 from app.batches.reading import batch_of
 from app.jobs.worker import MOST_ATTEMPTS
 from app.schemas.price import EXAMPLE
-from benchmarks.cases import changed
+from benchmarks.cases import case_of, changed
 from benchmarks.large_requests import PLAIN, chain, options
 from benchmarks.processes import COMMAND, RedisServer, Server, Worker, wait_for
 from tests.service.common import ENDLESS, EUROPEAN, all_results, ended, figures, fresh, refused
@@ -105,6 +106,19 @@ def test_a_chain_in_parts_has_the_prices_and_warnings_of_the_whole(either):
         assert (bare(first), first["warnings"]) == (bare(whole), whole["warnings"])
         assert (second["error"]["field"], third["result"]["converged"]) == ("model.rho", True)
     assert [text.split(":")[0] for text in whole["warnings"]] == ["market.dividend_yield"]
+
+
+def test_under_leverage_a_chains_europeans_keep_their_one_march(server):
+    leverage = [{"time": 1, "spots": [80, 100, 120], "values": [1.2, 1, 0.9]}]
+    request = changed(
+        chain(options(60, 20, "european")), model={"leverage": leverage}, tolerance=1e-3
+    )
+    whole = server.post("/price/chain", request)
+    assert bare(*server.post("/price/batch", {"requests": [request]})["results"]) == bare(whole)
+    model, market, _ = case_of(request | {"option": EXAMPLE["option"]})
+    listed = [solver.Option(**option) for option in request["options"]]
+    prices = solver.price_chain(model, market, listed, tolerance=1e-3).price
+    assert [item["price"] for item in bare(whole)] == prices.tolist()
 
 
 def test_a_book_in_parts_has_the_risk_of_the_whole(either):
