@@ -44,6 +44,7 @@ async def _read(request: Request, query: BaseModel, read: FileReader) -> Respons
         raise ProblemError(INVALID, printable(name), "It is not known.", unknown_field(name, given))
     permit = permit_for(request, FOR_A_FILE)
     data = bytes(await bytes_of(request, FILE_BYTES, permit))
+    permit.hold(len(data))
     seconds, size = await permit.prepare(Cost(SIZING_SECONDS), lambda _: reading_cost(data))
 
     def reply(stop: Stop) -> Json:
