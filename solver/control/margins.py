@@ -27,4 +27,4 @@ WEIGHTS = Parts(
 )
 
 # Where the variance lingers at 0 more than this, its part of the difference is measured apart.
-SPLIT_FROM = 0.1
+SPLIT_FROM = 0.25
