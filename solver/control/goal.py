@@ -14,7 +14,7 @@ from solver.pde.problem import Problem
 from solver.protocols import cache_key
 from solver.stepping.schemes import BDF2, TimeScheme
 
-BAND_RATIO = 1.4  # From the bottom of a band of `v0` to its top.
+BAND_RATIO = 1.25  # From the bottom of a band of `v0` to its top.
 # Bands are even in the log of `v0` plus this share of what reversion will add, and a little more.
 BAND_FLOOR, LEAST_FLOOR = 0.1, 1e-7
 NARROW_BAND = 0.05  # Of that sum, either side of `v0`, for a solution that serves no other.

@@ -33,16 +33,17 @@ from solver.stepping.operators import Context
 # options that a solve is for.
 Judge = Callable[[Floats, Floats], Floats]
 
-# The next solve aims at this share of the tolerance, so that it is very likely the last. The orders
-# are less sure over a long way, so the aim falls with this power of the miss.
-AIM, AIM_POWER = 0.95, 0.1
-# Of several options, it aims at this quantile and may end once this share is met. The rest, which
-# lie at the exercise boundary, are cheaper to solve for by themselves.
-AIMED_AT, ENOUGH = 1.0, 0.5
+# The axes' parts are aimed to add up to this share of the tolerance. They overstate the estimate, so
+# the next solve is still very likely the last. The orders are less sure over a long way, so the aim
+# falls with this power of the miss.
+AIM, AIM_POWER = 1.1, 0.1
+# A solve for several options ends once more than this share of them is met. The rest, which lie at
+# the exercise boundary, are cheaper to solve for by themselves.
+ENOUGH = 0.5
 # A round refines each axis by at most these ratios. The first rounds may also coarsen one.
 MOST_REFINING, MOST_COARSENING, ROUNDS_THAT_COARSEN = (3.5, 2.6, 4.0), 0.8, 2
 # After a miss by less than this factor, all axes are refined alike, once, with this aim.
-SMALL_MISS, GUESS_AIM = 2.0, 0.72
+SMALL_MISS, GUESS_AIM = 3.5, 0.72
 # Above this much work, they are measured on a mesh that has this share of the accuracy.
 CHEAP_TO_MEASURE, PROBE = 1e9, 0.3
 MOST_ROUNDS = 8
@@ -94,7 +95,7 @@ class _Rounds:
             find_focus(self._layout, boundaries, start.resolution)
         )
         resolution = affordable(layout, start.resolution, UNMEASURED_WORK * self._work_left)
-        miss, best, is_measured = float(np.quantile(self.misses(start), AIMED_AT)), None, True
+        miss, best, is_measured = float(self.misses(start).max()), None, True
         for attempt in range(MOST_ROUNDS):
             work, is_measured = self._work(resolution), miss >= SMALL_MISS or not is_measured
             ideal = (
@@ -113,7 +114,7 @@ class _Rounds:
             self._work_left -= WITH_CHECKS * new_work
             if np.mean((misses := self.misses(entry)) <= 1.0) > ENOUGH:
                 return entry
-            miss = float(np.quantile(misses, AIMED_AT))
+            miss = float(misses.max())
             if best is None or misses.max() < UNSETTLED * self.misses(best).max():
                 best = entry
         assert best is not None
@@ -136,7 +137,7 @@ class _Rounds:
         is_known = attempt > 0 and self._work(resolution) > CHEAP_TO_MEASURE
         probe = rounded(layout, evenly_scaled(resolution, PROBE)) if is_known else resolution
         by_option = self._judge(*by_axis(layout, probe, AXES, self._context))
-        parts = self._parts = np.quantile(by_option, AIMED_AT, axis=1).tolist()
+        parts = self._parts = by_option.max(axis=1).tolist()
         self._work_left -= WITH_CHECKS * self._work(probe)
         if self._goal.problem.has_walls and parts[VARIANCE] > UNSTABLE:
             return scaled(resolution, STEADYING)
