@@ -90,16 +90,3 @@ def _entry(volatility: float, reason: str | None) -> str:
     if reason or not math.isfinite(volatility):
         return f'{{"implied_volatility":null,"reason":{json.dumps(reason or "None was found.")}}}'
     return f'{{"implied_volatility":{volatility!r},"reason":null}}'
-
-
-class VolatilityOrder:
-    """What app/commands/plot.py imports, until it calls `app.offline.implied_volatilities`."""
-
-    def __init__(self, request: VolatilityRequest) -> None:
-        self._work = VolatilityWork(request, Memory(2**30))
-
-    def run(self, _: object) -> str:
-        for share in self._work.shares:
-            for task in share:
-                self._work.do(task, Stop(math.inf))
-        return "".join(self._work.reply(None))

@@ -87,6 +87,7 @@ def test_the_tests_pass_on_the_lowest_declared_versions(folder):
     # These use every dependency. The solver's other tests add only more prices.
     chosen = (
         "tests/service",
-        *(f"tests/solver/test_{name}.py" for name in ("arguments", "files", "periods")),
+        "tests/files",
+        *(f"tests/solver/test_{name}.py" for name in ("arguments", "periods")),
     )
     run(folder / "venv/bin/pytest", "-q", "-n", "2", "--dist", "loadfile", *chosen, cwd=ROOT)

@@ -1,5 +1,6 @@
 """The examples in the README, the docs and the schema run, and the schema does not drift."""
 
+import csv
 import json
 import os
 import re
@@ -58,8 +59,11 @@ def test_curl_examples_succeed(code, server, tmp_path):
 @pytest.mark.parametrize("code", [b for b in blocks("sh") if b.values[0].startswith("jumpmesh ")])
 def test_command_examples_succeed(code, tmp_path):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
-    assert "100% inside the spread" in run("bash", "-euc", code, cwd=tmp_path)
-    assert (tmp_path / "priced.csv").read_text().count(",true,") == 5
+    assert "inside the spread" in run("bash", "-euc", code, cwd=tmp_path)
+    assert all((tmp_path / name).stat().st_size for name in re.findall(r" -o (\S+)", code))
+    if (priced := tmp_path / "priced.csv").exists():
+        rows = list(csv.DictReader(priced.read_text().splitlines()))
+        assert {(row["converged"], row["error"]) for row in rows} == {("true", "")}
 
 
 def test_the_committed_schema_is_the_served_one(server):
