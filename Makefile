@@ -7,7 +7,7 @@ WARM_UP := @echo "Compiling the solver, which takes a minute or two the first ti
 # Benchmarks hold BLAS to one thread themselves, as the service does.
 BENCH := env -u OPENBLAS_NUM_THREADS -u OPENBLAS_CORETYPE $(BIN)/python -m
 
-.PHONY: serve test test-ci lint bench bench-jobs load validate climb validate-greeks paper image-check schema pins
+.PHONY: serve test test-ci lint bench bench-jobs load limits validate climb validate-greeks paper image-check schema pins
 
 serve: .venv/.base
 	$(WARM_UP)
@@ -37,6 +37,9 @@ bench-jobs: .venv/.bench .venv/.redis
 
 load: .venv/.bench .venv/.redis
 	$(BENCH) benchmarks.load $(ARGS)
+
+limits: .venv/.bench .venv/.redis
+	$(BENCH) benchmarks.limits $(ARGS)
 
 validate: .venv/.bench
 	$(BENCH) benchmarks.validate $(ARGS)
