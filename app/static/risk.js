@@ -1,7 +1,10 @@
 // From a dropped book and the current fit to its risk.
 import { byId, fieldset, folded, list, number, say } from "./fields.js";
 import { showDay, showRisk } from "./risk-view.js";
+import { asJob } from "./service.js";
 import { prefixed, READING, Task } from "./task.js";
+
+const LARGE_BOOK = 30; // Positions. More of them, or any under a leverage, could outlast a request's deadline.
 
 const SCENARIOS = prefixed("risk", [
   { name: "spot_shifts", alias: "scenarios.spot_shifts", label: "Spot shifts, %", start: "-20, -10, -5, 0, 5, 10, 20", wide: true },
@@ -28,14 +31,16 @@ function axis(name, unit) {
 function work() {
   byId("risked").hidden = true;
   if (!file) return;
-  task.attempt("Reading the book…", async (send) => {
+  task.attempt("Reading the book…", async (send, signal) => {
     if (!fit) return say("risk-problem", `${file.name} waits for a fit: fit a chain above, or drop a fit.json.`);
     const market = { ...fit.market, spot: value("spot") ? number(value("spot")) : fit.market.spot };
     const query = task.query([...HINTS, MULTIPLIER], { spot: market.spot, valuation_date: market.valuation_date, fit_underlying: fit.underlying });
     const book = await send(`positions/read?${query}`, file);
     say("risk-status", "Pricing the scenarios…");
     const scenarios = { spot_shifts: axis("spot_shifts", 100), volatility_shifts: axis("volatility_shifts", 100), days: axis("days", 1) };
-    const risk = await send("risk", { model: fit.model, market, positions: book.positions, scenarios });
+    const request = { model: fit.model, market, positions: book.positions, scenarios };
+    const isLong = fit.model.leverage?.length || book.positions.length > LARGE_BOOK;
+    const risk = isLong ? (await asJob(request, signal)).risk : await send("risk", request);
     showRisk(risk, book, file.name, { ...fit, market });
     byId("risked").hidden = false;
   });

@@ -175,12 +175,16 @@ class VolatilityScaling:
         return np.asarray(math.sqrt(8.0) * erfinv(shares) / self._roots)
 
     def _by_weight(self, priced: Revaluation, maturity: float) -> Floats:
-        """(options, weights): the slopes of some prices. Weights after `maturity` have none."""
-        unbumped = priced.prices_under(self.unshifted)
+        """(options, weights): the slopes of some prices. Weights after `maturity` have none.
+
+        A coarse mesh will do, unless it would have to follow a leverage's bends.
+        """
+        is_fine = not is_affine(self._model)
+        unbumped = priced.prices_under(self.unshifted, is_fine=is_fine)
         slopes = np.zeros((len(unbumped), len(self.pillars)))
         reached = bisect.bisect_left(self.pillars, maturity - SAME_TIME) + 1
         for k, model in enumerate(self._bumped[:reached]):
-            slopes[:, k] = (priced.prices_under(model) - unbumped) / BUMP
+            slopes[:, k] = (priced.prices_under(model, is_fine=is_fine) - unbumped) / BUMP
         return slopes
 
 

@@ -297,7 +297,9 @@ def test_a_saved_fit_of_either_format_prices_the_form(page, server):
 def test_a_dropped_book_shows_its_totals_ladder_vega_failures_and_exercise(page, server, width):
     page.set_viewport_size({"width": width, "height": 800})
     page.goto(server.url)
-    drop(page, BOOK, "book.csv", "#risk" if width > 360 else "body")
+    is_wide = width > 360  # The wide page's book is long enough to go as a job.
+    more = "".join(f"c{k},call,european,{k},2026-07-17,1,1\n" for k in range(80, 120) if is_wide)
+    drop(page, BOOK + more, "book.csv", "#risk" if is_wide else "body")
     expect(page.locator("#risk-problem")).to_contain_text("waits for a fit")
     drop(page, json.dumps(saved_fit()), "fit.json")
     expect(page.locator("#book-error")).to_contain_text("with 1 left out")
