@@ -11,6 +11,7 @@ from app.commands import files, lists, terminal
 from app.commands.files import MisuseError
 from app.pricing.calibrator import CalibrationOrder
 from app.pricing.quote_files import chain_fields, hints_of
+from app.problems import ProblemError
 from app.schemas.calibration import CalibrationRequest
 from app.schemas.faults import validated
 from solver.files import fit_format
@@ -53,7 +54,7 @@ def _settings(flags: dict[str, Any]) -> dict[str, Any]:
     """All of the request but its market and its quotes."""
     settings = {
         "model_type": flags["model"],
-        "select": flags.get("select", "liquid"),
+        "select": flags.get("select"),
         "imply_forwards": not flags.get("no_imply_forwards"),
         "tolerance": flags.get("tolerance"),
         "prior_weight": flags.get("prior_weight"),
@@ -65,6 +66,24 @@ def _settings(flags: dict[str, Any]) -> dict[str, Any]:
     if "mixing" in flags or flags.get("leverage"):
         settings["leverage"] = {"mixing": flags["mixing"]} if "mixing" in flags else True
     return settings
+
+
+def _fitted(request: dict[str, Any], threads: int) -> dict[str, Any]:
+    """The reply. Unless `select` is set, it fits the liquid quotes, or all if those are too few."""
+
+    def reply(select: str) -> dict[str, Any]:
+        order = CalibrationOrder(validated(CalibrationRequest, request | {"select": select}))
+        with terminal.progress_bar("Fitting") as progress:
+            return dict(json.loads(order.run(NoDeadline(), None, threads, progress)))
+
+    try:
+        return reply(request["select"] or "liquid")
+    except ProblemError as error:
+        if request["select"] or error.problem.field != "quotes":
+            raise
+    fit = reply("all")
+    fit["warnings"].append("select: too few quotes are liquid, so all were fitted.")
+    return fit
 
 
 def _by_expiry(fit: dict[str, Any]) -> Iterator[str]:
@@ -122,10 +141,7 @@ def run(flags: dict[str, Any], threads: int) -> int:
         }
     if lacks_rate := not market.keys() & {"rate", "rate_curve"}:
         market["rate"] = 0.0  # Parity gives Europeans' discount factors.
-    request = settings | {"market": market, "quotes": read["quotes"]}
-    order = CalibrationOrder(validated(CalibrationRequest, request))
-    with terminal.progress_bar("Fitting") as progress:
-        fit = json.loads(order.run(NoDeadline(), None, threads, progress))
+    fit = _fitted(settings | {"market": market, "quotes": read["quotes"]}, threads)
     fit["warnings"] += read["warnings"]
     fit["model"] = {"type": flags["model"]} | fit["model"]
     if lacks_rate and "rate_curve" not in fit["market"]:

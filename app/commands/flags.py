@@ -63,7 +63,7 @@ def _add_calibrate(command: argparse.ArgumentParser) -> None:
     add("--spot", type=float, help="overrides --market, as do the next two")
     add("--rate", type=float, help="as a decimal")
     add("--valuation-date", metavar="DATE", help="or a timestamp")
-    add("--select", choices=("liquid", "all"), help="default liquid")
+    add("--select", choices=("liquid", "all"), help="default: liquid, or all if too few are")
     add("--no-imply-forwards", action="store_true", help="keep the market's forwards")
     add(
         "--periods",

@@ -11,7 +11,7 @@ from solver.files.book_rows import BookRows, Line
 from solver.files.cells import DecimalMark, cell_of, figure_of, shown
 from solver.files.faults import FileError
 from solver.files.hints import Hints, Provenance
-from solver.files.option_rows import THOUSANDTHS
+from solver.files.strikes import THOUSANDTHS
 from solver.files.survey import Survey
 from solver.files.table import Table
 from solver.protocols import Deadline
@@ -147,7 +147,7 @@ def read_book(
     if {line.kind for line in lines} - {"passed"} == {"stock"}:
         survey.faults[:] = [fault for fault in survey.faults if fault.field not in _PLAIN_TERMS]
     else:
-        rows.options.require_exercise()
+        rows.options.rights.check_exercise()
     lines, underlying = _of_one_underlying(survey, _with_stems(lines), fitted)
     if not survey.lacks("underlying"):
         _check_spot(survey, rows.spot, lines, is_spot_chosen)
@@ -155,8 +155,6 @@ def read_book(
     survey.raise_faults()
     if underlying:
         survey.note("underlying", shown(underlying))
-    if rows.options.has_morning_expiries:
-        survey.note("morning-settled options", "expire at 09:30 in New York")
     if rows.lacks_multipliers:
         usual = ", though that of a listed option is usually 100" * rows.options.has_symbols
         survey.warnings.append(f"multiplier: where none is given it is 1{usual}.")

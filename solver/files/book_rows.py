@@ -8,7 +8,8 @@ from solver.files.book_terms import MOMENTS, NUMBERS, SCHEDULES, BookTerms, has_
 from solver.files.cells import CellError, Row, cell_of, figure_of, is_none, shown, text_of
 from solver.files.date_cells import DateOrderError
 from solver.files.fields import Fields
-from solver.files.option_rows import OptionRows, Side, type_in
+from solver.files.option_rows import OptionRows, Side
+from solver.files.rights import type_in
 from solver.files.survey import Survey
 from solver.files.symbols import Symbol, symbol_of
 
@@ -68,8 +69,10 @@ class BookRows:
             map(further.get, (*SCHEDULES, *MOMENTS)),
         )
         used = {*options.strikes, *options.types, *options.symbols, *self._products, *sizes}
-        used |= {k for k in (options.exercise, options.underlying, self._id) if k is not None}
-        options.require_terms([self._side], needs_type="upper_strike" not in further)
+        used |= {
+            k for k in (options.rights.exercise, options.underlying, self._id) if k is not None
+        }
+        options.check_terms([self._side], needs_type="upper_strike" not in further)
         self._terms.require_understood(used)
         if is_sized:
             self._sizes.require_quantities()
@@ -190,4 +193,4 @@ class BookRows:
             root = next(filter(_TICKER.fullmatch, self._tickers(row)), "")
         if not symbol and _has_terms(root):
             return found[0] if (found := re.search("[A-Z]+", root)) else ""
-        return "" if holdings.is_stock(root) else root
+        return "" if kind == "stock" and root in ("STOCK", "SHARES", "UNDERLYING") else root

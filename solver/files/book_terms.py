@@ -18,7 +18,9 @@ from solver.files.cells import (
 from solver.files.date_cells import PER_YEAR, date_of, tenor_of
 from solver.files.fields import Fields
 from solver.files.headers import names_a_term
-from solver.files.option_rows import SCALES, RowTerms
+from solver.files.names import SCALES
+from solver.files.option_rows import RowTerms
+from solver.files.strikes import PERCENT_FROM
 from solver.files.survey import Survey
 
 NUMBERS = "barrier", "lower", "upper", "upper_strike", "rebate", "cash"
@@ -42,7 +44,7 @@ _PAYOFFS = {
 _UNPRICED = re.compile(
     r"\b(?:asian|lookback|quanto|cliquet|autocall\w*|basket|chooser|compound|accumulator|accrual"
     r"|(?:one|no) ?touch|touch|forward start\w*|swaps?|swaption|parisian|rainbow"
-    r"|(?:worst|best) of)\b"
+    r"|(?:worst|best) of|ratchet|shout|capped|variance|(?:power|gap|ladder) (?:call|put|option))\b"
 )
 
 
@@ -157,7 +159,9 @@ class BookTerms:
             return value and value * SCALES.get(unit or "", 1.0)
         if role in ("rebate", "cash") or unit == "basis points":
             raise CellError(f"its {role} is in {unit or 'percent'}, and must be in currency")
-        return _of_spot(value if is_percent(cell) or value < 10.0 else value / 100.0, spot, role)
+        return _of_spot(
+            value if is_percent(cell) or value < PERCENT_FROM else value / 100.0, spot, role
+        )
 
     def _barrier(self, given: Fields, values: Fields, product: str) -> Fields:
         levels = {role: values[role] for role in ("barrier", "lower", "upper") if values.get(role)}

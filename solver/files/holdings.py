@@ -18,11 +18,8 @@ _TOTAL = re.compile(
 _OTHER_ASSET = re.compile(
     r"futures?|fut|fop|forwards?|bonds?|fixed income|warrants?|cfd|futures? options?"
 )
-_SIGNS = dict.fromkeys(
-    ("b", "buy", "bought", "bot", "l", "long", "kauf", "compra"), 1.0
-) | dict.fromkeys(
-    ("s", "sell", "sold", "sld", "short", "written", "write", "verkauf", "venda"), -1.0
-)
+_SIGNS = dict.fromkeys(("b", "buy", "bought", "bot", "l", "long", "kauf", "compra"), 1.0)
+_SIGNS |= dict.fromkeys(("s", "sell", "sold", "sld", "short", "written", "verkauf", "venda"), -1.0)
 
 
 def is_stock(cell: Any) -> bool:
@@ -58,9 +55,8 @@ class Sizes:
         self._survey = survey
         self.quantity = survey.first("quantity", _is_amount)
         self.multiplier = survey.first("multiplier", _is_amount)
-        self._legs = [] if self.quantity is not None else [
-            survey.first(role, _is_amount) for role in ("long", "short")
-        ]  # fmt: skip
+        legs = ("long", "short") if self.quantity is None else ()
+        self._legs = [survey.first(role, _is_amount) for role in legs]
         self._direction = survey.first("direction", _sign_in)
         if self._direction is None:
             worded = (

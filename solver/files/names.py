@@ -159,6 +159,7 @@ SPELLINGS = _by_spelling(
 FILLERS = frozenset(
     "option options opt optn contract best eod 1545 the of to de do in current".split()  # noqa: SIM905
 )
+SCALES = {"cents": 0.01, "thousands": 1e3}  # By the unit that a column's name states.
 SIDES = _by_spelling({"call": "call calls c ce", "put": "put puts p pe"})
 UNITS = _by_spelling(
     {

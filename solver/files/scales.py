@@ -5,7 +5,7 @@ import statistics
 from collections.abc import Iterator
 
 from solver.files.listed import Listed, Listing
-from solver.files.option_rows import THOUSANDTHS
+from solver.files.strikes import THOUSANDTHS
 
 PERCENT_FROM = 3.0  # A column of volatilities whose median is above this is in percent.
 MOST_COINS = 10.0  # No premium in coins is larger, and some premium in currency is.

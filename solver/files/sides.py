@@ -42,16 +42,16 @@ def sides_of(survey: Survey, rows: OptionRows) -> list[Side]:
     if _is_paired(survey, rows, plain):
         return _paired(survey, rows, plain | terms, named)
     if len(quoted) == 2:
+        left = min(quoted, key=lambda side: min(named[side].values()))
         return [
             Side(
-                {role: k[-half] for role, k in (terms | named[side]).items()},
+                {role: k[0 if side == left else -1] for role, k in (terms | named[side]).items()},
                 rows.sided_symbols[side],
                 side,
                 is_named=True,
-                half=half,
+                half=int(side != left),
             )
             for side in quoted
-            for half in [int(min(named[side].values()) > min(named[_OTHER[side]].values()))]
         ]
     side = quoted[0] if quoted and not plain.keys() & set(FIGURES) else None
     found = (named[side] if side else plain) | terms
@@ -87,13 +87,9 @@ def _paired(
             columns["type"] = rows.types[0]  # It speaks for the side on which it stands.
         halves.append(columns)
     banner = titles.sides_in(survey.table.titles)
-    left = banner[0] if banner else "put" if _rises(survey, halves[0]) else "call"
-    if (
-        not banner
-        and (left == "put") == _rises(survey, halves[1])
-        and len(rows.types) + len(symbols) == 0
-    ):
-        left = "call"  # The two sides do not tell, and this is the custom.
+    # If their prices do not tell the two apart, calls are on the left by custom.
+    is_swapped = _rises(survey, halves[0]) and not _rises(survey, halves[1])
+    left = banner[0] if banner else "put" if is_swapped else "call"
     if not (rows.types or symbols):
         survey.note("layout", f"{left}s on the left, {_OTHER[left]}s on the right")
     return [
@@ -138,6 +134,11 @@ def kind_of(survey: Survey, sides: list[Side]) -> tuple[str, ...]:
     ample = [roles for roles in counts if counts[roles] >= _LEAST_SHARE * max(counts.values())]
     if found := [roles for roles in counts if mapped.intersection(roles)] or ample:
         return found[0]
+    _lack_figures(survey, sides)
+    return ()
+
+
+def _lack_figures(survey: Survey, sides: list[Side]) -> None:
     lone = [
         f"{side.type}_{role}" if side.is_named else role
         for side in sides
@@ -147,11 +148,9 @@ def kind_of(survey: Survey, sides: list[Side]) -> tuple[str, ...]:
     wanted = (
         f"the {lone[0].replace('_', ' ')}s" if lone else "bids and asks, prices or volatilities"
     )
-    figures = survey.names(survey.unknown(is_figure))
-    cause = f"No column is known to hold {wanted}." + f" These hold numbers: {figures}." * bool(
-        figures
-    )
+    cause = f"No column is known to hold {wanted}."
+    if figures := survey.names(survey.unknown(is_figure)):
+        cause += f" These hold numbers: {figures}."
     suggestion = f"{lone[0]}=NAME" if lone else "bid=NAME,ask=NAME"
     remedy = f"Map them as {suggestion}, or as price=NAME or implied_volatility=NAME."
     survey.lack("columns", cause, remedy, suggestion)
-    return ()

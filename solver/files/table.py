@@ -9,6 +9,7 @@ from solver.files.cells import Row, cell_of, figure_of, is_blank, text_of
 from solver.files.faults import FileError, too_many
 from solver.files.headers import Headers, is_units_row, names_a_term
 from solver.files.sources import TITLE_ROWS, Numbered, Origin, rows_in
+from solver.files.symbols import is_symbol
 from solver.limits import FILE_COLUMNS, FILE_ROWS
 from solver.protocols import Deadline
 
@@ -105,7 +106,8 @@ def table_of(
     if not leading:
         raise FileError("file", "It is empty.", "Give a CSV or xlsx file with a header row.")
     scores = [score(row) for _, row in leading]
-    at = max(range(len(leading)), key=lambda k: (scores[k], -k)) if leading[0][0] else 0
+    is_frame = leading[0][0] == 0
+    at = 0 if is_frame else scores.index(max(scores))
     first_rows = [row for _, row in leading]
     across = matrix.axis_row(first_rows, at, scores) if purpose == "chain" else None
     at = at if across is None else across
@@ -134,6 +136,17 @@ def _limited(rows: Iterable[Numbered]) -> list[Numbered]:
     return held
 
 
+def _order_under(number: int, again: Row, names: list[str]) -> list[int]:
+    """Where each of the first header's columns stands under a second, which must have the same."""
+    second = [text_of(cell).casefold() for cell in again] + [""] * (len(names) - len(again))
+    if second == names:
+        return list(range(len(names)))
+    if sorted(filter(None, second)) != sorted(set(names) - {""}):
+        cause = f"Row {number:,} starts a second table, with other columns."
+        raise FileError("file", cause, "Put each table in a file of its own.")
+    return [second.index(name) if name in second else FILE_COLUMNS for name in names]
+
+
 def _body(
     rows: Iterable[Numbered], header: Row, kept: list[int], headers: Headers, interludes: set[int]
 ) -> Iterator[Numbered]:
@@ -144,21 +157,15 @@ def _body(
     texts: dict[str, str] = {}
     for number, row in rows:
         if len(known.intersection(c for c in row if type(c) is str)) >= max(2, len(known) // 2):
-            again = [text_of(cell).casefold() for cell in row]
-            again += [""] * (width - len(again))
-            if again != names and sorted(filter(None, again)) != sorted(set(names) - {""}):
-                cause = f"Row {number:,} starts a second table, with other columns."
-                raise FileError("file", cause, "Put each table in a file of its own.")
-            places = kept if again == names else [
-                again.index(names[k]) if names[k] in again else FILE_COLUMNS for k in kept
-            ]  # fmt: skip
+            order = _order_under(number, row, names)
+            places = [order[k] for k in kept]
             interludes.add(number)
             yield number, row
             continue
         if len(texts) > _REMEMBERED:
             texts.clear()
         size = len(row)
-        if width > 2 and all(map(is_blank, row[:-1])):
+        if width > 2 and all(map(is_blank, row[:-1])) and not is_symbol(row[-1]):
             interludes.add(number)
         cells = [row[k] if k < size else None for k in places] + list(row[width:])
         yield number, tuple([texts.setdefault(c, c) if type(c) is str else c for c in cells])

@@ -4,7 +4,7 @@ import itertools
 import re
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime
-from typing import Any
+from typing import NamedTuple
 
 from solver.files.cells import CellError, DecimalMark, Row, figure_of, is_blank, text_of
 from solver.files.date_cells import DateOrderError, moment_of, placed
@@ -113,12 +113,21 @@ def time_in(titles: Sequence[Row], order: DateOrder | None, before: date | None)
     return placed(found.pop()) if is_early else None
 
 
-def heading_of(cell: Any, order: DateOrder | None) -> tuple[str | None, When | None]:
-    """The type and the expiry that a heading, such as "Puts, 17 Apr 2026", gives its rows."""
-    text = text_of(cell)[:200]
+class Heading(NamedTuple):
+    """What a row such as "Puts, 17 Apr 2026" says of the rows under it."""
+
+    type: str | None = None
+    expiry: When | None = None
+
+
+def heading_of(row: Row, order: DateOrder | None) -> Heading:
+    """The one type, and the one date, in a row. Raises `DateOrderError`."""
+    text = " ".join(map(text_of, row)).strip()[:200]
     kinds = {TYPES[word] for word in re.findall(r"\b(call|put)s?\b", text.lower())}
     days = [] if _QUOTED.search(text) else list(_moments(text, order))
-    return kinds.pop() if len(kinds) == 1 else None, placed(days[0]) if len(days) == 1 else None
+    return Heading(
+        kinds.pop() if len(kinds) == 1 else None, placed(days[0]) if len(days) == 1 else None
+    )
 
 
 def sides_in(titles: Sequence[Row]) -> list[str]:

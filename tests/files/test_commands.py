@@ -14,6 +14,7 @@ import solver
 from app import cli
 from app.commands import files, terminal
 from app.commands.flags import flags_of
+from app.problems import ProblemError
 from app.settings import Settings
 from tests.files.common import by_option, faults_of, workbook
 
@@ -58,6 +59,14 @@ def test_a_fit_that_is_too_poor_fails_the_command_and_is_still_written(capfd):
     assert "--max-error" in capfd.readouterr().err
     assert json.loads(Path("fit.json").read_text())["rmse_implied_volatility"] > 0.005
     assert run(f"{CALIBRATE} --max-error 0.5") == 0
+
+
+def test_all_quotes_are_fitted_if_too_few_are_liquid_and_none_were_chosen(capfd):
+    Path("chain.csv").write_text("".join(Path("chain.csv").read_text().splitlines(True)[::2][:7]))
+    assert run(CALIBRATE) == 0
+    assert "all were fitted" in capfd.readouterr().out
+    with pytest.raises(ProblemError, match="Too few"):
+        run(f"{CALIBRATE} --select liquid")
 
 
 def test_a_refusal_ends_with_all_the_flags_to_add_and_they_work(capfd):

@@ -189,6 +189,13 @@ def test_a_column_that_looks_like_terms_stops_the_book_until_it_is_ignored(colum
     assert held(text, columns={"ignore": column}) == [(PUT, 1)]
 
 
+def test_a_type_may_say_more_but_a_spread_is_not_its_leg():
+    types = "Short American put", "European put", "put spread"
+    text = "type,strike,expiry,qty\n" + "".join(f"{each},95,2026-04-17,2\n" for each in types)
+    european = PUT | {"exercise": "european"}
+    assert held(text, exercise=None) == [(PUT, -2), (european, 2), ("failed", 1)]
+
+
 def test_a_formula_with_no_value_is_not_a_blank():
     rows = [[*PUT, "knock", "lower", "rebate"], [*PUT.values(), "out", 90, "=A9*2"]]
     assert "formula with no stored value" in book(workbook({"a": rows})).lines[0].reason

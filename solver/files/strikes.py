@@ -1,0 +1,62 @@
+"""A row's strike: in currency, or relative to the spot."""
+
+import math
+import statistics
+
+from solver.files.cells import CellError, Row, cell_of, figure_of, is_percent
+from solver.files.names import SCALES
+from solver.files.survey import Survey, is_figure
+from solver.files.symbols import Symbol
+
+THOUSANDTHS = 1000.0  # OCC's symbols, and vendors who follow them, multiply strikes by this.
+PERCENT_FROM = 10.0  # A level that is relative to the spot is in percent if it is above this.
+_ROUNDING = 2e-3  # A column may round a symbol's strike by this share.
+
+
+class Strikes:
+    """Finds the `columns` of strikes or of moneyness, and reads them row by row."""
+
+    def __init__(self, survey: Survey) -> None:
+        self._survey, headers = survey, survey.headers
+        is_moneyness = headers.is_mapped("moneyness") or not headers.find("strike")
+        self.columns = (
+            survey.holding("moneyness", is_figure) if is_moneyness else headers.find("strike")
+        )
+        self._unit = headers.unit(next(iter(self.columns), None))
+        self._are_relative = bool(self.columns) and (is_moneyness or self._unit == "percent")
+        self._scale = SCALES.get(self._unit or "", 1.0)
+
+    def check(self, has_symbols: bool) -> None:
+        """Settle and note the unit, or record why the file's strikes cannot be read."""
+        survey, unit = self._survey, self._unit if self._unit in SCALES else None
+        if not (self.columns or has_symbols):
+            cause = "No column is known to hold strikes or option symbols."
+            field = "columns.strike" if survey.lacks("columns") else "columns"
+            survey.lack(field, cause, "Map it as strike=NAME.", "strike=NAME")
+        if self._are_relative:
+            levels = {cell: figure_of(cell, survey.mark) for cell in survey.sample(self.columns[0])}
+            if any(level is not None and level <= 0.0 for level in levels.values()):
+                cause = f"{survey.names(self.columns)} is not all positive, as strikes are."
+                survey.lack("file", cause, "Give strikes, or percentages of the spot such as 95%.")
+            bare = [level for cell, level in levels.items() if level and not is_percent(cell)]
+            is_ratio = bool(bare) and statistics.median(bare) <= PERCENT_FROM
+            self._scale = 1.0 if is_ratio else 0.01
+            unit = "multiples of the spot" if is_ratio else "percent of the spot"
+        survey.note_columns("strike", self.columns, unit)
+
+    def of(self, row: Row, column: int | None, symbol: Symbol | None) -> tuple[float, bool]:
+        """A row's strike, and whether it is a multiple of the spot. Raises `CellError`."""
+        strike = self._survey.number(row, column, "strike")
+        has_percent_sign = is_percent(cell_of(row, column))
+        is_relative = self._are_relative or has_percent_sign
+        if symbol and symbol.strike and (not strike or is_relative):
+            return symbol.strike, False
+        if not strike or strike < 0.0:
+            raise CellError("its strike is missing, or not positive")
+        strike *= 1.0 if has_percent_sign else self._scale
+        if symbol is None or math.isclose(strike, symbol.strike, rel_tol=_ROUNDING):
+            return strike, is_relative
+        low, high = sorted((strike, symbol.strike))
+        if not math.isclose(low * THOUSANDTHS, high, rel_tol=_ROUNDING):
+            raise CellError("its strike contradicts its symbol")
+        return low, False
