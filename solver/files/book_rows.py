@@ -131,6 +131,8 @@ class BookRows:
             return "it is a total"
         if self._has_strike(row) and not is_heading:
             return None
+        if row is self._survey.table.rows[-1][1] and self._has_only_sums(row):
+            return "it is a total"
         # A broker's column of types may also say "Cash" of the account that holds a stock.
         is_unnamed = not any(map(_TICKER.fullmatch, names)) or "USD" in names
         if any(map(holdings.is_cash, [*names[:1], *labels] if is_unnamed else names[:1])):
@@ -138,6 +140,11 @@ class BookRows:
         text = text_of(first)[:400]
         is_note = is_heading and not _LOST_POSITION.search(text)
         return "it is a heading or a note" if is_note else None
+
+    def _has_only_sums(self, row: Row) -> bool:
+        """Whether a row has no id, no life and no words, and so nothing but sums."""
+        is_blank = all(is_none(cell_of(row, k)) for k in (self._id, *self.options.lives.columns))
+        return is_blank and all(is_none(cell) or holdings.is_amount(cell) for cell in row)
 
     def _is_stock(self, row: Row, symbol: Symbol | None) -> bool:
         """Whether it is called the stock, or has a ticker and nothing of an option."""

@@ -22,6 +22,8 @@ from solver.files.names import SCALES
 from solver.files.option_rows import RowTerms
 from solver.files.strikes import PERCENT_FROM
 from solver.files.survey import Survey
+from solver.limits import SCHEDULE_LENGTH
+from solver.market.dates import When
 
 NUMBERS = "barrier", "lower", "upper", "upper_strike", "rebate", "cash"
 # For each column of times or dates, the stem of its field in a request.
@@ -35,6 +37,7 @@ _KNOCK = re.compile(
 _KNOCK_IN_TEXT = re.compile(
     r"\b(?:(?P<way>down|up|double) (?:and |& )?(?:knock ?|k)?|knock ?|k)(?P<knock>out|in|o|i)\b"
 )
+_KNOCK_CODE = re.compile(r"\b(?P<way>[du])a?(?P<knock>[io])\b")  # As in DO and UAI.
 _PAYOFFS = {
     "cash_or_nothing": re.compile(r"\b(?:cash or nothing|digital|binary)\b"),
     "asset_or_nothing": re.compile(r"\basset or nothing\b"),
@@ -55,8 +58,12 @@ def _plain(cell: Any) -> str:
 def _names_a_product(cell: Any) -> bool:
     """Whether a whole cell is the name of a contract that is not a vanilla."""
     text = re.sub(r"\b(?:calls?|puts?|options?)\b", "", _plain(cell)).strip()
-    patterns = _KNOCK_IN_TEXT, _UNPRICED, *_PAYOFFS.values()
+    patterns = _KNOCK_IN_TEXT, _KNOCK_CODE, _UNPRICED, *_PAYOFFS.values()
     return text == "barrier" or any(pattern.fullmatch(text) for pattern in patterns)
+
+
+def _speaks_of_a_knock(cell: Any) -> bool:
+    return any(len(found[0]) > len("ko") for found in _KNOCK_IN_TEXT.finditer(_plain(cell)))
 
 
 def has_more_than(option: Fields, description: str) -> bool:
@@ -109,6 +116,12 @@ class BookTerms:
             cells = [cell for cell in survey.sample(k) if _plain(cell) not in _NOTHING]
             if cells and (names_a_term(name) or any(map(_names_a_product, cells))):
                 doubtful.append(k)
+            elif "knock" not in self.columns and (
+                remark := next(filter(_speaks_of_a_knock, cells), None)
+            ):
+                survey.warnings.append(
+                    f"file: {shown(name)} says {shown(remark)}, which was not priced."
+                )
         if doubtful := sorted(set(doubtful)):
             names = "|".join(headers.texts[k] for k in doubtful)
             cause = (
@@ -166,16 +179,17 @@ class BookTerms:
     def _barrier(self, given: Fields, values: Fields, product: str) -> Fields:
         levels = {role: values[role] for role in ("barrier", "lower", "upper") if values.get(role)}
         stated = _plain(given.get("knock"))
-        found = _KNOCK.fullmatch(stated) or _KNOCK_IN_TEXT.search(stated or product)
+        called = _KNOCK_IN_TEXT.search(product) or _KNOCK_CODE.search(product)
+        found = (_KNOCK.fullmatch(stated) or _KNOCK_IN_TEXT.search(stated)) if stated else called
         if stated and not found:
             raise CellError(f"its knock {shown(given['knock'])} is not in or out")
-        if not (found or levels):
-            if "barrier" in product or values.get("rebate"):
+        if not levels:
+            if found or "barrier" in product or values.get("rebate"):
                 raise CellError("it is called a barrier, or has a rebate, but has no level")
             return {}
         if not found:
             raise CellError("it has a barrier, but nothing says whether that knocks in or out")
-        way = found["way"] or ((said := _KNOCK_IN_TEXT.search(product)) and said["way"])
+        way = found["way"] or (called and called["way"])
         side = {"down": "lower", "d": "lower", "up": "upper", "u": "upper"}.get(way or "")
         if "barrier" in levels:
             if side is None or len(levels) > 1:
@@ -184,11 +198,7 @@ class BookTerms:
                 )
             levels = {side: levels["barrier"]}
         # "DKO" is a double knock-out to some, and a down one to others.
-        if (
-            levels
-            and way not in (None, "d")
-            and set(levels) != ({side} if side else {"lower", "upper"})
-        ):
+        if way not in (None, "d") and set(levels) != ({side} if side else {"lower", "upper"}):
             raise CellError(f"its levels are not those of a barrier that is {way}")
         barrier = {"knock": "out" if found["knock"].startswith("o") else "in", **levels}
         if values.get("rebate") is not None:
@@ -210,18 +220,24 @@ class BookTerms:
                 for part in re.split(r"\s*[;|]\s*" if has_words else r",?[\s;|]+", text)
                 if part
             ]
+        if len(parts) > SCHEDULE_LENGTH:
+            raise CellError(f"its {role.replace('_', ' ')} has over {SCHEDULE_LENGTH:,} entries")
         per_year = PER_YEAR.get(survey.headers.unit(self.columns[role]) or "", 1.0)
         years = [self._years(part, per_year) for part in parts]
         kind, values = "time", list[Any](years)
         if None in years:
             try:
-                kind, values = "date", [date_of(part, survey.order) for part in parts]
+                kind, values = "date", list(map(self._date, parts))
             except CellError as error:
                 raise type(error)(f"its {role.replace('_', ' ')} {error}") from None
             values = [each.isoformat() for each in values if each]
         if role in SCHEDULES:
             return {f"{SCHEDULES[role]}_{kind}s": values}
         return {f"{MOMENTS[role]}_{kind}": values[0]}
+
+    def _date(self, cell: Any) -> When | None:
+        self._survey.deadline.check()
+        return date_of(cell, self._survey.order)
 
     def _years(self, cell: Any, per_year: float) -> float | None:
         count = None if isinstance(cell, date) else figure_of(cell, self._survey.mark)

@@ -3,11 +3,12 @@
 import codecs
 import csv
 import io
+import itertools
 import re
 from collections.abc import Iterator
 
 from solver.files.cells import Row
-from solver.files.faults import MB, SAVE_AS, FileError, too_many
+from solver.files.faults import MB, SAVE_AS, FileError
 from solver.protocols import Deadline
 
 DELIMITERS = ",", ";", "\t", "|"
@@ -75,7 +76,7 @@ class _Lines:
 
     def __iter__(self) -> Iterator[str]:
         unchecked = length = 0
-        for number in range(MOST_LINES):
+        for number in itertools.count():
             if not (line := self._text.readline(LONGEST_ROW + 1)):
                 self.has_ended = True
                 return
@@ -90,7 +91,6 @@ class _Lines:
                 raise FileError("file", "It is not a table.", SAVE_AS)
             self.held.append(line)
             yield line
-        raise too_many("lines", MOST_LINES)
 
 
 def _unclosed(number: int) -> FileError:

@@ -127,10 +127,13 @@ class Headers:
 
     def score(self, row: Row) -> int:
         """How much a row looks like the header."""
-        cells = [cell for cell in row[:FILE_COLUMNS] if isinstance(cell, str) and cell]
-        known = {header for cell in cells if (header := header_of(cell)).names & self._known}
-        mapped = {text_of(cell).casefold() for cell in cells} & set(self._mapping.values())
-        return len(known) + 3 * len(mapped)
+        texts = {text_of(cell).casefold() for cell in row[:FILE_COLUMNS] if isinstance(cell, str)}
+        return self.count_known(row) + 3 * len(texts.intersection(self._mapping.values()))
+
+    def count_known(self, row: Row) -> int:
+        """How many different usual names a row has."""
+        cells = (cell for cell in row[:FILE_COLUMNS] if isinstance(cell, str) and cell)
+        return len({header for cell in cells if (header := header_of(cell)).names & self._known})
 
     def is_known(self, cell: Any) -> bool:
         """Whether a name may have a role."""

@@ -53,10 +53,10 @@ class Sizes:
 
     def __init__(self, survey: Survey, types: list[int]) -> None:
         self._survey = survey
-        self.quantity = survey.first("quantity", _is_amount)
-        self.multiplier = survey.first("multiplier", _is_amount)
+        self.quantity = survey.first("quantity", is_amount)
+        self.multiplier = survey.first("multiplier", is_amount)
         legs = ("long", "short") if self.quantity is None else ()
-        self._legs = [survey.first(role, _is_amount) for role in legs]
+        self._legs = [survey.first(role, is_amount) for role in legs]
         self._direction = survey.first("direction", _sign_in)
         if self._direction is None:
             worded = (
@@ -83,7 +83,7 @@ class Sizes:
         survey.note_columns(
             "quantity", [self.quantity, *self._legs], "thousands" if self._scale > 1 else None
         )
-        survey.only("quantity", survey.holding("quantity", _is_amount))
+        survey.only("quantity", survey.holding("quantity", is_amount))
         survey.note_columns("long or short", [self._direction])
         survey.note_columns("multiplier", [self.multiplier])
         if self._direction is None:
@@ -128,6 +128,6 @@ class Sizes:
         return multiplier
 
 
-def _is_amount(cell: Any) -> bool:
-    """A formula with no value counts, so that its rows are refused and not passed over."""
+def is_amount(cell: Any) -> bool:
+    """Whether a cell is a number, or a formula for one: those rows must not be passed over."""
     return is_figure(cell) or text_of(cell).startswith("=")

@@ -86,7 +86,7 @@ class Lives:
 
     def _lack_column(self) -> None:
         survey, headers = self._survey, self._survey.headers
-        dated = survey.unknown_dates()
+        dated = survey.unknown_dates() + survey.holding("barrier_end", is_date)
         several = [k for k in dated if len(survey.sample(k)) > 1]
         if several or (dated and not survey.hints.expiry):
             name = headers.texts[(several or dated)[0]]

@@ -19,6 +19,7 @@ _DELTA = re.compile(
 )
 _LIFE_NAMES = {*CHAIN_NAMES["expiry"], *CHAIN_NAMES["maturity"], *CHAIN_NAMES["days"]}
 _STRIKE_NAMES = {*CHAIN_NAMES["strike"], *CHAIN_NAMES["moneyness"]}
+_CORNER_BREAK = re.compile(r"\\| (?:x|vs\.?|by) |/(?!s(?:pot)?\b)", re.IGNORECASE)
 _SHOWN = 20  # Rows that show what a column holds.
 _LONG_TABLE = 4  # A header with this many known names is that of a row for each option.
 # No smile spans this ratio, and prices at one expiry nearly always do.
@@ -37,17 +38,18 @@ def _is_label(cell: Any) -> bool:
     return bool(is_named) or figure_of(cell) is not None or _is_life(cell)
 
 
-def axis_row(leading: Sequence[Row], best: int, scores: Sequence[int]) -> int | None:
+def axis_row(leading: Sequence[Row], best: int, known: int, deadline: Deadline) -> int | None:
     """Which of the leading rows is a matrix's header, if the table is a matrix.
 
     It ends in two or more strikes or expiries, starts with a name or a blank, and has figures under
-    it. `best` is the row whose score as an ordinary header is highest.
+    it. `best` is the likeliest ordinary header, and has `known` names.
     """
-    if scores[best] >= _LONG_TABLE:
+    if known >= _LONG_TABLE:
         return None
     for k, (row, below) in enumerate(itertools.pairwise(leading)):
+        deadline.check()
         labels = [j for j, cell in enumerate(row) if j and _is_label(cell)]
-        if k > best and scores[best] > 1:
+        if k > best and known > 1:
             break
         if len(labels) < 2 or _is_label(row[0]) or 2 * len(labels) < len(row) - 1:
             continue
@@ -71,16 +73,23 @@ def unfolded(
         raise FileError("file", cause, "Give it by strike, or by percent of the spot.")
 
     def stub(test: Any) -> int | None:
-        return next((j for j in stubs if any(test(cell_of(row, j)) for row in sample)), None)
+        for j in stubs:
+            deadline.check()
+            if any(test(cell_of(row, j)) for row in sample):
+                return j
+        return None
 
     # A corner such as "Strike \ Expiry" names the rows, and then the columns.
-    down, _, across = re.sub(r" (?:/|x|vs\.?|by) |(?<=\w\w)/", r"\\", text_of(header[0])).partition(
-        "\\"
-    )
+    down, across, *_ = *_CORNER_BREAK.split(text_of(header[0]), maxsplit=1), ""
     lives = stub(lambda cell: _is_life(cell) and tenor_of(cell) is None)
     lives = stub(_is_life) if lives is None else lives
-    if lives is None and not _is_life(header[labels[-1]]) and header_of(down).names & _LIFE_NAMES:
-        lives = 0
+    if lives is None and not _is_life(last := header[labels[-1]]):
+        if header_of(down).names & _LIFE_NAMES or is_percent(last):
+            lives = 0
+        elif not (header_of(down).names & _STRIKE_NAMES or stub(is_percent) is not None):
+            cause = "It is a matrix, but does not say which of its edges has the strikes."
+            remedy = "Name the rows and then the columns in its corner, as in Strike \\ Days."
+            raise FileError("file", cause, remedy)
     strike, life = (down, across) if lives is None else (across, down if lives == 0 else "")
     if not header_of(strike).names & _STRIKE_NAMES:
         strike = "moneyness" if "moneyness" in said else "strike"

@@ -96,7 +96,7 @@ _BOOK_NAMES = {
         "product product_type asset asset_class asset_type asset_category security_type sec_type "
         "instrument_type structure instrument type kind"
     ),
-    "knock": "knock barrier_knock barrier_type knock_type barrier_kind in_out",
+    "knock": "knock barrier_knock barrier_type knock_type barrier_kind in_out ko_ki",
     "barrier": "barrier barrier_level barrier_price knock_level",
     "lower": "lower barrier_lower lower_barrier down_barrier lower_barrier_level",
     "upper": "upper barrier_upper upper_barrier up_barrier upper_barrier_level",
@@ -145,7 +145,7 @@ SPELLINGS = _by_spelling(
         "trade": "trad traded",
         "trading": "tradg",
         "total": "ttl",
-        "settle": "sttlm settl settlement",
+        "settle": "sttlm settl settlem settlement",
         "close": "cls closing",
         "ask": "offer",
         "volatility": "vol vols",

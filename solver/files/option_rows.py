@@ -65,7 +65,7 @@ class OptionRows:
         self._root = survey.first("root", _is_name)
         self.underlying = survey.first("underlying", _is_name)
         self._morning = survey.first("am_settlement", lambda c: text_of(c).lower() in _MORNING)
-        self._heading = Heading()
+        self._heading, self._has_dated_headings = Heading(), False
 
     @property
     def has_symbols(self) -> bool:
@@ -97,6 +97,7 @@ class OptionRows:
             survey.settle_order(self.symbols[:1])
             return
         for _, row in survey.table.rows[:_SHOWN]:
+            survey.deadline.check()
             named, cell = cell_of(row, self.symbols[0]), cell_of(row, self.lives.columns[0])
             orders = [
                 order
@@ -116,10 +117,11 @@ class OptionRows:
         table, order = self._survey.table, self._survey.order
         last = titles.heading_of(table.titles[-1] if table.titles else (), order)
         later = [row for number, row in table.rows if number in table.interludes][:20]
-        has_sections = any(titles.heading_of(row, order).expiry for row in later)
+        self._has_dated_headings = any(titles.heading_of(row, order).expiry for row in later)
         return Heading(
             last.type or TYPES.get((table.origin.sheet or "").lower()),
-            (last.expiry if has_sections else None) or titles.expiry_in(table.titles, order),
+            (last.expiry if self._has_dated_headings else None)
+            or titles.expiry_in(table.titles, order),
         )
 
     def check_terms(self, sides: Sequence[Side], needs_type: bool) -> None:
@@ -127,11 +129,12 @@ class OptionRows:
         survey, heading = self._survey, self._heading
         survey.note_columns("symbol", (k for side in sides for k in side.symbols[:1]))
         self._strikes.check(self.has_symbols)
-        if heading.expiry and self._needs_headings:
+        is_dated = heading.expiry is not None or self._has_dated_headings
+        if is_dated and self._needs_headings:
             survey.note("expiry", "the headings")
-        if survey.hints.expiry and (heading.expiry or not self._needs_headings):
+        if survey.hints.expiry and (is_dated or not self._needs_headings):
             survey.warnings.append("expiry: the one given is used only where a row has none.")
-        self.lives.check(self.has_symbols or heading.expiry is not None)
+        self.lives.check(self.has_symbols or is_dated)
         has_types = self.has_symbols or all(side.type for side in sides)
         self.rights.check_types(has_types, heading.type, needs_type)
 

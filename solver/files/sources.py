@@ -72,6 +72,8 @@ def rows_in(
         source = _gunzipped(source, deadline)
     if sheet is not None:
         warnings.append("sheet: ignored, since the file is not a workbook.")
+    if max(source.count(b"\n"), source.count(b"\r")) > delimited.MOST_LINES:
+        raise too_many("lines", delimited.MOST_LINES)
     encoding, is_sure = delimited.encoding_of(source, deadline)
     if not is_sure:
         warnings.append(f"file: it is not UTF-8, and was read as {encoding}.")

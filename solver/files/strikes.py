@@ -3,7 +3,7 @@
 import math
 import statistics
 
-from solver.files.cells import CellError, Row, cell_of, figure_of, is_percent
+from solver.files.cells import CellError, Row, cell_of, figure_of, is_percent, text_of
 from solver.files.names import SCALES
 from solver.files.survey import Survey, is_figure
 from solver.files.symbols import Symbol
@@ -46,6 +46,8 @@ class Strikes:
 
     def of(self, row: Row, column: int | None, symbol: Symbol | None) -> tuple[float, bool]:
         """A row's strike, and whether it is a multiple of the spot. Raises `CellError`."""
+        if text_of(cell_of(row, column)).upper() == "ATM":
+            return 1.0, True
         strike = self._survey.number(row, column, "strike")
         has_percent_sign = is_percent(cell_of(row, column))
         is_relative = self._are_relative or has_percent_sign

@@ -77,6 +77,7 @@ class Survey:
 
     def sample(self, column: int) -> list[Any]:
         """Some of a column's distinct values, from its start to its end."""
+        self.deadline.check()
         if column not in self._samples:
             cells = list(self.cells([column]))
             spread = cells[:: 1 + len(cells) // _SAMPLE] + cells[-1:]

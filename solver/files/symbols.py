@@ -102,7 +102,7 @@ _DATE = re.compile(
 # What a description may also say, and that does not change the option.
 _ASIDES = re.compile(
     r"\(100 SHS\)|\b100(?= \(| \d\d? [A-Z]{3} \d\d \d)|\((?:WEEKLYS?|QUARTERLYS?|MONTHLY|W|M)\)"
-    r"|(?<= )(?:US|EQUITY|INDEX|OPTION|OPT|EXP|EXPIRING|USD)\b|[$@]"
+    r"|(?<= )(?:US|EQUITY|INDEX|OPTION|OPT|EXP|EXPIRING|USD)\b|@[A-Z]+|[$@]"
 )
 _OTHER_TERMS = re.compile(
     r"\b(?:K[IO]|KNOCK\w*|BARRIER|DIGI\w*|BINARY|TOUCH|ASIAN|LOOKBACK|QUANTO|SPREAD|STRADDLE"

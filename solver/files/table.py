@@ -109,7 +109,8 @@ def table_of(
     is_frame = leading[0][0] == 0
     at = 0 if is_frame else scores.index(max(scores))
     first_rows = [row for _, row in leading]
-    across = matrix.axis_row(first_rows, at, scores) if purpose == "chain" else None
+    known = headers.count_known(first_rows[at])
+    across = matrix.axis_row(first_rows, at, known, deadline) if purpose == "chain" else None
     at = at if across is None else across
     titles, whole = first_rows[:at], first_rows[at]
     rows = itertools.chain(leading[at + 1 :], rows)

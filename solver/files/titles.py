@@ -24,6 +24,10 @@ _QUOTED = re.compile(
     re.IGNORECASE,
 )
 _EXPIRES = re.compile(r"\b(?:exp|expir\w+|maturity|verfall\w*|vencimento)\b", re.IGNORECASE)
+_STARTS_A_DATE = re.compile(
+    r"\W*(?:date\W*)?(?:\w+day,? |\w{3},? )?\w{0,9}\W{0,2}\d", re.IGNORECASE
+)
+_MOST_LABELS = 20  # That are tried. A date is slow to read.
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}\.?"
 _MOMENT = re.compile(
     r"(?<![\w.])(\d{4}[-/.]\d\d?[-/.]\d\d?|20\d{6}|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)"
@@ -66,7 +70,7 @@ def spot_in(titles: Sequence[Row], mark: DecimalMark) -> float | None:
 
 def _moments(text: str, order: DateOrder | None) -> Iterator[When]:
     """The dates in a text. A zone such as IST, which names several, is dropped."""
-    for day, clock, zone in _MOMENT.findall(text):
+    for day, clock, zone in _MOMENT.findall(text)[:2]:
         for each in dict.fromkeys((day + clock + zone if clock else day, day + clock)):
             try:
                 if when := moment_of(each, order):
@@ -81,13 +85,11 @@ def _moments(text: str, order: DateOrder | None) -> Iterator[When]:
 def _labelled(
     label: re.Pattern[str], titles: Sequence[Row], order: DateOrder | None
 ) -> When | None:
-    for phrase in _phrases(titles):
-        if found := label.search(phrase):
-            rest = phrase[found.end() :]
-            if not re.match(r"\W*(?:date\W*)?(?:\w+day,? |\w{3},? )?\w{0,9}\W{0,2}\d", rest, re.I):
-                continue
-            if when := next(_moments(rest, order), None):
-                return placed(when)
+    """The first date that follows a label closely."""
+    rests = (p[found.end() :] for p in _phrases(titles) if (found := label.search(p)))
+    for rest in itertools.islice(filter(_STARTS_A_DATE.match, rests), _MOST_LABELS):
+        if when := next(_moments(rest, order), None):
+            return placed(when)
     return None
 
 

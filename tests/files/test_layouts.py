@@ -253,6 +253,19 @@ LAYOUTS = {
         {},
         None,
     ),
+    "Nasdaq, whose rows have no year": lambda: (
+        "Expiry Group,Exp. Date,Bid,Ask,Strike,Bid,Ask\n"
+        + "".join(
+            by_strike(
+                f'"{day:%B %d, %Y}"',
+                lambda c, p: f",{c.expiry:%b %d},{c.bid},{c.ask},{c.strike},{p.bid},{p.ask}",
+                [q for q in chain() if q.expiry == day],
+            )
+            for day in EXPIRIES
+        ),
+        DATE,
+        None,
+    ),
     "tenors": lambda: (
         by_option("Tenor,P/C,Strike,Mid", lambda q: f"{q.days}D,{q.cp},{q.strike},{q.mid}"),
         {},
@@ -294,6 +307,11 @@ MATRICES = {
     ),
     "numbers both ways": "Moneyness \\ Days,36,92\n"
     + "".join(f"{s / 100},{smile(s, 0)},{smile(s, 1)}\n" for s in STRIKES),
+    "years down": "T/K,90,95,100,105,110\n"
+    + "".join(
+        f"{days / 365}," + ",".join(str(smile(s, k)) for s in STRIKES) + "\n"
+        for k, days in enumerate((36, 92))
+    ),
     "a workbook": workbook(
         {"vols": [[None, *EXPIRIES], *([s, smile(s, 0), smile(s, 1)] for s in STRIKES)]}
     ),
@@ -324,6 +342,15 @@ def test_a_matrix_of_prices_is_not_taken_for_volatilities_and_one_by_delta_is_re
     assert figures(read(prices, type="call", **DATE).quotes) == clean(calls)
     deltas = "Tenor,25DP,ATM,25DC\n1M,22,20,19\n3M,23,21,20\n"
     assert "delta" in faults_of(read, deltas, spot=100)["file"].cause
+
+
+def test_a_matrix_says_which_edge_is_which_and_whether_strikes_are_relative():
+    rows = ",30,60\n90,0.25,0.24\n110,0.18,0.19\n"
+    assert "corner" in faults_of(read, rows)["file"].remedy
+    named = "Strike \\ Days" + rows
+    assert "moneyness=Strike" in faults_of(read, named, spot=5000)["spot"].remedy
+    quotes = read(named, spot=5000, columns={"moneyness": "Strike"}).quotes
+    assert {quote.option.strike for quote in quotes} == {4500, 5500}
 
 
 def test_morning_and_afternoon_series_and_coins_keep_their_hours():

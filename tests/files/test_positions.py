@@ -129,6 +129,7 @@ put.,95,17/04/2026,-0.002,XYZ
     "long and short": """underlying,long,short,type,strike,expiry
 XYZ,300,,stock,,
 XYZ,1,3,P,95,17-Apr-26
+,301,3,,,
 """,
     "a DataFrame": pd.DataFrame(
         {
@@ -170,6 +171,7 @@ def test_each_book_gives_its_stock_and_its_option_and_nothing_else(name):
         ("lower", "90", "in or out"),
         ("barrier_type,upper", "down-and-out,120", "not those of"),
         ("product", "barrier", "no level"),
+        ("kind,Level", "DO,80", "no level"),
         ("description", "XYZ put with a knock-out at 80", "speaks of terms"),
         ("product", "Asian put", "'asian'"),
         ("knock,lower,monitoring", "out,90,daily", "'daily'"),
