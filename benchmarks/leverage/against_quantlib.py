@@ -24,9 +24,10 @@ from solver.models.heston import slices_of
 from solver.models.parameter import parameters_of
 
 YEAR = ql.Actual365Fixed()
-# Spot nodes, variance nodes, and the most and fewest steps a year. The second is about that of
-# QuantLib's own tests.
-GRIDS = (101, 51, 1000, 50), (201, 101, 2000, 100)
+# Spot nodes, variance nodes and steps a year. Where the Feller ratio is as low as an index's, the
+# growing steps of QuantLib's own tests are unstable, so they are even here.
+GRIDS = (101, 51, 1460), (101, 101, 3650)
+DAYS = range(7, 65)  # The expiries that are fitted. A year would take QuantLib minutes.
 PRICING_GRID = 100, 200, 50  # Steps, spot nodes and variance nodes, for each held-out quote.
 REPRICED = 60  # Of the held-out quotes, since QuantLib takes a solve for each.
 SURFACE_SPOTS = 801
@@ -37,13 +38,12 @@ def _days(maturity: float) -> int:
 
 
 def _in_whole_days(chain: LiquidChain) -> LiquidChain:
-    """QuantLib's expiries are dates. Those of the first week would move too much, and are left out;
-    of two on one day, the later stays."""
+    """The quotes within `DAYS`, since QuantLib takes dates. Of two on one day, the later stays."""
     latest = {_days(t): t for t in sorted(quote.option.maturity for quote in chain.quotes)}
     quotes = [
         replace(quote, option=replace(quote.option, maturity=days / 365))
         for quote in chain.quotes
-        if latest[days := _days(quote.option.maturity)] == quote.option.maturity and days >= 7
+        if latest[days := _days(quote.option.maturity)] == quote.option.maturity and days in DAYS
     ]
     return chain._replace(quotes=quotes)
 
@@ -57,7 +57,7 @@ def _curve(rate: Rate, days: list[int]) -> Any:
 
 def heston_of(model: Model, market: Market, last_day: int) -> Any:
     """QuantLib's model, with the market's curves day by day."""
-    curves = (_curve(r, list(range(last_day + 2))) for r in (market.rate, market.dividend_yield))
+    curves = (_curve(r, list(range(last_day + 3))) for r in (market.rate, market.dividend_yield))
     spot = ql.QuoteHandle(ql.SimpleQuote(market.spot))
     values = (getattr(model, name) for name in parameters_of(Heston))
     return ql.HestonModel(ql.HestonProcess(*curves, spot, *values))
@@ -86,16 +86,15 @@ def _local_volatility(chain: LiquidChain) -> Any:
     return surface_of(model, lambda t: math.sqrt(model.theta + gap * math.exp(-model.kappa * t)))
 
 
-def _leverage(heston: Any, local: Any, days: list[int], grid: tuple[int, ...]) -> Any:
-    """The settings but the grid are those of QuantLib's tests for a low Feller ratio."""
+def _leverage(heston: Any, local: Any, last_day: int, grid: tuple[int, ...]) -> Any:
+    """The settings are those of QuantLib's tests, but for a start and a cut-off that did better."""
     settings = ql.HestonSLVFokkerPlanckFdmParams(
-        *(*grid, 2.0, 0, 2, 0.1, 1e-4, 10_000, 1e-5, 1e-5, 2.5e-6, 1.0, 0.1, 0.9, 1e-5),
-        ql.FdmHestonGreensFct.Gaussian,
+        *(*grid, grid[-1], 2.0, 0, 2, 0.1, 1e-4, 10_000, 1e-5, 1e-5, 2.5e-6, 0.1, 0.1, 0.9, 1e-3),
+        ql.FdmHestonGreensFct.ZeroCorrelation,
         ql.FdmSquareRootFwdOp.Log,
         ql.FdmSchemeDesc.ModifiedCraigSneyd(),
     )
-    dates = [TODAY + day for day in days]
-    return ql.HestonSLVFDMModel(local, heston, dates[-1], settings, False, dates).leverageFunction()
+    return ql.HestonSLVFDMModel(local, heston, TODAY + last_day + 1, settings).leverageFunction()
 
 
 def _prices(heston: Any, leverage: Any, quotes: list[Quote]) -> Floats:
@@ -121,13 +120,13 @@ def compare(report: Report, chain: LiquidChain) -> None:
     ours = time.perf_counter() - started
     prices = price_chain(model, market, [quote.option for quote in unseen]).price
     rows = [["jumpmesh", ours, 1.0, *figures(*judged(market, unseen, prices))]]
-    days = sorted({_days(quote.option.maturity) for quote in chain.quotes})
-    heston, local = heston_of(model, market, days[-1]), _local_volatility(chain)
+    last_day = max(_days(quote.option.maturity) for quote in chain.quotes)
+    heston, local = heston_of(model, market, last_day), _local_volatility(chain)
     for grid in GRIDS:
         started = time.perf_counter()
-        leverage = _leverage(heston, local, days, grid)
+        leverage = _leverage(heston, local, last_day, grid)
         seconds, prices = time.perf_counter() - started, _prices(heston, leverage, unseen)
-        name = "QuantLib, {} × {}, {} to {} steps a year".format(*grid)
+        name = "QuantLib, {} × {}, {} steps a year".format(*grid)
         rows.append([name, seconds, seconds / ours, *figures(*judged(market, unseen, prices))])
     header = ["fit", "s", "over ours", "held-out quotes", "error, points", "inside the spread, %"]
     report.table(header, rows)

@@ -1,4 +1,4 @@
-"""An American and a barrier under a fitted leverage, against as many periods on an earlier release."""
+"""An American and a barrier under a fitted leverage, against periods on an earlier release."""
 
 from benchmarks.against_release import RELEASE, both
 from benchmarks.cases import Json
