@@ -33,7 +33,14 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
-class _Kernel(CPUDispatcher):  # type: ignore[misc]
+class _Callee(CPUDispatcher):  # type: ignore[misc]
+    """A function that is not compiled anew for each constant that a kernel passes it."""
+
+    def get_call_template(self, arguments: Any, keywords: Any) -> Any:
+        return super().get_call_template(tuple(map(numba.types.unliteral, arguments)), keywords)
+
+
+class _Kernel(_Callee):
     """A function that is compiled, or loaded from disk, at its first call."""
 
     def compile(self, signature: Any) -> Any:
@@ -41,7 +48,7 @@ class _Kernel(CPUDispatcher):  # type: ignore[misc]
             return super().compile(signature)
 
 
-class _Part(CPUDispatcher):  # type: ignore[misc]
+class _Part(_Callee):
     """A function that has no machine code of its own."""
 
     def __call__(self, *arguments: Any) -> Any:

@@ -1,7 +1,7 @@
 """Nodes that are evenly spaced in a mapped coordinate, and so crowd where the map is steep."""
 
+import functools
 import math
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -32,8 +32,10 @@ def _map(clusters: Floats, linear: float, y: float) -> tuple[float, float, float
 
 @compiled
 def _mapped(clusters: Floats, linear: float, points: Floats) -> Floats:
-    origin = _map(clusters, linear, 0.0)[0]
-    return np.array([_map(clusters, linear, y)[0] - origin for y in points])
+    origin, out = _map(clusters, linear, 0.0)[0], np.empty(len(points))
+    for k in range(len(points)):
+        out[k] = _map(clusters, linear, points[k])[0] - origin
+    return out
 
 
 @compiled
@@ -88,25 +90,26 @@ class Stretch(NamedTuple):
         )
 
 
-class _Extent(NamedTuple):
+class Axis(NamedTuple):
+    """Nodes at `first` to `last`, plus `offset`, times `step` in the mapped coordinate.
+
+    Equal axes share their arrays, which must not be written to.
+    """
+
     stretch: Stretch
     step: float
     first: int
     last: int
     offset: float = 0.0  # In steps. It puts a node on a wall.
 
-
-class Axis(_Extent):
-    """Nodes at `first` to `last`, plus `offset`, times `step` in the mapped coordinate."""
-
     @property
     def size(self) -> int:
         return self.last - self.first + 1
 
-    @cached_property
+    @property
     def clusters(self) -> Floats:
         """The stretch's clusters, as kernels take them: (clusters, 3)."""
-        return np.array(self.stretch.clusters, dtype=float)
+        return _clusters_of(self.stretch)
 
     def sample(self, indices: Floats) -> Floats:
         """(3, ...): y at fractional node numbers; p = d(number)/dy; and dp/d(number)."""
@@ -118,18 +121,18 @@ class Axis(_Extent):
         )
         return found.reshape(3, *indices.shape)
 
-    @cached_property
+    @property
     def at_nodes(self) -> Floats:
         """`sample` at each node."""
-        return self.sample(np.arange(self.size, dtype=float))
+        return _nodes_of(self).sampled
 
-    @cached_property
+    @property
     def nodes(self) -> Floats:
-        return np.asarray(self.at_nodes[0])
+        return _nodes_of(self).y
 
-    @cached_property
+    @property
     def exp_nodes(self) -> Floats:
-        return np.exp(self.nodes)
+        return _nodes_of(self).exp_y
 
     def numbers(self, points: Floats) -> Floats:
         """The fractional node number of each point."""
@@ -139,3 +142,20 @@ class Axis(_Extent):
     def number(self, y: float) -> float:
         """The fractional node number of one point."""
         return self.stretch.mapped(y) / self.step - (self.first + self.offset)
+
+
+class _Nodes(NamedTuple):
+    sampled: Floats
+    y: Floats
+    exp_y: Floats
+
+
+@functools.lru_cache(maxsize=64)
+def _clusters_of(stretch: Stretch) -> Floats:
+    return np.array(stretch.clusters, dtype=float)
+
+
+@functools.lru_cache(maxsize=64)
+def _nodes_of(axis: Axis) -> _Nodes:
+    sampled = axis.sample(np.arange(axis.size, dtype=float))
+    return _Nodes(sampled, sampled[0], np.exp(sampled[0]))

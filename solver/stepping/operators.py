@@ -52,6 +52,13 @@ class Context:
     recent: Recent = field(default_factory=Recent)
 
 
+def _spelled(space: Space) -> tuple[object, ...]:
+    axes = (
+        (*map(tuple, axis.stretch.clusters), axis.stretch.linear, *axis[1:]) for axis in space[:2]
+    )
+    return *axes, *space.basis
+
+
 class Operators:
     """One period's matrices, and the factors for each of `uses` in turn."""
 
@@ -74,7 +81,8 @@ class Operators:
         if context.cache is None or self._factor_bytes * len(distinct) > LARGEST_ENTRY:
             jumps = self._jumps(self._precision)
         else:
-            parts = dynamics(model), period.drift, space, distinct, precision.name
+            matrices = [tuple(each) for each in distinct]  # Plain tuples are quicker to spell out.
+            parts = dynamics(model), period.drift, _spelled(space), matrices, precision.itemsize
             jumps = self._unpack(context.cache.fetch(cache_key("operators", *parts), self._build))
         self.matrices = PeriodMatrices(
             self._stiffness,

@@ -1,6 +1,7 @@
 """One pass of a solve, laid out beforehand: each segment's steps, rules and groups of columns."""
 
 import bisect
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from solver.stepping.mesh import Crossing, Mesh, crossings_of
 from solver.stepping.operators import StepMatrix
 from solver.stepping.schedule import Segment, segments_of
 from solver.stepping.state import NO_OBSTACLE, Rules
-from solver.stepping.walls import NO_SOURCE, Pins, pins_of, wall_times
+from solver.stepping.walls import NO_SOURCE, Pins, no_pins, pins_of, wall_times
 
 
 class Pairing(NamedTuple):
@@ -56,6 +57,12 @@ def _pairings(pins: Pins) -> tuple[Pairing, ...]:
     )
 
 
+@functools.lru_cache(maxsize=64)
+def _without_walls(columns: int, count: int) -> tuple[Pins, tuple[Pairing, ...]]:
+    pins = no_pins(columns, count)
+    return pins, _pairings(pins)
+
+
 def _rules(
     problem: Problem,
     exp_y: list[float],
@@ -89,7 +96,8 @@ def legs_of(problem: Problem, mesh: Mesh, refinement: int) -> list[Leg]:
     units = problem.units(all_times := np.concatenate(times))
     per_spot, exp_y = (units[:, 0] / units[:, 1]).tolist(), spot.exp_nodes.tolist()
     changes, legs = wall_times(problem.columns), []
-    known_pins: dict[int, tuple[Pins, tuple[Pairing, ...]]] = {}
+    # By how many times a wall has begun or ended.
+    known_pins = {} if changes else {0: _without_walls(len(problem.columns), spot.size)}
     known_rules: dict[object, Rules] = {}
     for segment, crossing, begin, end in zip(segments, crossings, starts, starts[1:], strict=False):
         middle = 0.5 * (segment.early + segment.late)

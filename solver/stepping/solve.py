@@ -19,7 +19,6 @@ from solver.stepping.mesh import AN_INSTANT, Mesh
 from solver.stepping.operators import Context, Operators
 from solver.stepping.plan import Leg, legs_of
 from solver.stepping.precision import NEVER, Allowance, TooCoarseError, allowance_of
-from solver.stepping.schedule import Segment
 from solver.stepping.state import Rules, begin_segment, new_state
 from solver.stepping.walls import NO_SOURCE, active_walls, release_walls
 
@@ -78,15 +77,15 @@ def _combined(
     return Solved(values, rate, fine.rules)
 
 
-def _terminal(problem: Problem, mesh: Mesh, last: Segment) -> Floats:
+def _terminal(problem: Problem, mesh: Mesh, first: Leg) -> Floats:
     """The values at the horizon, as seen from inside any walls."""
     spot, variance, _ = mesh.space
     values = np.empty((len(problem.columns), spot.size, variance.size))
-    units, known = problem.units_at(problem.horizon), dict[object, Floats]()
+    units, known = Units(*first.units[0].tolist()), dict[object, Floats]()
     for c, column in enumerate(problem.columns):
         payment = column.terminal
         if column.walls:
-            low, high = active_walls(column, 0.5 * (last.early + last.late))
+            low, high = active_walls(column, 0.5 * (first.segment.early + first.segment.late))
             payment = payment.continued(low.level if low else 0, high.level if high else math.inf)
         if (key := (payment, column.baseline)) not in known:
             known[key] = sampled(payment, spot, units, column.baseline)[:, None]
@@ -119,7 +118,7 @@ class _Pass:
 
     def run(self, refinement: int) -> Solved:
         space, legs = self._mesh.space, legs_of(self._problem, self._mesh, refinement)
-        values, last = _terminal(self._problem, self._mesh, legs[0].segment), None
+        values, last = _terminal(self._problem, self._mesh, legs[0]), None
         for _, group in itertools.groupby(legs, lambda leg: leg.segment.period.end):
             within = list(group)
             uses = [use for leg in within for use in leg.uses]

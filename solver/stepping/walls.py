@@ -50,17 +50,21 @@ def _lines_at_nodes(payment: Piecewise, spot: Axis) -> Floats:
     return blended
 
 
+def no_pins(columns: int, count: int) -> Pins:
+    """Those of so many columns with no walls, on `count` spot nodes."""
+    walls, sources = np.array([(-1, count)] * columns), np.array([NO_SOURCE] * columns)
+    return Pins(walls, sources, np.zeros((columns, count, 2)))
+
+
 def pins_of(columns: tuple[Column, ...], spot: Axis, time: float) -> Pins:
     """The pins at a time. Under a wall, y is the log of the spot."""
-    walls = np.empty((len(columns), 2), np.int64)
-    walls[:] = -1, spot.size
-    pins = Pins(walls, np.full(len(columns), NO_SOURCE), np.zeros((len(columns), spot.size, 2)))
+    pins = no_pins(len(columns), spot.size)
     for c, column in enumerate(columns):
         for side, wall in enumerate(active_walls(column, time) if column.walls else ()):
             node = round(spot.number(math.log(wall.level))) if wall else -1
             if wall is None or not CLEARANCE <= node < spot.size - CLEARANCE:
                 continue
-            walls[c, side] = node
+            pins.walls[c, side] = node
             if isinstance(wall.value, int):
                 pins.sources[c] = wall.value
                 continue
