@@ -29,7 +29,7 @@ from solver.compiled import Floats
 from solver.contracts.kinds import contract_of, unit_of
 
 SEARCHED = (*FAMILIES, "chain")
-COORDINATES = 96  # More than any draw uses.
+COORDINATES = 160  # More than any draw uses.
 KINDS = 60  # Every family's cycle of models divides this.
 LOOSEST, TIGHTEST, RUNG = 1e-2, 1e-7, 4.0  # The ladder of tolerances, and the ratio between two.
 # No rung is tried after one that took this many nodes times steps, or about a tenth of a second.

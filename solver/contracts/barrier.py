@@ -1,10 +1,9 @@
-"""Knock-outs and knock-ins, as wrappers around any other kind of contract.
+"""What knock-outs and knock-ins share. Each is a wrapper around any other kind of contract.
 
 At one instant the order is exercise, then the barrier, then the dividend. But a knock-in may be
 exercised at its hit.
 """
 
-import itertools
 import math
 from abc import abstractmethod
 from collections.abc import Iterator
@@ -14,15 +13,13 @@ from typing import ClassVar, NamedTuple, Self
 import numpy as np
 
 from solver.compiled import Flags, Floats
-from solver.contracts.contract import Contract, Exercised, StandIn, WithNoVolatility
+from solver.contracts.contract import Contract, Exercised
 from solver.contracts.life import Life
-from solver.contracts.terms import Terms, before_last_dividend, with_exercise
+from solver.contracts.terms import Terms, before_last_dividend
 from solver.contracts.watch import Watch
 from solver.errors import InputError
-from solver.models.heston import Model
-from solver.pde.conditions import Replace
 from solver.pde.lines import Line, Piecewise
-from solver.pde.problem import LEAST_HEIGHT, Column, Kink, Wall
+from solver.pde.problem import LEAST_HEIGHT, Kink
 
 # Next to a wall the value changes about as fast as next to a step renewed this often.
 WALL_LIFE = 0.25
@@ -38,12 +35,6 @@ class Level(NamedTuple):
     def beyond(self) -> tuple[float, float]:
         """The spots at which it is hit."""
         return (self.spot, math.inf) if self.side > 0 else (0.0, self.spot)
-
-
-def _hides(near: Wall, far: Wall) -> bool:
-    """Whether the spot cannot be at one wall without being at or past another."""
-    is_nearer = near.side == far.side and near.side * (near.level - far.level) <= 0.0
-    return is_nearer and near.since <= far.since and near.until >= far.until
 
 
 @dataclass(frozen=True)
@@ -176,108 +167,3 @@ class Knock(Contract):
         return terms._replace(
             kinks=(*terms.kinks, *steps, *gaps), sharp_since=0.0, has_fixed_levels=True
         )
-
-
-@dataclass(frozen=True)
-class KnockOut(Knock):
-    """Ends at the hit, and pays the rebate. The holder may exercise then, if that is allowed."""
-
-    _outcome = "the price is the rebate"
-
-    @property
-    def no_boundary_reason(self) -> str | None:
-        return self.inner.no_boundary_reason
-
-    def _after_hit(self) -> Contract:
-        return self._paid_rebate()
-
-    def stand_ins(self, model: Model, spots: Floats, tolerance: float) -> Iterator[StandIn]:
-        """Its rebate where it is hit, and the inner contract where it will not be."""
-        yield StandIn(self._after_hit(), self._is_hit(spots), 0.0, "rebate", is_binding=True)
-        yield StandIn(self.inner, np.full(len(spots), self.watch.has_ended), is_binding=True)
-        for each in self.inner.stand_ins(model, spots, tolerance):
-            if not each.is_binding:  # These come first, and no barrier changes them.
-                break
-            yield each
-        if band := self._band(model, tolerance):
-            error = band.chance * self.ceiling(spots)
-            yield StandIn(self.inner, self._is_out_of_reach(*band.extent(spots)), error)
-        yield from super().stand_ins(model, spots, tolerance)
-
-    def _on_hit(self, time: float) -> Piecewise:
-        can_exercise = self.life.can_exercise_at(time)
-        return self._rebate.larger(self.payoff) if can_exercise else self._rebate
-
-    def _wrapped(self) -> Terms:
-        life, payoff, plain = self.life, self.payoff, self.inner.terms(may_be_cut_short=True)
-        terminal = self._at_maturity(payoff, self._on_hit(life.maturity), self._rebate)
-        conditions, (column,) = dict(plain.conditions), plain.columns
-        for time in self.watch.dates_within(life):
-            replaces = (Replace(0, level.beyond, self._on_hit(time)) for level in self.levels)
-            conditions[time] = *conditions.get(time, ()), *replaces
-        has_upper = any(level.side > 0 for level in self.levels)
-        knocked = Column(
-            with_exercise(life, terminal, payoff),
-            Line() if has_upper else column.baseline,
-            column.obstacle,
-            self._walls(column.walls, self.watch.span) if self.watch.span else column.walls,
-        )
-        return plain._replace(columns=(knocked,), conditions=conditions)
-
-    def _walls(self, inner: tuple[Wall, ...], span: tuple[float, float]) -> tuple[Wall, ...]:
-        """The barrier's walls and the inner contract's, less those that another always hides."""
-        start, walls = self.life.american_from, list(inner)
-        cuts = sorted({*span, *([start] if start and span[0] < start < span[1] else [])})
-        for level in self.levels:
-            for since, until in itertools.pairwise(cuts):
-                on_hit = self._rebate if start is None else self._on_hit(since)
-                wall = Wall(*level, on_hit.continued(*level.beyond), since, until)
-                if not any(_hides(each, wall) for each in inner):
-                    walls = [*(each for each in walls if not _hides(wall, each)), wall]
-        return tuple(walls)
-
-
-@dataclass(frozen=True)
-class KnockIn(Knock):
-    """Becomes the inner contract at the hit. If there is none, it pays the rebate at maturity."""
-
-    _outcome = "the option has no barrier any more"
-
-    @property
-    def no_boundary_reason(self) -> str:
-        return self.inner.no_boundary_reason or "a knock-in cannot be exercised before the hit"
-
-    @property
-    def can_be_taken_now(self) -> bool:
-        return False
-
-    def _after_hit(self) -> Contract:
-        return self.inner
-
-    def stand_ins(self, model: Model, spots: Floats, tolerance: float) -> Iterator[StandIn]:
-        """The inner contract where it is hit, and the rebate where it will not be."""
-        yield StandIn(self.inner, self._is_hit(spots), is_binding=True)
-        if self.life.is_over or self.watch.has_ended:
-            rebate = self._paid_rebate() if self.life.is_over else WithNoVolatility(self.life, self)
-            yield StandIn(rebate, np.ones(len(spots), bool), is_binding=True)
-        elif band := self._band(model, tolerance):
-            is_clear = self._is_out_of_reach(*band.extent(spots))
-            error = band.chance * self.ceiling(spots)
-            yield StandIn(WithNoVolatility(self.life, self), is_clear, error)
-            yield from super().stand_ins(model, spots, tolerance)
-
-    def _wrapped(self) -> Terms:
-        """A second column takes the first one's value at the hit, and has no exercise before it."""
-        plain, span = self.inner.terms(), self.watch.span
-        (column,) = plain.columns
-        walls = tuple(Wall(*level, 0, *span) for level in self.levels) if span else ()
-        has_upper = any(level.side > 0 for level in self.levels)
-        baseline = column.baseline if has_upper else Line()
-        waiting = Column(
-            self._at_maturity(self._rebate, self.payoff, column.terminal), baseline, None, walls
-        )
-        replaces = tuple(Replace(1, level.beyond, 0) for level in self.levels)
-        conditions = dict(plain.conditions)
-        for time in self.watch.dates_within(self.life):
-            conditions[time] = conditions.get(time, ()) + replaces
-        return plain._replace(columns=(column, waiting), conditions=conditions)

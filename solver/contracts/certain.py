@@ -1,6 +1,6 @@
-"""Bounds on a value from the band that the spot almost surely stays in.
+"""Bounds on a value from the corridor that the spot almost surely stays in.
 
-Where the band is narrow, or nothing is paid inside it, they fix a price that a solve would find
+Where the corridor is narrow, or nothing is paid inside it, they fix a price that a solve would find
 hard: a barrier with next to no volatility, or a touch that is out of all reach. They are worked out
 from a contract's terms, so they serve every kind.
 """
@@ -23,7 +23,7 @@ from solver.pde.conditions import Floor
 from solver.pde.lines import Piecewise
 from solver.reading.reading import Reading
 
-# A band that is wider than this, in the log of the spot, fixes only a value that is 0 inside it.
+# A corridor wider than this, in the log of the spot, fixes only a value that is 0 inside it.
 NARROW = 0.02
 WIDEST = 100.0  # An edge this far away in the log of the spot stands for none.
 EXERCISE_POINTS = (
@@ -34,7 +34,7 @@ SPOT_BUMP = 1e-6
 
 
 class _Path(NamedTuple):
-    """The band at some times, in order. A dividend's time comes twice: before it, and after."""
+    """The corridor at some times, in order. A dividend's time comes twice: before it, and after."""
 
     times: Floats
     low: Floats
@@ -42,7 +42,7 @@ class _Path(NamedTuple):
     is_after_drop: Flags
 
 
-class Band(NamedTuple):
+class Corridor(NamedTuple):
     """The spot over its forward stays from exp(-`fall`) to exp(`rise`), but for this `chance`."""
 
     life: Life
@@ -51,7 +51,7 @@ class Band(NamedTuple):
     chance: float = 0.0
 
     def path(self, spot: float, times: Floats) -> _Path:
-        """The band from a spot, at `times` and at the ends of every span in which it is smooth."""
+        """The corridor from a spot, at `times` and wherever it bends or steps."""
         life = self.life
         paid = np.array([each.time for each in life.dividends if each.time < life.maturity])
         times = np.unique(np.concatenate((times, [0.0, life.maturity], life.bends, paid)))
@@ -72,7 +72,7 @@ class Band(NamedTuple):
         return np.array([p.low.min() for p in paths]), np.array([p.high.max() for p in paths])
 
     def doubts(self, terms: Terms, spots: Floats) -> Floats:
-        """How far the value with no volatility may be from the true one, for paths in the band."""
+        """How far the value with no volatility may be from that of any path in the corridor."""
         if self.fall + self.rise > NARROW:
             is_nothing = map(functools.partial(_pays_nothing, terms), *self.extent(spots))
             return np.array([0.0 if each else math.inf for each in is_nothing])
@@ -81,7 +81,7 @@ class Band(NamedTuple):
         return np.asarray(np.maximum(most - value, value - least))
 
     def bounds(self, terms: Terms, spot: float) -> tuple[float, float]:
-        """The least and the most that the terms are worth on paths in the band."""
+        """The least and the most that the terms are worth on paths in the corridor."""
         path = self.path(spot, self._times(terms, spot))
         discounts, values = np.exp(-accrued_at(self.life.rate, path.times)), list[Floats]()
         for number in range(len(terms.columns)):
@@ -89,7 +89,7 @@ class Band(NamedTuple):
         return float(values[-1][0, 0]), float(values[-1][1, 0])
 
     def _times(self, terms: Terms, spot: float) -> Floats:
-        """Every event, and the times at which an edge of the band meets a wall."""
+        """Every event, and the times at which an edge of the corridor meets a wall."""
         maturity, walls = self.life.maturity, [w for each in terms.columns for w in each.walls]
         spans = [span for each in terms.columns if each.obstacle for span in each.obstacle.spans]
         times = [*terms.conditions, *np.ravel([*spans, *((w.since, w.until) for w in walls)])]
@@ -165,7 +165,7 @@ def _rolled_back(
 
 
 def _value(life: Life, terms: Terms, spot: float) -> float:
-    return 0.5 * sum(Band(life).bounds(terms, spot))
+    return 0.5 * sum(Corridor(life).bounds(terms, spot))
 
 
 def certain_reading(life: Life, terms: Terms, spot: float) -> Reading[float]:
@@ -179,8 +179,8 @@ def certain_reading(life: Life, terms: Terms, spot: float) -> Reading[float]:
 
 
 @functools.lru_cache(maxsize=32)
-def band_of(model: Model, life: Life, chance: float) -> Band | None:
-    """The band that is left with this `chance` on each side, by Doob's inequality.
+def corridor_of(model: Model, life: Life, chance: float) -> Corridor | None:
+    """The corridor that is left with this `chance` on each side, by Doob's inequality.
 
     There is none unless the model is constant and its moments are known.
     """
@@ -189,4 +189,4 @@ def band_of(model: Model, life: Life, chance: float) -> Band | None:
         return None
     powers, *logs = moments_of(first.model, life.maturity)
     fall, rise = (min(float(((m - math.log(chance)) / powers).min()), WIDEST) for m in logs)
-    return Band(life, fall, rise, 2.0 * chance) if min(fall, rise) < WIDEST else None
+    return Corridor(life, fall, rise, 2.0 * chance) if min(fall, rise) < WIDEST else None

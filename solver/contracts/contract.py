@@ -9,7 +9,7 @@ from typing import ClassVar, Literal, NamedTuple, Self
 import numpy as np
 
 from solver.compiled import Flags, Floats
-from solver.contracts.certain import Band, band_of, certain_reading
+from solver.contracts.certain import Corridor, certain_reading, corridor_of
 from solver.contracts.life import Life
 from solver.contracts.terms import Terms
 from solver.models.heston import Model
@@ -24,7 +24,7 @@ Shortcut = Literal["european", "payoff", "rebate"]
 SETTLED = 0.1
 # Bounds on a nearly certain path may take more of it, since their middle is far nearer the truth.
 CERTAIN = 0.8
-LEAVING = 0.01  # Of the tolerance: the chance of leaving the band that such bounds rest on.
+LEAVING = 0.01  # Of the tolerance: the chance of leaving the corridor that such bounds rest on.
 ROUNDING = 1e-13  # Of the spot. A price that is no further above its payoff is that payoff.
 FASTEST_DECAY = 1e4  # Of the strike a year. No accepted input moves a price faster.
 STEP_REACH = 10.0  # In the last moments, a step within this many error bounds may fall either way.
@@ -180,13 +180,13 @@ class Contract(ABC):
         """The simpler contracts that may be priced in its place, the best first."""
         if self.life.is_over:
             yield self._at_expiry(model, spots)
-        elif not self.has_formula and (band := self._band(model, tolerance)):
-            error = band.chance * self.ceiling(spots) + band.doubts(self.terms(), spots)
+        elif not self.has_formula and (corridor := self._corridor(model, tolerance)):
+            error = corridor.chance * self.ceiling(spots) + corridor.doubts(self.terms(), spots)
             yield StandIn(WithNoVolatility(self.life, self), error < CERTAIN * tolerance, error)
 
-    def _band(self, model: Model, tolerance: float) -> Band | None:
-        """The band that the spot leaves too seldom to matter."""
-        return band_of(model, self.life, LEAVING * tolerance)
+    def _corridor(self, model: Model, tolerance: float) -> Corridor | None:
+        """The corridor that the spot leaves too seldom to matter."""
+        return corridor_of(model, self.life, LEAVING * tolerance)
 
     def _at_expiry(self, model: Model, spots: Floats) -> StandIn:
         """The value when maturity is too near to solve for: the payoff, good to about √(v0 T)."""

@@ -4,9 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from solver.contracts.barrier import KnockIn, KnockOut, Level
+from solver.contracts.barrier import Level
 from solver.contracts.contract import Contract
 from solver.contracts.digital import AssetOrNothing, CashOrNothing
+from solver.contracts.knock_in import KnockIn
+from solver.contracts.knock_out import KnockOut
 from solver.contracts.life import Life, check_curves, life_of
 from solver.contracts.option import Option, Payoff
 from solver.contracts.range import Range

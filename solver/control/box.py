@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from solver.control.goal import Goal
+from solver.limits import DEFAULT_TOLERANCE
 from solver.models.heston import Model, with_values
 from solver.models.tails import moments_of, variance_reach
 
@@ -12,7 +13,7 @@ LOOSEST = 1e-4  # A looser tolerance gets the box of this one.
 # The chances of leaving the box at level 0. Reaching an edge costs far less than a whole unit of
 # value, since the edges' conditions are nearly true there.
 SPOT_CHANCE_PER_TOLERANCE = 20.0
-VARIANCE_CHANCE, VARIANCE_CHANCE_POWER = 5e-3, 0.7  # At a tolerance of 1e-5, and how it follows.
+VARIANCE_CHANCE, VARIANCE_CHANCE_POWER = 5e-3, 0.7  # At the default tolerance; how it follows.
 # Each level multiplies them by these, which cuts the box's error about tenfold.
 SPOT_CHANCE_PER_LEVEL, VARIANCE_CHANCE_PER_LEVEL = 0.1, 0.17
 # With a heavy left tail, a put is still curved well above any spot that paths reach. The estimate
@@ -48,7 +49,7 @@ def box_of(goal: Goal, level: int) -> Box:
     reaches = [moments_of(*each).reach(chance) for each in models]
     fall, rise = map(max, zip(*reaches, strict=True))
     rise = max(rise, min(RISE_DEVIATIONS * problem.total_deviation, FARTHEST_RISE))
-    chance = VARIANCE_CHANCE * (wanted / 1e-5) ** VARIANCE_CHANCE_POWER
+    chance = VARIANCE_CHANCE * (wanted / DEFAULT_TOLERANCE) ** VARIANCE_CHANCE_POWER
     top = max(variance_reach(*each, chance * VARIANCE_CHANCE_PER_LEVEL**level) for each in models)
     low, high = low - known.log_drop, max(high, known.log_drop)
     if known.drops:

@@ -33,9 +33,9 @@ from solver.stepping.operators import Context
 # options that a solve is for.
 Judge = Callable[[Floats, Floats], Floats]
 
-# The axes' parts are aimed to add up to this share of the tolerance. They overstate the estimate, so
-# the next solve is still very likely the last. The orders are less sure over a long way, so the aim
-# falls with this power of the miss.
+# The axes' parts are aimed to add up to this share of the tolerance. They overstate the estimate,
+# so the next solve is still very likely the last. The orders are less sure over a long way, so the
+# aim falls with this power of the miss.
 AIM, AIM_POWER = 1.1, 0.1
 # A solve for several options ends once more than this share of them is met. The rest, which lie at
 # the exercise boundary, are cheaper to solve for by themselves.
@@ -74,9 +74,8 @@ def refine(goal: Goal, start: Entry | None, context: Context, judge: Judge | Non
     options count, and a few of them may be left over.
     """
     rounds = _Rounds(goal, context, judge or functools.partial(whole_window, goal))
-    if start is None and rounds.misses(start := draft(goal, context)).max() <= 1.0:
-        return start
-    return rounds.run(start)
+    first = start or draft(goal, context)
+    return first if start is None and rounds.misses(first).max() <= 1.0 else rounds.run(first)
 
 
 class _Rounds:
@@ -90,37 +89,39 @@ class _Rounds:
         return self._judge(entry.solution.main.nodes, entry.solution.errors) / self._goal.allowed
 
     def run(self, start: Entry) -> Entry:
+        """The first solve that is good enough, or else the best that the work allows."""
         boundaries = boundaries_of(self._goal.problem, start.solution.main)
-        layout = self._layout = self._layout.focused(
-            find_focus(self._layout, boundaries, start.resolution)
-        )
-        resolution = affordable(layout, start.resolution, UNMEASURED_WORK * self._work_left)
-        miss, best, is_measured = float(self.misses(start).max()), None, True
+        focus = find_focus(self._layout, boundaries, start.resolution)
+        self._layout = self._layout.focused(focus)
+        resolution = affordable(self._layout, start.resolution, UNMEASURED_WORK * self._work_left)
+        misses, best, was_guessed = self.misses(start), None, False
         for attempt in range(MOST_ROUNDS):
-            work, is_measured = self._work(resolution), miss >= SMALL_MISS or not is_measured
-            ideal = (
-                self._measured(resolution, miss, attempt)
-                if is_measured
-                else self._guessed(resolution, miss)
+            miss = float(misses.max())
+            if was_guessed := miss < SMALL_MISS and not was_guessed:
+                ideal = self._guessed(resolution, miss)
+            else:
+                ideal = self._measured(resolution, miss, attempt)
+            last, resolution = (
+                resolution,
+                affordable(self._layout, ideal, ROUND_WORK * self._work_left),
             )
-            resolution = affordable(layout, ideal, ROUND_WORK * self._work_left)
-            new_work = self._work(resolution)
-            is_spent = new_work > self._work_left or (
-                new_work < work and resolution != rounded(layout, ideal)
-            )
-            if best and (is_spent or resolution == best.resolution):
+            if best and (self._is_spent(last, ideal, resolution) or resolution == best.resolution):
                 break
-            entry = checked_solve(layout, resolution, self._context)
-            self._work_left -= WITH_CHECKS * new_work
+            entry = checked_solve(self._layout, resolution, self._context)
+            self._work_left -= WITH_CHECKS * self._work(resolution)
             if np.mean((misses := self.misses(entry)) <= 1.0) > ENOUGH:
                 return entry
-            miss = float(misses.max())
             if best is None or misses.max() < UNSETTLED * self.misses(best).max():
                 best = entry
         assert best is not None
         errors = best.solution.errors
         errors[errors > self._goal.allowed] *= UNSETTLED
         return best._replace(cause=int(np.argmax(self._parts)), is_spent=True)
+
+    def _is_spent(self, last: Resolution, ideal: Resolution, afforded: Resolution) -> bool:
+        """Whether what can be afforded is too much work still, or is cut to less than the last."""
+        work, was_cut = self._work(afforded), afforded != rounded(self._layout, ideal)
+        return work > self._work_left or (was_cut and work < self._work(last))
 
     def _work(self, resolution: Resolution) -> float:
         return work_of(self._goal.problem, self._layout.main(resolution))
@@ -141,9 +142,9 @@ class _Rounds:
         self._work_left -= WITH_CHECKS * self._work(probe)
         if self._goal.problem.has_walls and parts[VARIANCE] > UNSTABLE:
             return scaled(resolution, STEADYING)
-        scale = miss / (sum(parts) + 1e-300) if attempt else 1.0 / allowed
-        scale = scale if is_known else max(scale, 1.0 / allowed)
-        errors = [scale * part for part in parts[:BOX]]
+        # In tolerances. After a round, they are scaled to add up to no less than its miss.
+        to_miss = miss * allowed / (sum(parts) or allowed) if attempt else 1.0
+        errors = [(to_miss if is_known else max(to_miss, 1.0)) * p / allowed for p in parts[:BOX]]
         ratios = ratios_for(errors, AIM / math.pow(max(sum(errors), 1.0), AIM_POWER))
         least = MOST_COARSENING if attempt < ROUNDS_THAT_COARSEN else 1.0
         ratios = [min(max(r, least), most) for r, most in zip(ratios, MOST_REFINING, strict=True)]

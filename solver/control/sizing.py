@@ -21,10 +21,16 @@ ORDERS = (3.2, 3.5, 1.9)
 COST_POWERS = (1.0, 1.7, 0.7)
 _WEIGHTS = [power / order for power, order in zip(COST_POWERS, ORDERS, strict=True)]
 SHARES = [weight / sum(_WEIGHTS) for weight in _WEIGHTS]
-FEWEST_INTERVALS, MOST_INTERVALS = 9, 253
+FEWEST_INTERVALS, MOST_INTERVALS = 9, 253  # Along the variance.
+# Those intervals are one more than a multiple of this, so that the band fills its last tile. They
+# may be rounded down to this share, and the other axes make up for at most this much more error.
+INTERVALS_PER_TILE, ROUNDED_DOWN_TO, MOST_MADE_UP = 4, 0.9, 1.5
 SPOT_LADDER = 2.0 ** (1 / 8)  # Spacings are its powers, so that similar problems share factors.
 WIDEST_SPOT_STEP, MOST_SPOT_INTERVALS, FEWEST_STEPS = 0.25, 3800, 14.0
-FEWEST_WITH_OBSTACLE, FEWEST_PER_DEVIATION = 24.0, 40.0
+# With an obstacle there are at least these steps, and more for each deviation up to the last.
+FEWEST_WITH_OBSTACLE, FEWEST_PER_DEVIATION, WIDEST_DEVIATION = 24.0, 40.0, 2.0
+LEAST_ERROR = 1e-9  # Of an axis's share: what an error of 0 counts as.
+MOST_SHRINKINGS = 60
 SHRINKING = 2 / 3  # A resolution that is not affordable gives up accuracy in steps of this factor.
 MEMORY_SHRINKING = 0.2  # The power of it that the variance gives up, when only memory is short.
 WIDE_BOX = 0.2  # The box is widened if it leaves this share of the tolerance.
@@ -78,7 +84,10 @@ def evenly_scaled(resolution: Resolution, gain: float) -> Resolution:
 def ratios_for(errors: list[float], allowed: float) -> list[float]:
     """How much finer each axis must be, to leave its share of `allowed`."""
     parts = zip(errors, SHARES, ORDERS, strict=False)
-    return [max(error / (share * allowed), 1e-9) ** (1.0 / order) for error, share, order in parts]
+    return [
+        max(error / (share * allowed), LEAST_ERROR) ** (1.0 / order)
+        for error, share, order in parts
+    ]
 
 
 def widened(layout: Layout, resolution: Resolution, parts: list[float]) -> Resolution:
@@ -99,17 +108,18 @@ def fewest_steps(problem: Problem) -> float:
     """With fewer, a mesh and its check can both step over a short spell on the obstacle."""
     if not problem.obstacle_rates.side:
         return FEWEST_STEPS
-    return FEWEST_WITH_OBSTACLE + FEWEST_PER_DEVIATION * min(problem.total_deviation, 2.0)
+    return FEWEST_WITH_OBSTACLE + FEWEST_PER_DEVIATION * min(
+        problem.total_deviation, WIDEST_DEVIATION
+    )
 
 
 def rounded(layout: Layout, ideal: Resolution) -> Resolution:
     """The nearest resolution whose band fills its last tile. The other axes make up the change."""
     box = layout.box(ideal.box + 1)
     wanted = ideal.variance_intervals
-    intervals = min(
-        max(4 * math.ceil(0.9 * wanted / 4 - 0.25) + 1, FEWEST_INTERVALS), MOST_INTERVALS
-    )
-    left = 1.0 - SHARES[VARIANCE] * min((wanted / intervals) ** ORDERS[VARIANCE], 1.5)
+    tiles = math.ceil((ROUNDED_DOWN_TO * wanted - 1.0) / INTERVALS_PER_TILE)
+    intervals = min(max(INTERVALS_PER_TILE * tiles + 1, FEWEST_INTERVALS), MOST_INTERVALS)
+    left = 1.0 - SHARES[VARIANCE] * min((wanted / intervals) ** ORDERS[VARIANCE], MOST_MADE_UP)
     tightening = (1.0 - SHARES[VARIANCE]) / left
     step = ideal.spot_step / tightening ** (1.0 / ORDERS[SPOT])
     step = max(min(step, WIDEST_SPOT_STEP), (box.high - box.low) / MOST_SPOT_INTERVALS)
@@ -124,7 +134,7 @@ def rounded(layout: Layout, ideal: Resolution) -> Resolution:
 def affordable(layout: Layout, ideal: Resolution, work: float) -> Resolution:
     """`rounded`, and coarsened until its main solve is within `work` or can be no coarser."""
     last = None
-    for _ in range(60):
+    for _ in range(MOST_SHRINKINGS):
         resolution = rounded(layout, ideal)
         mesh = layout.main(resolution)
         is_quick = work_of(layout.problem, mesh) <= work

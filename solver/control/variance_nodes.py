@@ -24,14 +24,16 @@ SMOOTH_POWER, SHARP_POWER = (
 # the boundary, and at a step that has no side.
 LINGERING_POWER, SAVED_AWAY, NO_SIDE = 1.6, 0.65, 0.5
 FELLER_LIMIT = 1.3  # Above this ratio 2κθ/σ², the variance is too seldom near 0 to matter.
-MOST_NARROWING = 1e3
+MOST_NARROWING, NEGLIGIBLE = 1e3, 1e-13  # The second is a variance.
 # A low variance today narrows the clusters at a step, to no less than this share.
 LEAST_VOLATILITY_SHARE = 0.14
 
 
 def typical_variance(problem: Problem) -> float:
     """The mean variance over the problem's life, on a path with no jump."""
-    return max(integrated_variance(problem.typical_model, problem.horizon) / problem.horizon, 1e-14)
+    return max(
+        integrated_variance(problem.typical_model, problem.horizon) / problem.horizon, NEGLIGIBLE
+    )
 
 
 def volatility_share(goal: Goal) -> float:
@@ -44,7 +46,7 @@ def lingering(problem: Problem) -> float:
     """From 0 to 1: how surely the variance reaches 0 and stays near it, in the worst period."""
     horizon, found = problem.horizon, 0.0
     for start, _, model in problem.pieces:
-        if model.sigma**2 * memory(model, horizon) > 1e-12:
+        if model.sigma**2 * memory(model, horizon) > NEGLIGIBLE:
             feller = 2.0 * model.kappa * model.theta / model.sigma**2
             left = 0.0 if start else model.v0 * math.exp(-model.kappa * horizon)
             reached = math.exp(-left / (model.sigma**2 * memory(model, horizon)))

@@ -1,24 +1,24 @@
 """Black-Scholes prices and implied volatilities of options that differ only in their strikes."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from solver.compiled import Floats
+from solver.compiled import Floats, Indices
 from solver.contracts.contract import Contract
 from solver.contracts.exercise import is_never_exercised_early
 from solver.contracts.groups import Group
 from solver.implied.black import implied_deviations, time_values
 from solver.implied.lattice import schedule_of
 from solver.implied.least import least_values
-from solver.implied.search import HIGHEST, LOWEST, lattice_volatilities, refined_price
+from solver.implied.search import HIGHEST, LOWEST, Lattice
 from solver.protocols import Deadline
 
 LATTICE_TOLERANCE = 2e-6  # Of the strike: about 0.001 volatility points at the money.
 ROUNDING = 4e-16
 QUOTE_ERROR = 1e-12  # Of the strike. A quoted price is exact but for rounding.
-BETWEEN_CHECKS = 16  # Options, for the deadline.
 LEAST_NET_SPOT = 0.01  # Of the spot, where dividends would take all of it.
 STARTS = 0.03, 3.0  # The search starts between these volatilities.
 
@@ -73,11 +73,8 @@ class BlackScholes:
             )
             price = self._least() + value
             return Points(volatility, price, slope * self._root, ROUNDING * price, reasons)
-        schedule, found = schedule_of(self._contract), np.empty((len(volatility), 4))
-        for k, option in enumerate(zip(self._moneyness, self._sizes, volatility, strict=True)):
-            self._deadline.check()
-            found[k] = refined_price(schedule, *option, self._tolerance)
-        price, error, vega, _ = found.T
+        lattices = zip(self._lattices(np.arange(len(volatility))), volatility.tolist(), strict=True)
+        price, error, vega, _ = np.reshape([each.refined(v) for each, v in lattices], (-1, 4)).T
         return Points(volatility, np.maximum(price, self._least()), vega, error, reasons)
 
     def implied(self, price: Floats, error: Floats | float) -> Points:
@@ -98,19 +95,16 @@ class BlackScholes:
             vega = self._life.discount * self._root * time_values(x, deviations)[1]
             found[:, usable] = deviations / self._root, vega, ROUNDING * price[usable]
             return Points(found[0], price, found[1], found[2], reasons.tolist())
-        schedule, starts = schedule_of(contract), np.clip(deviations / self._root, *STARTS)
-        for at in range(0, len(usable), BETWEEN_CHECKS):
-            self._deadline.check()
-            some = usable[at : at + BETWEEN_CHECKS]
-            options = (
-                self._moneyness[some],
-                self._sizes[some],
-                price[some],
-                starts[at : at + len(some)],
-            )
-            found[:, some] = lattice_volatilities(schedule, *options, self._tolerance)
+        starts = np.clip(deviations / self._root, *STARTS).tolist()
+        for k, lattice, start in zip(usable, self._lattices(usable), starts, strict=True):
+            found[:, k] = lattice.implied(float(price[k]), start)
         reasons[usable[np.isnan(found[0, usable])]] = _NOT_FOUND
         return Points(found[0], price, found[1], found[2], reasons.tolist())
+
+    def _lattices(self, chosen: Indices) -> Iterator[Lattice]:
+        schedule = schedule_of(self._contract)
+        for spot, size in np.array([self._moneyness[chosen], self._sizes[chosen]]).T.tolist():
+            yield Lattice(schedule, spot, size, self._tolerance, self._deadline)
 
     def _least(self) -> Floats:
         if self.has_formula:

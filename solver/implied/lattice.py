@@ -19,10 +19,16 @@ from solver.lrpi.interpolation import spot_rows
 from solver.pde.drops import before_drop
 from solver.pde.kinks import take_larger
 from solver.pde.scale import units_at
+from solver.protocols import Deadline
 
 NODES_PER_UNIT, STEPS = 7.0, 12.0  # At level 0: in the asinh of deviations, and with no event.
 REACH = 5.5  # In deviations, beyond the spot and the strike.
 FARTHEST = 40.0  # In the log of the forward.
+BETWEEN_CHECKS = 32  # Segments, for the deadline.
+_NO_VALUES = np.zeros(0)
+
+# A spot, a multiple of the cash dividends, a volatility and a level.
+Case = tuple[float, float, float, int]
 
 
 class Schedule(NamedTuple):
@@ -99,10 +105,11 @@ def _nodes(schedule: Schedule, y: float, size: float, deviation: float, level: i
 
 
 @compiled
-def lattice_price(
-    schedule: Schedule, spot: float, size: float, volatility: float, level: int
-) -> float:
-    """The value of holding on today, for a strike of 1 and `size` times the cash dividends."""
+def _rolled_back(
+    schedule: Schedule, case: Case, later: Floats, begin: int, end: int
+) -> tuple[Floats, float]:
+    """The values after crossing some segments, from the `later` ones; and that at the spot."""
+    spot, size, volatility, level = case
     sign, times, maturity = schedule.sign, schedule.times, schedule.times[0]
     today = units_at(schedule.scale, np.zeros(1))[0]
     point = math.log(spot * today[0] / today[1])
@@ -120,7 +127,8 @@ def lattice_price(
     values = np.maximum(sign * (left - 1.0), 0.0)
     if schedule.is_exercise_date[0]:
         values = np.maximum(values, sign * (forwards - 1.0))
-    for k in range(len(times) - 1):
+    values = later if begin else values
+    for k in range(begin, min(end, len(times) - 1)):
         length = times[k] - times[k + 1]
         steps = math.ceil(max(STEPS * math.sqrt(length / maturity), 2.0)) * 2**level
         elapsed = length * (np.arange(steps + 1) / steps) ** 2
@@ -150,6 +158,14 @@ def lattice_price(
                 _sweep(matrix, dt, side, floor, int(sign), work, other)
                 for i in range(count):
                     values[i] = max(values[i], other[i])
-    return float(
-        apply_rows(spot_rows(y, np.full(1, point)), values.reshape(count, 1))[0, 0] / today[0]
-    )
+    at_spot = apply_rows(spot_rows(y, np.full(1, point)), values.reshape(count, 1))
+    return values, float(at_spot[0, 0] / today[0])
+
+
+def lattice_price(schedule: Schedule, case: Case, deadline: Deadline) -> float:
+    """The value of holding on today, for a strike of 1."""
+    values = _NO_VALUES
+    for begin in range(0, len(schedule.amounts), BETWEEN_CHECKS):
+        deadline.check()
+        values, price = _rolled_back(schedule, case, values, begin, begin + BETWEEN_CHECKS)
+    return price

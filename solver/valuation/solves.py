@@ -72,23 +72,17 @@ class _SharedSolves:
         )
         source = Source(contract, solve=Solve(entry, goal, columns))
         self._priced.put(chosen.tolist(), Priced(readings, [source] * len(chosen)))
-        has_failed = ~(Reading(*readings).error <= tolerance)
-        if entry.is_spent and columns.is_exact:
-            return
+        errors = Reading(*readings).error
+        has_failed = ~(errors <= tolerance)
         if entry.is_spent:  # Only the interpolation's part of an error can still be cut.
-            has_failed &= Reading(*readings).error - added <= tolerance
-        if start is not None and has_failed.all() and columns.is_exact:
+            has_failed &= errors - added <= tolerance
+        is_stuck = start is not None and bool(has_failed.all())
+        if is_stuck and columns.is_exact:
             return  # What is left is not the mesh's: a control variate's own error, or rounding.
+        is_too_wide = start is not None and bool((added[has_failed] > SPLIT_FROM * tolerance).any())
         for run in self._runs(chosen[has_failed]):
-            is_alike = (
-                start is None
-                or columns.is_exact
-                or added[has_failed].max() < SPLIT_FROM * tolerance
-            )
-            is_whole = len(np.unique(self._sizes[run])) < FEWEST_TO_SPLIT or (
-                is_alike and (start is None or len(run) < len(chosen))
-            )
-            for part in [run] if is_whole else self._halves(run):
+            can_split = len(np.unique(self._sizes[run])) >= FEWEST_TO_SPLIT
+            for part in self._halves(run) if can_split and (is_stuck or is_too_wide) else [run]:
                 self._solve(part, entry)
 
     def _halves(self, chosen: Indices) -> list[Indices]:
