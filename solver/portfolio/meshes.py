@@ -2,11 +2,15 @@
 
 from collections import Counter
 
+import numpy as np
+
 from solver.control.entry import Entry
 from solver.control.estimate import checked_solve
 from solver.control.goal import Goal
-from solver.control.layout import Focus, Layout, Resolution
+from solver.control.layout import Axes, Layout, Resolution
 from solver.control.refine import Judge, draft, refine
+from solver.pde.problem import Problem
+from solver.stepping.mesh import Mesh
 from solver.stepping.operators import Context
 
 # Of the tolerance: what today's mesh aims at, which leaves room for the harder scenarios.
@@ -14,7 +18,40 @@ TODAYS_SHARE = 0.8
 # A draft that misses by more is refined only around the spots that it fails, which costs less.
 WIDEST_MISS = 30.0
 
-Meshes = dict[tuple[bool, int], tuple[Focus, Resolution]]
+# A scenario keeps today's very nodes if its deviation is within this share of today's, and its
+# spots within this many deviations of today's. Any other gets as many, laid out for itself.
+NEAR_DEVIATION, NEAR_SPOTS = 0.15, 0.5
+
+Meshes = dict[tuple[bool, int], tuple[Layout, Resolution]]
+
+
+class _OnNodesOf(Layout):
+    """A goal's own time steps, on the nodes of another layout."""
+
+    def __init__(self, goal: Goal, other: Layout) -> None:
+        super().__init__(goal)
+        self._other, self.focus = other, other.focus
+
+    def mesh(self, resolution: Resolution, fine: Axes) -> Mesh:
+        space = self._other.mesh(resolution, fine).space
+        return super().mesh(resolution, fine)._replace(space=space)
+
+
+def _is_near(goal: Goal, today: Goal) -> bool:
+    """Whether the nodes that were laid out for `today` suit a goal too."""
+
+    def walls_of(problem: Problem) -> object:
+        levels = {(wall.level, wall.side) for column in problem.columns for wall in column.walls}
+        return levels, problem.closing_walls, problem.nodes_between_walls
+
+    problem, deviation = goal.problem, today.problem.deviation
+    low, high = np.add(today.window, today.problem.scale.offset)
+    lowest, highest = np.add(goal.window, problem.scale.offset)
+    return bool(
+        abs(problem.deviation / deviation - 1.0) <= NEAR_DEVIATION
+        and max(low - lowest, highest - high) <= NEAR_SPOTS * deviation
+        and walls_of(problem) == walls_of(today.problem)
+    )
 
 
 class FirstSolves:
@@ -35,11 +72,13 @@ class FirstSolves:
         key = has_step, self._counts[has_step]
         self._counts[has_step] += 1
         if key in self._kept:
-            focus, resolution = self._kept[key]
-            return checked_solve(Layout(goal).focused(focus), resolution, context)
+            today, resolution = self._kept[key]
+            is_near = _is_near(goal, today.goal)
+            layout = _OnNodesOf(goal, today) if is_near else Layout(goal).focused(today.focus)
+            return checked_solve(layout, resolution, context)
         entry = draft(goal, context)
         worst = judge(entry.solution.main.nodes, entry.solution.errors).max()
         if 1.0 < worst / goal.allowed <= WIDEST_MISS:
             entry = refine(goal, entry, context, judge)
-        self._kept[key] = entry.focus, entry.resolution
+        self._kept[key] = Layout(goal).focused(entry.focus), entry.resolution
         return entry

@@ -20,6 +20,7 @@ from solver import (
     risk,
 )
 from solver.models.leverage import with_volatility_scaled
+from solver.portfolio.meshes import FirstSolves
 
 DAY = 1 / 365
 HESTON = Heston(0.05, 2.0, 0.06, 0.5, -0.6)
@@ -141,6 +142,20 @@ def test_errors_cancel_in_shifts_that_are_far_smaller_than_the_tolerance():
     (_, by_spot), (by_volatility, _) = found.scenarios.value_change[0]
     assert by_spot == pytest.approx(found.total.delta * 1e-3, rel=0.01)
     assert by_volatility == pytest.approx(found.total.vega_per_point * 1e-3, rel=0.05)
+
+
+def test_near_scenarios_are_solved_on_todays_very_nodes_and_far_ones_on_their_own(monkeypatch):
+    solve, nodes = FirstSolves.__call__, []
+
+    def recorded(*arguments):
+        entry = solve(*arguments)
+        nodes.append(entry.solution.main.nodes)
+        return entry
+
+    monkeypatch.setattr(FirstSolves, "__call__", recorded)
+    book = [Position(put(0, "american"), 1)]
+    risk(HESTON, FLAT, book, volatility_shifts=[0.01, 0.3], days=[0, 1], tolerance=1e-3)
+    assert [np.array_equal(each, nodes[0]) for each in nodes[1:]] == [True, False, True, False]
 
 
 def test_what_has_expired_is_worth_its_payoff_at_the_spot_less_dividends():
