@@ -66,7 +66,7 @@ def group_of(
     """The group of `option` at each of `strikes`. Several strikes take the spot as their unit."""
     check_curves(market, option.maturity)
     strikes = np.array(strikes, float)
-    unit = float(strikes[0]) if (strikes == strikes[0]).all() else market.spot
+    unit = market.spot if np.count_nonzero(strikes != strikes[0]) else float(strikes[0])
     option = option if option.strike == unit else replace(option, strike=unit)
     return Group(market, option, np.array(places), strikes)
 

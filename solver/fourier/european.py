@@ -18,34 +18,44 @@ ROUNDING = 4e-16
 PANEL_SHARE = 1e-4  # Of a tolerance. The error that results is far smaller still.
 FAR_SPOT = 100.0  # Beyond this many strikes, a table's error counts for more.
 
+_PRICE = Reading._fields.index("price")
 _TRANSFORMS = {"capped": CAPPED, "cash_above": CASH_ABOVE, "asset_below": ASSET_BELOW}
 
 
 @compiled
-def _readings(
+def _add_claim(
     panels: Floats,
     coefficients: Complexes,
     table_error: float,
     moneyness: Floats,
-    parts: tuple[float, float, float],
+    parts: tuple[float, float, float, float],
     market: tuple[float, float, float, float],
     is_convex: bool,
-) -> Floats:
-    (cash, asset, weight), (carry, discount, rate, growth) = parts, market
-    x = np.log(moneyness) + carry
-    sums, out = integrate(panels, coefficients, x), np.empty((6, len(x)))
-    for k, spot in enumerate(moneyness):
-        forward, by_x, convexity = math.exp(x[k]), sums[1, k], sums[2, k]
+    out: Floats,
+) -> None:
+    """Add to the fields of a `Reading` those of some cash, some asset, and a claim at a level."""
+    (cash, asset, weight, level), (carry, discount, rate, growth) = parts, market
+    x = np.empty(len(moneyness))
+    for k in range(len(x)):
+        x[k] = math.log(moneyness[k] / level) + carry
+    sums = integrate(panels, coefficients, x)
+    for k in range(len(x)):
+        spot, forward, by_x, convexity = moneyness[k], math.exp(x[k]), sums[1, k], sums[2, k]
         claim = min(max(sums[0, k], 0.0), forward, 1.0)
         if is_convex:
             by_x, convexity = min(max(by_x, 0.0), forward), min(convexity, 0.0)
         value, slope = cash + asset * forward + weight * claim, asset * forward + weight * by_x
         error = min(table_error * math.sqrt(forward) / math.pi, forward, 1.0)
-        out[0, k], out[1, k] = value, error + ROUNDING * (4.0 + abs(x[k])) * max(value, 1.0)
-        out[2, k], out[3, k] = slope / spot, weight * convexity / spot**2 + 0.0
-        out[4, k] = rate * value - growth * slope - weight * sums[4, k]
-        out[5, k] = weight * sums[3, k]
-    return discount * out
+        found = Reading(
+            price=value,
+            error=error + ROUNDING * (4.0 + abs(x[k])) * max(value, 1.0),
+            delta=slope / spot,
+            gamma=weight * convexity / spot**2,
+            theta=rate * value - growth * slope - weight * sums[4, k],
+            by_variance=weight * sums[3, k],
+        )
+        for field in range(len(found)):
+            out[field, k] += discount * found[field]
 
 
 def european(
@@ -65,22 +75,12 @@ def european(
     market, (line, claims) = (life.carry, life.discount, rate, rate - earned), formula
     total = np.zeros((len(Reading._fields), len(moneyness)))
     for kind, weight, level in claims:
-        table = context.recent.call(
-            table_for,
-            model,
-            life.maturity,
-            _TRANSFORMS[kind],
-            panel_error,
-            context.cache,
-            context.deadline,
-        )
-        parts = line.cash, line.asset * level, weight
-        readings = _readings(*table, moneyness / level, parts, market, kind == "capped")
-        if level != 1.0:
-            found = Reading(*readings)
-            found.delta[:], found.gamma[:] = found.delta / level, found.gamma / level**2
-        total, line = total + readings, Line()
-    np.maximum(price := Reading(*total).price, 0.0, out=price)  # Claims may cancel to rounding.
+        asked = model, life.maturity, _TRANSFORMS[kind], panel_error
+        table = context.recent.call(table_for, *asked, context.cache, context.deadline)
+        parts = line.cash, line.asset * level, weight, level
+        _add_claim(*table, moneyness, parts, market, kind == "capped", total)
+        line = Line()
+    np.maximum(price := total[_PRICE], 0.0, out=price)  # Claims may cancel to rounding.
     return total
 
 

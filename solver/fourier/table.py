@@ -10,6 +10,8 @@ Only the part without exp(zx) is approximated, after its own linear phase is tak
 panel. What is left out of it bounds the error at any x, however fast exp(iux) turns.
 """
 
+import functools
+import itertools
 import math
 from typing import NamedTuple
 
@@ -37,6 +39,8 @@ CAPPED, ASSET_BELOW, CASH_ABOVE = (1.0, 0.0), (0.0, 1.0), (1.0, -1.0)
 
 _POINTS, _ANALYSIS = legendre_analysis(DEGREES)
 _OCTAVES = 2.0 ** np.arange(-1, 43)
+_Z_AT_OCTAVES: Complexes = 0.5 + 1j * _OCTAVES
+_LEAST_LOGS = NEGLIGIBLE + 0.5 * BLUR * _OCTAVES**2  # That count at each octave.
 
 
 class Table(NamedTuple):
@@ -49,6 +53,7 @@ class Table(NamedTuple):
 
 @compiled
 def _fit(
+    bounds: Floats,
     z: Complexes,
     logs: Complexes,
     by_v0: Complexes,
@@ -56,28 +61,33 @@ def _fit(
     claim: Claim,
     analysis: Floats,
 ) -> tuple[Floats, Complexes, Floats]:
-    """Phase slopes, coefficients, and the size of the last coefficients, for each panel."""
-    panels = len(z) // DEGREES
-    slopes, tails = np.empty(panels), np.empty(panels)
-    out = np.zeros((panels, COLUMNS, DEGREES), np.complex128)
-    for p in range(panels):
+    """A table's panels and coefficients; and each panel's error, from its last coefficients."""
+    panels, errors = np.empty((len(bounds), 3)), np.empty(len(bounds))
+    out = np.zeros((len(bounds), COLUMNS, DEGREES), np.complex128)
+    for p in range(len(bounds)):
         first, last = p * DEGREES, (p + 1) * DEGREES - 1
-        slopes[p] = (logs[last] - logs[first]).imag / (z[last] - z[first]).imag
+        slope = (logs[last] - logs[first]).imag / (z[last] - z[first]).imag
         centre, noise = 0.5 * (z[first] + z[last]).imag, 0.0
         for k in range(first, last + 1):
             u = z[k].imag
-            f = np.exp(logs[k] - 0.5 * BLUR * u * u - 1j * slopes[p] * (u - centre)) / (
-                u * u + 0.25
-            )
+            f = np.exp(logs[k] - 0.5 * BLUR * u * u - 1j * slope * (u - centre)) / (u * u + 0.25)
             f *= claim[0] + claim[1] * z[k]
             noise = max(noise, 2e-16 * abs(f) * abs(logs[k]))
             columns = (f, f * z[k], -f * (u * u + 0.25), f * by_v0[k], f * by_time[k])
             for c in range(COLUMNS):
                 for n in range(DEGREES):
-                    weight = analysis[k - first, n]
+                    weight = analysis[np.uint64(k - first), n]
                     out[p, c, n] += complex(columns[c].real * weight, columns[c].imag * weight)
-        tails[p] = abs(out[p, 0, -1]) + abs(out[p, 0, -2]) + noise
-    return slopes, out, tails
+        low, high = bounds[p, 0], bounds[p, 1]
+        panels[p, 0], panels[p, 1], panels[p, 2] = 0.5 * (low + high), 0.5 * (high - low), slope
+        errors[p] = (high - low) * (abs(out[p, 0, -1]) + abs(out[p, 0, -2]) + noise)
+    return panels, out, errors
+
+
+@functools.lru_cache(maxsize=64)
+def _key_of(model: Model, maturity: float, claim: Claim, panel_error: float) -> str:
+    periods = [(end, dynamics(constant)) for _, end, constant in pieces_of(model, maturity)]
+    return cache_key("transform", model.v0, periods, claim, panel_error)
 
 
 def table_for(
@@ -96,10 +106,21 @@ def table_for(
         table = tabulate(model, maturity, deadline, claim, panel_error)
         return table.panels, table.coefficients.view(np.float64), np.array([table.error])
 
-    periods = [(end, dynamics(constant)) for _, end, constant in pieces_of(model, maturity)]
-    key = cache_key("transform", model.v0, periods, claim, panel_error)
-    panels, coefficients, error = cache.fetch(key, build)
+    panels, coefficients, error = cache.fetch(_key_of(model, maturity, claim, panel_error), build)
     return Table(panels, coefficients.view(np.complex128), float(error[0]))
+
+
+def _points_in(bounds: Floats) -> Complexes:
+    """The z at the Gauss points of some panels, which are given as (panels, 2) bounds in u."""
+    lows, highs = bounds.T[:, :, None]
+    return np.asarray(0.5 + 0.5j * (lows + highs + (highs - lows) * _POINTS).ravel())
+
+
+@functools.cache
+def _first_octaves(count: int) -> tuple[Floats, Complexes]:
+    """The bounds of so many panels, and their points."""
+    bounds = np.array(list(itertools.pairwise([0.0, *_OCTAVES[:count]])))
+    return bounds, _points_in(bounds)
 
 
 def tabulate(
@@ -110,29 +131,29 @@ def tabulate(
     panel_error: float = PANEL_ERROR,
 ) -> Table:
     """Panels start as octaves, and are halved until each is within `panel_error`."""
-    sizes = diffusive_logs(model, np.asarray(0.5 + 1j * _OCTAVES, np.complex128), maturity)
-    count = int(np.count_nonzero(sizes - 0.5 * BLUR * _OCTAVES**2 > NEGLIGIBLE)) + 1
-    highs = _OCTAVES[:count]
-    lows = np.concatenate(([0.0], highs[:-1]))
-    parts, error, used = [], 1e-13 + 1.3 * BLUR**0.5, 0
+    sizes = diffusive_logs(model, _Z_AT_OCTAVES, maturity)
+    count = int(np.count_nonzero(sizes > _LEAST_LOGS)) + 1
+    (bounds, z), parts, error, used = _first_octaves(count), [], 1e-13 + 1.3 * BLUR**0.5, 0
     if claim != CAPPED and sizes[count - 1] > NEGLIGIBLE:  # A point mass may lie on the step.
         error = math.pi
-    while len(lows):
+    while True:
         deadline.check()
-        centres, halves = 0.5 * (lows + highs), 0.5 * (highs - lows)
-        z: Complexes = 0.5 + 1j * (centres[:, None] + halves[:, None] * _POINTS).ravel()
-        slopes, coefficients, tails = _fit(z, *transform_of(model, z, maturity), claim, _ANALYSIS)
-        errors, panels = 2.0 * halves * tails, np.array((centres, halves, slopes)).T
-        split = errors > panel_error
-        if used + len(lows) + np.count_nonzero(split) > MOST_PANELS:
+        transform = transform_of(model, z, maturity)
+        panels, coefficients, errors = _fit(bounds, z, *transform, claim, _ANALYSIS)
+        splits = int(np.count_nonzero(split := errors > panel_error))
+        if used + len(bounds) + splits > MOST_PANELS:
             # The last coefficients of an unresolved panel understate it, so count it whole.
-            whole = 4.0 * halves * np.abs(coefficients[:, 0]).sum(axis=1)
-            errors = np.where(tails > 1e-4 * np.abs(coefficients[:, 0, 0]), whole, 10.0 * errors)
-            split[:] = False
-        keep = ~split
-        parts.append((panels[keep], coefficients[keep]))
-        error, used = error + float(errors[keep].sum()), used + int(np.count_nonzero(keep))
-        lows = np.concatenate((lows[split], centres[split]))
-        highs = np.concatenate((centres[split], highs[split]))
-    panels, coefficients = map(np.concatenate, zip(*parts, strict=True))
-    return Table(np.ascontiguousarray(panels), coefficients, error)
+            widths = 2.0 * panels[:, 1]
+            whole = 2.0 * widths * np.abs(coefficients[:, 0]).sum(axis=1)
+            is_unresolved = errors > 1e-4 * widths * np.abs(coefficients[:, 0, 0])
+            errors, splits = np.where(is_unresolved, whole, 10.0 * errors), 0
+        if not splits:
+            break
+        parts.append((panels[~split], coefficients[~split]))
+        error, used = error + float(errors[~split].sum()), used + len(bounds) - splits
+        (lows, highs), centres = bounds[split].T, panels[split, 0]
+        bounds = np.column_stack((np.append(lows, centres), np.append(centres, highs)))
+        z = _points_in(bounds)
+    if parts:
+        panels, coefficients = map(np.concatenate, zip(*parts, (panels, coefficients), strict=True))
+    return Table(panels, coefficients, error + sum(errors.tolist()))

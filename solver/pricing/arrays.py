@@ -112,10 +112,10 @@ def listing_of_arrays(
     type_of, style_of, strikes, maturities, prices = flat
     errors, groups = np.full(len(strikes), None), []
 
-    def option_at(place: int) -> Option:
+    def option_at(place: int, strike: float | None = None) -> Option:
         deadline.check()
         names: Any = types[type_of[place]], styles[style_of[place]]
-        return Option(names[0], names[1], float(strikes[place]), float(maturities[place]))
+        return Option(names[0], names[1], strike or float(strikes[place]), float(maturities[place]))
 
     least = max(RANGES["strike"][0], market.spot / MONEYNESS[1])
     is_usual = (strikes >= least) & (
@@ -135,7 +135,8 @@ def listing_of_arrays(
     for start, end in itertools.pairwise([0, *starts.tolist(), len(good)] if len(good) else []):
         places = good[order[start:end]]
         try:
-            groups.append(group_of(market, option_at(places[0]), places, strikes[places]))
+            option = option_at(places[0], market.spot if len(places) > 1 else None)
+            groups.append(group_of(market, option, places, strikes[places]))
         except InputError as error:
             errors[places] = str(error)
     indexes = (getattr(each, "index", None) for each in (strike, maturity, type, exercise))
