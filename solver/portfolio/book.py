@@ -93,6 +93,7 @@ def risk(
         *about_positions(listed),
         *notices.about_model(model),
         *notices.about_market(market, RANGES["time"][1]),
+        *axes.warnings,
         *scaling.warnings,
         *dict.fromkeys(warning for each in shifts for warning in each.warnings),
         *([] if book.converged else [UNCONVERGED]),

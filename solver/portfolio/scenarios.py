@@ -19,6 +19,7 @@ _UNITS = {
     "volatility_shifts": " A shift is a decimal: 0.01 is one point up.",
     "days": "",
 }
+_SUSPECT = {"spot_shifts": (1.0, "%"), "volatility_shifts": (1.0, " points")}
 _DAYS_IN_YEAR = {"ACT/360": 360, "30/360": 360, "BUS/252": 252}
 
 
@@ -33,6 +34,15 @@ class Scenarios(NamedTuple):
     def shape(self) -> tuple[int, int, int]:
         """That of a ladder: (days, volatilities, spots)."""
         return len(self.days), len(self.volatility_shifts), len(self.spot_shifts)
+
+    @property
+    def warnings(self) -> list[str]:
+        """Of shifts so large that they were probably meant as percent or as points."""
+        return [
+            f"scenarios.{name}: {largest:g} is {100 * largest:+g}{unit}.{_UNITS[name]}"
+            for name, (suspect, unit) in _SUSPECT.items()
+            if abs(largest := max(getattr(self, name), key=abs)) >= suspect
+        ]
 
 
 def scenarios_of(mapping: Any, **named: Any) -> Scenarios:

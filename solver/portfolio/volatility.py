@@ -108,10 +108,10 @@ class VolatilityScaling:
 
     @cached_property
     def _calls(self) -> list[Revaluation]:
-        """A European call at the forward, for each pillar."""
+        """A European call at the forward, for each pillar, meshed as a position in it would be."""
         market, terms = self._market, zip(self._forwards, self.pillars, strict=True)
         cases = [Case(Option("call", "european", *each), np.full(1, market.spot)) for each in terms]
-        return [self._pricer.revalued(self.unshifted, market, [case]) for case in cases]
+        return [self._pricer.revalued(self.unshifted, market, [case], {}) for case in cases]
 
     def _volatilities_and_slopes(self) -> Arrays:
         found = self._volatilities(self._ones)

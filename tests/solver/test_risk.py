@@ -249,6 +249,25 @@ def test_a_data_frame_gives_what_its_positions_give():
             risk(HESTON, market, bad)
 
 
+def test_a_frames_direction_is_honoured_and_a_column_that_looks_like_one_is_refused():
+    def deltas(**columns):
+        frame = pd.DataFrame({"type": "stock", "quantity": [2, -3, 4, -5]} | columns)
+        found = risk(HESTON, MARKET, frame).positions
+        return [each.result.delta if each.result else each.error.field for each in found]
+
+    assert deltas(Direction=["Sell", "short", "buy", "buy"]) == [-2, -3, 4, "direction"]
+    assert deltas(direction=[None, None, "S?", 1]) == [2, -3, "direction", "direction"]
+    for name, cell in (("b/s", "S"), ("way", "sell"), ("contract_size", 100), ("short", 1)):
+        assert deltas(**{name: cell}) == [name] * 4
+    assert deltas(desk="rates", notes="long story") == [2, -3, 4, -5]
+
+
+def test_shifts_in_the_commands_units_are_warned_of():
+    found = risk(HESTON, MARKET, [], spot_shifts=[0, 5], volatility_shifts=[1])
+    assert "5 is +500%" in found.warnings[0]
+    assert "1 is +100 points" in found.warnings[1]
+
+
 def test_days_and_pillars_follow_the_markets_day_count():
     timeline = Timeline(date(2026, 1, 16), "BUS/252")  # A Friday.
     market, option = Market(100, 0.04, timeline=timeline), Option("put", "european", 100, 21 / 252)
