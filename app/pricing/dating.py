@@ -34,6 +34,7 @@ class Dating:
             if market.time_zone is not None:
                 zone_named("market.time_zone", market.time_zone)
             return None
+        self._require_zone(market.valuation_date, "market.valuation_date")
         return Timeline(
             market.valuation_date,
             market.day_count or "ACT/365F",
@@ -51,6 +52,7 @@ class Dating:
             cause = f"It is missing, and {field} needs it."
             raise InputError("market.valuation_date", cause, "Add it.")
         if isinstance(when, datetime):
+            self._require_zone(when, field)
             self._offsets.add(when.utcoffset())
         else:
             self._has_plain_dates = True
@@ -67,9 +69,12 @@ class Dating:
                 + ". If the option expires at the market's close, give the date alone."
             )
         if timeline.day_count in UNEVEN_DAY_COUNTS and timeline.counts_no_time_to(expiry):
+            has_hours = self._is_timed or isinstance(expiry, datetime)
+            check = "market.time_zone" if has_hours else "that the valuation date is a business day"
             yield (
                 f"the option is live, but {timeline.day_count} counts no time until it expires, so "
-                "it has no time value. Check market.time_zone, or use ACT/365F."
+                "it has no time value. Use ACT/365F"
+                + (f", or check {check}." if timeline.day_count == "BUS/252" or has_hours else ".")
             )
         if self._misses_dividend(expiry, timeline):
             yield (
@@ -92,6 +97,14 @@ class Dating:
                 yield f"market.{name}{UNUSED}market.day_count is not BUS/252."
         if has_stamps and self.timeline and self.timeline.zone is None:
             yield from self._about_zone()
+
+    def _require_zone(self, when: When, field: str) -> None:
+        """A time of day with no offset is the market's, if the market says where it is."""
+        is_local = isinstance(when, datetime) and when.tzinfo is None
+        if is_local and not (self._market.time_zone or self._market.calendar):
+            cause = f"'{when}' has a time of day, but no offset from UTC."
+            remedy = "Add one, as in 2026-04-15T16:00:00-04:00, or give market.time_zone."
+            raise InputError(field, cause, remedy)
 
     def _about_zone(self) -> Iterator[str]:
         market, today = self._market, self._market.valuation_date

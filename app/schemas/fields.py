@@ -51,8 +51,6 @@ def read_when(value: Any) -> When:
         if not isinstance(value, str):
             raise DateError("is not a date.")
         when = read_date(value)
-        if isinstance(when, datetime) and when.tzinfo is None:
-            raise DateError("has a time of day, but no offset from UTC.")
         if not EARLIEST_YEAR <= when.year <= LATEST_YEAR and isinstance(when, datetime):
             raise DateError("is out of range.")
     except DateError as error:

@@ -100,6 +100,15 @@ def test_a_close_is_right_in_utc_and_across_daylight_saving(server, market):
     assert reply["warnings"] == []
 
 
+def test_a_time_with_no_offset_is_the_markets_if_that_has_a_zone(server):
+    request = changed(
+        PUT, market={"valuation_date": "2026-03-06T16:00"}, option={"expiry": "2026-03-09 4pm"}
+    )
+    refused(server.call("POST", "/price", request), 422, "market.valuation_date")
+    reply = server.post("/price", changed(request, market={"time_zone": YORK}))
+    assert reply["price"] == pytest.approx(timed(server, 71 / 8760), rel=1e-9)
+
+
 def test_the_library_takes_a_zone():
     friday, monday = at("2026-03-06T21:00:00Z"), date(2026, 3, 9)
     for start, settings in [
