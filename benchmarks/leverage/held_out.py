@@ -11,6 +11,7 @@ from app.schemas.products import Market as MarketFields
 from benchmarks.report import Report
 from solver import (
     Calibration,
+    Dividend,
     Heston,
     Market,
     Model,
@@ -74,7 +75,7 @@ def _warm_up(exercise: Any) -> None:
     """Load the kernels, which a service does before its first request."""
     options = [Option("put", exercise, k, t) for k in (90, 95, 100) for t in (0.2, 0.5)]
     quotes = [Quote(option, implied_volatility=0.2) for option in options]
-    calibrate(Heston, Market(100, 0.03, dividends=[(0.1, 0.5)]), quotes, leverage=True)
+    calibrate(Heston, Market(100, 0.03, dividends=[Dividend(0.1, 0.5)]), quotes, leverage=True)
 
 
 def judged(market: Market, quotes: list[Quote], prices: Floats) -> tuple[Floats, Floats]:

@@ -29,34 +29,42 @@ _PADDED = 4 * LANES
 def _contract(
     spot_factors: Floats, variance_factors: Floats, uses: Indices, integrals: Floats, place: Indices
 ) -> Floats:
-    """Sum samples against tables: along variance once for each row, then along spot."""
-    factors, columns, _ = spot_factors.shape
-    rows = len(place)
-    flat = aligned_zeros(columns * rows * ENTRIES + _PADDED)
-    partial = aligned_zeros(rows * factors * SAMPLES * _PADDED)
-    tables = partial.reshape(rows, factors, SAMPLES, _PADDED)
+    """Sum samples against tables: along variance once for each row, then along spot.
+
+    A row is done at a time, so that its table stays in the processor's nearest cache. The 25
+    entries are three vectors and one number.
+    """
+    (factors, columns, _), rows, last = spot_factors.shape, len(place), ENTRIES - 1
+    flat, partial = (
+        aligned_zeros(columns * rows * ENTRIES),
+        aligned_zeros(factors * SAMPLES * _PADDED),
+    )
+    tables = partial.reshape(factors, SAMPLES, _PADDED)
     for j in range(rows):
+        for k in range(len(partial)):
+            partial[k] = 0.0
         for t in range(len(uses)):
             for q in range(SAMPLES):
-                weight, table = variance_factors[t, j, q], integrals[place[j], uses[t, 1], q]
+                weight, own, integral = variance_factors[t, j, q], uses[t, 0], uses[t, 1]
                 for p in range(SAMPLES):
                     for n in range(ENTRIES):
-                        tables[j, uses[t, 0], p, n] += weight * table[p, n]
-    for i in range(EDGE, columns - EDGE):
-        for j in range(rows):
-            a = b = c = d = splat(0.0)
+                        tables[own, p, n] += weight * integrals[place[j], integral, q, p, n]
+        for i in range(EDGE, columns - EDGE):
+            a = b = c = splat(0.0)
+            d = 0.0
             for f in range(factors):
                 for p in range(SAMPLES):
-                    at = ((j * factors + f) * SAMPLES + p) * _PADDED
+                    at = (f * SAMPLES + p) * _PADDED
                     w = broadcast(spot_factors, (f * columns + i) * SAMPLES + p)
-                    a, b = fma(load(partial, at), w, a), fma(load(partial, at + 8), w, b)
-                    c, d = fma(load(partial, at + 16), w, c), fma(load(partial, at + 24), w, d)
-            at = (i * rows + j) * ENTRIES  # The padding is zero, and the next node overwrites it.
+                    a, b = fma(load(partial, at), w, a), fma(load(partial, at + LANES), w, b)
+                    c = fma(load(partial, at + 2 * LANES), w, c)
+                    d += tables[f, p, last] * spot_factors[np.uint64(f), np.uint64(i), p]
+            at = (i * rows + j) * ENTRIES
             store(flat, at, a)
-            store(flat, at + 8, b)
-            store(flat, at + 16, c)
-            store(flat, at + 24, d)
-    return flat[: columns * rows * ENTRIES].reshape(columns, rows, ENTRIES)
+            store(flat, at + LANES, b)
+            store(flat, at + 2 * LANES, c)
+            flat[at + last] = d
+    return flat.reshape(columns, rows, ENTRIES)
 
 
 @compiled

@@ -81,6 +81,7 @@ def flux_terms(diffusion: Diffusion, spot: Floats, variance: Floats, radius: flo
     )
 
 
+@functools.lru_cache(maxsize=4)  # Every slice of a leverage asks for the same.
 def transport(kappa: float, theta: float, sigma: float, variance: Axis) -> Floats:
     """(2, rows): the drift and diffusion along variance, in node spacings a year."""
     v, s, _ = variance.at_nodes
