@@ -10,11 +10,15 @@ from typing import Any
 from app.commands import files, lists, terminal
 from app.commands.files import MisuseError
 from app.pricing.calibrator import CalibrationOrder
+from app.pricing.dating import UNUSED
 from app.pricing.quote_files import chain_fields, hints_of
 from app.problems import ProblemError
 from app.schemas.calibration import CalibrationRequest
 from app.schemas.faults import validated
 from solver.files import fit_format
+from solver.files.carries import with_carries
+from solver.files.cells import shown
+from solver.files.chain import ChainFile, read_chain
 from solver.files.faults import FileError
 from solver.files.fields import timeline_of
 from solver.files.fit_dates import expiries_in
@@ -37,17 +41,35 @@ def _require_outputs(flags: dict[str, Any]) -> None:
             raise files.overwrites(name, "it is a table, and a fit is not")
 
 
-def _read(flags: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+def _read(flags: dict[str, Any], given: dict[str, Any]) -> ChainFile:
     """The chain. Flags override the market file, which overrides what the chain's file says."""
     known = {n: given[n] for n in ("spot", "valuation_date") if given.get(n)} | flags
     has_rate = any(
         each.get(name) is not None for each in (given, flags) for name in ("rate", "rate_curve")
     )
-    if not has_rate and flags.get("no_imply_forwards"):
-        cause = "With --no-imply-forwards, nothing else gives it."
-        raise FileError("rate", cause, "Give it, such as 0.05.", "RATE")
     needs = ("spot", "valuation_date") + ("rate",) * (not has_rate)
-    return chain_fields(files.read(flags["file"], FILE_BYTES), hints_of(known), NoDeadline(), needs)
+    return read_chain(files.read(flags["file"], FILE_BYTES), hints_of(known), NoDeadline(), needs)
+
+
+def _market(
+    flags: dict[str, Any], given: dict[str, Any], chain: ChainFile, read: dict[str, Any]
+) -> dict[str, Any]:
+    """The market, which may lack a rate. `read` is told of the columns that it comes from."""
+    market = {name: value for name, value in given.items() if value is not None} | read["market"]
+    if "rate" in flags:
+        market.pop("rate_curve", None)
+        market["rate"] = flags["rate"]
+    stated = [
+        (("date", terms.expiry.isoformat()) if terms.expiry else ("time", terms.maturity), carry)
+        for terms, carry in ((quote.terms, quote.carry) for quote in chain.quotes)
+        if carry
+    ]
+    market, used = with_carries(market, stated) if stated else (market, [])
+    for role in used:
+        source = f"column {shown(chain.carry_columns[role])}"
+        read["read"].append({"what": role.replace("_", " "), "source": source})
+    read["warnings"] = chain.warnings + chain.unused(used)
+    return market
 
 
 def _settings(flags: dict[str, Any]) -> dict[str, Any]:
@@ -133,16 +155,18 @@ def run(flags: dict[str, Any], threads: int) -> int:
     _require_outputs(flags)
     settings = _settings(flags)
     given = files.read_object("--market", flags["market"]) if "market" in flags else {}
-    read = _read(flags, given)
-    market = {name: value for name, value in given.items() if value is not None} | read["market"]
-    if "rate" in flags:
-        market = {name: v for name, v in market.items() if name != "rate_curve"} | {
-            "rate": flags["rate"]
-        }
+    chain = _read(flags, given)
+    read = chain_fields(chain, NoDeadline())
+    market = _market(flags, given, chain, read)
     if lacks_rate := not market.keys() & {"rate", "rate_curve"}:
+        if flags.get("no_imply_forwards"):
+            cause = "With --no-imply-forwards, nothing else gives it."
+            raise FileError("rate", cause, "Give it, such as 0.05.", "RATE")
         market["rate"] = 0.0  # Parity gives Europeans' discount factors.
     fit = _fitted(settings | {"market": market, "quotes": read["quotes"]}, threads)
-    fit["warnings"] += read["warnings"]
+    # The quotes may have no use for a date, but the fit does.
+    idle = "market.valuation_date" + UNUSED
+    fit["warnings"] = [w for w in fit["warnings"] if not w.startswith(idle)] + read["warnings"]
     fit["model"] = {"type": flags["model"]} | fit["model"]
     if lacks_rate and "rate_curve" not in fit["market"]:
         fit["warnings"].append("market.rate: none was given and the quotes imply none, so it is 0.")

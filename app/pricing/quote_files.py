@@ -3,7 +3,7 @@
 import contextlib
 import json
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from app.problems import INVALID, Fault, ProblemError, quoted
@@ -11,7 +11,7 @@ from app.schemas.quotes import PositionsQuery, QuotesQuery
 from solver import Deadline, InputError
 from solver.files.book import read_book
 from solver.files.book_terms import plain_fields
-from solver.files.chain import read_chain
+from solver.files.chain import ChainFile, read_chain
 from solver.files.hints import Hints
 from solver.protocols import deadline_of
 
@@ -52,11 +52,9 @@ def _refusing() -> Iterator[None]:
         raise ProblemError(INVALID, error.field, error.cause, error.remedy, others=others) from None
 
 
-def chain_fields(
-    data: bytes, hints: Hints, deadline: Deadline, needs: Collection[str] = ()
-) -> dict[str, Any]:
-    """The reply of `POST /quotes/read`. Raises `InputError`."""
-    found, quotes = read_chain(data, hints, deadline, needs), []
+def chain_fields(found: ChainFile, deadline: Deadline) -> dict[str, Any]:
+    """The reply of `POST /quotes/read` for a chain."""
+    quotes = []
     for quote in found.quotes:
         deadline.check()
         quotes.append({"option": plain_fields(quote.terms), **quote.figures})
@@ -70,7 +68,7 @@ def chain_fields(
         "underlying": found.underlying,
         "read": [each._asdict() for each in found.read],
         "skipped": [{"row": row, "reason": reason} for row, reason in found.skipped],
-        "warnings": found.warnings,
+        "warnings": found.warnings + found.unused(),
     }
 
 
@@ -78,8 +76,9 @@ def read_quote_file(
     data: bytes, given: Mapping[str, Any], deadline: Deadline | None = None
 ) -> dict[str, Any]:
     """The reply of `POST /quotes/read`. Raises `ProblemError`."""
+    stop = deadline_of(deadline)
     with _refusing():
-        return chain_fields(data, hints_of(given), deadline_of(deadline))
+        return chain_fields(read_chain(data, hints_of(given), stop), stop)
 
 
 def read_position_file(

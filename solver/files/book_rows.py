@@ -168,6 +168,8 @@ class BookRows:
             unread = next(filter(_has_terms, names))
             raise CellError(f"{shown(unread)} is not understood as one plain option")
         terms = self.options.terms(row, self._side, symbol)
+        if terms.is_relative and self.options.are_of_forward:
+            raise CellError("its strike is relative to the forward, and must be in currency")
         product = " ".join(map(text_of, self._labels(row)))
         option = self._terms.option(row, terms, product, survey.hints.spot)
         if not symbol and (found := next((n for n in names if has_more_than(option, n)), None)):

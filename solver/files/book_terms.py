@@ -170,6 +170,8 @@ class BookTerms:
         unit = self._survey.headers.unit(column)
         if not value or not (is_percent(cell) or unit in ("percent", "basis points")):
             return value and value * SCALES.get(unit or "", 1.0)
+        if "forward" in (name := self._survey.headers.texts[column].lower()) or "fwd" in name:
+            raise CellError(f"its {role} is relative to the forward, and must be in currency")
         if role in ("rebate", "cash") or unit == "basis points":
             raise CellError(f"its {role} is in {unit or 'percent'}, and must be in currency")
         return _of_spot(

@@ -6,7 +6,7 @@ from datetime import date
 from typing import Any, NamedTuple
 
 from solver.files import scales, titles, together
-from solver.files.cells import shown
+from solver.files.cells import listed, shown
 from solver.files.date_cells import DateOrderError, is_date, placed
 from solver.files.faults import FileError
 from solver.files.hints import Hints, Provenance, Skipped
@@ -30,6 +30,12 @@ class ChainFile(NamedTuple):
     skipped: list[Skipped]
     warnings: list[str]
     read: tuple[Provenance, ...]
+    carry_columns: dict[str, str]  # By the role in a `Carry`, the name of its column.
+
+    def unused(self, used: Collection[str] = ()) -> list[str]:
+        """A warning of the columns of forwards and rates, but for the roles that were `used`."""
+        names = listed(name for role, name in self.carry_columns.items() if role not in used)
+        return [f"market: it does not come from {names}. Check that they agree."] if names else []
 
 
 def _valuation_date(reader: QuoteRows, listing: Listing) -> When | None:
@@ -97,8 +103,10 @@ def _has_dates(reader: QuoteRows, listing: Listing) -> bool:
 def _require_rate(listing: Listing) -> None:
     """Parity gives the discount factors of Europeans, but not of Americans."""
     survey = listing.survey
+    if any(quote.carry and quote.carry.rate is not None for quote in listing):
+        return
     if survey.hints.exercise == "american" or any(q.terms.exercise == "american" for q in listing):
-        cause = "Americans need one, and none is read from a file."
+        cause = "Americans need one, and no column is known to give it."
         survey.lack("rate", cause, "Give it, such as 0.05.", "RATE")
     for k, fault in enumerate(survey.faults):
         if fault.field == "exercise":
@@ -116,7 +124,10 @@ def _in_units(reader: QuoteRows, listing: Listing, spot: float | None) -> None:
         if spot is None:
             return _lack_spot(survey, ", and the premiums are in coins")
         scales.premiums_in_currency(listing, reader.what, spot)
-    if any(quote.terms.is_relative for quote in listing):
+    is_relative = any(quote.terms.is_relative for quote in listing)
+    if is_relative and reader.rows.are_of_forward:
+        scales.strikes_from_forwards(listing)
+    elif is_relative:
         if spot is None:
             return _lack_spot(survey, ", and the strikes are relative to it")
         scales.strikes_in_currency(listing, spot)
@@ -169,4 +180,7 @@ def read_chain(
     survey.raise_faults()
     today = placed(today) if today and has_snapshots else today
     skipped = sorted(listing.skipped, key=lambda each: each.row)
-    return ChainFile(listing.quotes, spot, today, underlying, skipped, survey.warnings, survey.read)
+    carries = {role: survey.headers.texts[k] for role, k in reader.carries.columns.items()}
+    return ChainFile(
+        listing.quotes, spot, today, underlying, skipped, survey.warnings, survey.read, carries
+    )

@@ -1,6 +1,7 @@
 """What each column holds, from its name."""
 
 import functools
+import itertools
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
@@ -18,6 +19,7 @@ _UNIT_TEXT = re.compile(
     r"[(\[][^\d]{1,20}[)\]]|[%$€£¥]|usd|eur|gbp|chf|jpy|units?|lots|contracts|shares|[dmy/.-]{8,10}",
     re.IGNORECASE,
 )
+_VALUE = re.compile(r"\s*[$€£]?-?\d[\d.,/:% -]*")
 _WORKING_DAYS = {"business", "trading", "working", "bus", "bd"}
 _LONGEST = 80  # Characters of a name.
 
@@ -106,6 +108,11 @@ def names_a_term(cell: Any) -> bool:
     return bool(TERM_WORDS.search(" ".join(words_of(text_of(cell)[:_LONGEST]))))
 
 
+def _is_value(cell: Any) -> bool:
+    """Whether a cell is a figure or a date, by a glance."""
+    return bool(_VALUE.fullmatch(cell[:_LONGEST])) if isinstance(cell, str) else cell is not None
+
+
 class Headers:
     """A table's columns by role. `mapping`, from roles to the file's own names, comes first.
 
@@ -131,8 +138,9 @@ class Headers:
         return self.count_known(row) + 3 * len(texts.intersection(self._mapping.values()))
 
     def count_known(self, row: Row) -> int:
-        """How many different usual names a row has."""
-        cells = (cell for cell in row[:FILE_COLUMNS] if isinstance(cell, str) and cell)
+        """How many different usual names a row has. One before a figure only labels that."""
+        pairs = itertools.zip_longest(row[:FILE_COLUMNS], row[1:FILE_COLUMNS])
+        cells = (a for a, b in pairs if isinstance(a, str) and a and not _is_value(b))
         return len({header for cell in cells if (header := header_of(cell)).names & self._known})
 
     def is_known(self, cell: Any) -> bool:

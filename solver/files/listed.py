@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from datetime import date
 from typing import NamedTuple
 
+from solver.files.carries import Carry
 from solver.files.hints import Skipped
 from solver.files.option_rows import RowTerms
 from solver.files.survey import Survey
@@ -26,6 +27,7 @@ class Listed(NamedTuple):
     time: When | None = None
     traded: date | None = None
     is_in_coins: bool = False
+    carry: Carry | None = None
 
 
 class Listing:

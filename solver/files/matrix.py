@@ -19,7 +19,8 @@ _DELTA = re.compile(
 )
 _LIFE_NAMES = {*CHAIN_NAMES["expiry"], *CHAIN_NAMES["maturity"], *CHAIN_NAMES["days"]}
 _STRIKE_NAMES = {*CHAIN_NAMES["strike"], *CHAIN_NAMES["moneyness"]}
-_CORNER_BREAK = re.compile(r"\\| (?:x|vs\.?|by) |/(?!s(?:pot)?\b)", re.IGNORECASE)
+_CARRY_NAMES = {*CHAIN_NAMES["forward"], *CHAIN_NAMES["rate"], *CHAIN_NAMES["dividend_yield"]}
+_CORNER_BREAK = re.compile(r"\\| (?:x|vs\.?|by) |/(?!(?:s|spot|f|fwd|forward)\b)", re.IGNORECASE)
 _SHOWN = 20  # Rows that show what a column holds.
 _LONG_TABLE = 4  # A header with this many known names is that of a row for each option.
 # No smile spans this ratio, and prices at one expiry nearly always do.
@@ -53,6 +54,9 @@ def axis_row(leading: Sequence[Row], best: int, known: int, deadline: Deadline) 
             break
         if len(labels) < 2 or _is_label(row[0]) or 2 * len(labels) < len(row) - 1:
             continue
+        between = row[labels[0] : labels[-1]]
+        if not all(is_none(cell) or _is_label(cell) for cell in between):  # As in Spot,250,Rate,4%.
+            continue
         figures = sum(figure_of(cell_of(below, j)) is not None for j in labels)
         if 2 * figures >= len(labels) and any(map(_is_label, below[: labels[0]])):
             return k
@@ -62,7 +66,7 @@ def axis_row(leading: Sequence[Row], best: int, known: int, deadline: Deadline) 
 def unfolded(
     titles: Sequence[Row], header: Row, rows: list[Numbered], deadline: Deadline
 ) -> tuple[list[str], Iterator[Numbered]]:
-    """A header of three names, and for each cell its strike, its expiry and its figure."""
+    """A header, and for each cell its strike, its expiry, its figure, and any forward or rate."""
     labels = [j for j, cell in enumerate(header) if j and _is_label(cell)]
     stubs = range(labels[0])
     said = " ".join(text_of(c) for row in (*titles, header[: labels[0]]) for c in row).lower()
@@ -95,6 +99,9 @@ def unfolded(
         strike = "moneyness" if "moneyness" in said else "strike"
     if not header_of(life).names & _LIFE_NAMES:
         life = "maturity"
+    if strike in ("strike", "moneyness") and "atmf" in map(str.lower, edges):
+        strike = "forward moneyness"
+    carried = [j for j, cell in enumerate(header) if header_of(cell).names & _CARRY_NAMES]
     edge = (stub(_is_label) or 0) if lives is None else lives
 
     def cells() -> Iterator[Numbered]:
@@ -104,10 +111,10 @@ def unfolded(
                 if not is_none(figure := cell_of(row, j)):
                     pair = (cell_of(row, edge), header[j])[:: 1 if lives is None else -1]
                     level = "100%" if text_of(pair[0]).lower() in _AT_THE_MONEY else pair[0]
-                    yield number, (level, pair[1], figure)
+                    yield number, (level, pair[1], figure, *(cell_of(row, k) for k in carried))
 
     figures = "price" if _holds_prices(said, cells()) else "implied volatility"
-    return [strike.strip(), life.strip(), figures], cells()
+    return [strike.strip(), life.strip(), figures, *(text_of(header[k]) for k in carried)], cells()
 
 
 def _holds_prices(said: str, cells: Iterator[Numbered]) -> bool:
@@ -116,7 +123,7 @@ def _holds_prices(said: str, cells: Iterator[Numbered]) -> bool:
     if words & {"vol", "vols", "volatility", "volatilities", "iv", "implied"}:
         return False
     by_strike: dict[Any, list[float]] = {}
-    for _, (strike, _, cell) in itertools.islice(cells, 2000):
+    for _, (strike, _, cell, *_) in itertools.islice(cells, 2000):
         if is_percent(cell):
             return False
         if figure := figure_of(cell):

@@ -12,7 +12,7 @@ _NAMES = {
         "strike strike_price strike_px exercise_price strk strike_pr strike_level lower_strike "
         "basispreis ausubungspreis preco_exercicio prix_exercice k"
     ),
-    "moneyness": "moneyness strike_spot k_s relative_strike",
+    "moneyness": "moneyness forward_moneyness strike_forward k_f strike_spot k_s relative_strike",
     "type": (
         "option_type opt_type put_call call_put cp_flag cp c_p pc p_c right option_right "
         "option_typ put_or_call call_or_put put_call_flag put_call_indicator cp_type "
@@ -78,6 +78,9 @@ _NAMES = {
     ),
     "time": "time quote_time time_of_day snapshot_time",
     "last_trade": "last_trade_date last_trade_time last_trade_datetime last_date",
+    "forward": "forward forward_price implied_forward forward_level",
+    "rate": "rate interest_rate risk_free_rate zero_rate i_rate r",
+    "dividend_yield": "dividend_yield div_yield div_rate q",
     "currency": "currency quote_currency",
     "am_settlement": "am_settlement am_set_flag settlement_type settlement_time am_pm",
 }
@@ -134,6 +137,7 @@ SPELLINGS = _by_spelling(
     {
         "price": "px pr pri prc pric prices",
         "date": "dt",
+        "forward": "fwd",
         "strike": "strk strikes",
         "expiry": "exp expir expire expires expiration expirations xpry",
         "maturity": "mat",

@@ -22,7 +22,8 @@ _SHOWN = 200  # Rows that show the order of a date.
 class RowTerms(NamedTuple):
     """A row's plain terms. One of `expiry` and `maturity` is None.
 
-    If `is_relative`, the strike is a multiple of the spot. A volatility may have no `type`.
+    If `is_relative`, the strike is a multiple of the spot or the forward. A volatility may have
+    no `type`.
     """
 
     type: str | None
@@ -58,6 +59,7 @@ class OptionRows:
         self._survey = survey
         self._strikes, self.rights, self.lives = Strikes(survey), Rights(survey), Lives(survey)
         self.strikes, self.types = self._strikes.columns, self.rights.types
+        self.are_of_forward = self._strikes.are_of_forward
         self.symbols = [k for found in survey.all_holding("symbol", is_symbol) for k in found]
         self.sided_symbols = {s: survey.holding("symbol", is_symbol, s) for s in ("call", "put")}
         if not (self.strikes or self.has_symbols):

@@ -103,7 +103,7 @@ def read_quotes(
         found.spot,
         found.valuation_date,
         tuple(sorted(skipped)),
-        tuple(found.warnings),
+        (*found.warnings, *found.unused()),
         found.underlying,
         found.read,
     )

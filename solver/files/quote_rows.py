@@ -3,6 +3,7 @@
 from datetime import date, datetime, time
 from typing import Any
 
+from solver.files.carries import CarryColumns
 from solver.files.cells import CellError, Row, cell_of, figure_of, is_percent, text_of
 from solver.files.date_cells import DateOrderError, is_date, moment_of
 from solver.files.hints import Skipped
@@ -48,6 +49,7 @@ class QuoteRows:
         else:
             self._clock = survey.first("time", _clock_of)
         self._currency = survey.first("currency", lambda cell: not is_figure(cell))
+        self.carries = CarryColumns(survey)
         self._moments: dict[tuple[Any, Any], When | None] = {}
         figures = [side.columns.get(role) for side in self.sides for role in self.roles]
         trades = [side.columns.get("last_trade") for side in self.sides]
@@ -118,6 +120,7 @@ class QuoteRows:
             self._moment(cell_of(row, self.time), cell_of(row, self._clock)),
             self._traded(row, side),
             is_in_coins,
+            self.carries.of(row),
         )
 
     def _traded(self, row: Row, side: Side) -> date | None:

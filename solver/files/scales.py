@@ -60,17 +60,33 @@ def strikes_in_currency(listing: Listing, spot: float) -> None:
     )
 
 
+def strikes_from_forwards(listing: Listing) -> None:
+    """Multiply the strikes that are relative to the forward by their rows' own."""
+
+    def forward_of(quote: Listed) -> float:
+        return ((quote.carry and quote.carry.forward) or 0.0) if quote.terms.is_relative else 1.0
+
+    if not any(quote.terms.is_relative and forward_of(quote) for quote in listing):
+        cause = "No column is known to hold the forward, to which the strikes are relative."
+        remedy = "Map it as forward=NAME, or give the strikes in currency or relative to the spot."
+        listing.survey.lack("columns.forward", cause, remedy)
+        return
+    listing.keep(forward_of, "it has no forward")
+    listing.survey.warnings.append("strike: relative strikes are multiples of each row's forward.")
+    listing.change(lambda q: _with_strike(q, float(f"{q.terms.strike * forward_of(q):.12g}")))
+
+
 def out_of_the_money(listing: Listing, spot: float | None) -> None:
     """Give each volatility that has no type the one that is out of the money, as desks do."""
     middle = spot or statistics.median(quote.terms.strike for quote in listing)
-    listing.survey.note("type", "puts up to the spot, and calls above it")
-    listing.change(
-        lambda q: q._replace(
-            terms=q.terms._replace(
-                type=q.terms.type or ("call" if q.terms.strike > middle else "put")
-            )
-        )
-    )
+    listing.survey.note("type", "puts up to the money, and calls above it")
+
+    def typed(quote: Listed) -> Listed:
+        money = (quote.carry and quote.carry.forward) or middle
+        kind = quote.terms.type or ("call" if quote.terms.strike > money else "put")
+        return quote._replace(terms=quote.terms._replace(type=kind))
+
+    listing.change(typed)
 
 
 def _smiles(listing: Listing) -> list[Smile]:

@@ -1,6 +1,7 @@
 """A row's strike: in currency, or relative to the spot."""
 
 import math
+import re
 import statistics
 
 from solver.files.cells import CellError, Row, cell_of, figure_of, is_percent, text_of
@@ -10,11 +11,20 @@ from solver.files.symbols import Symbol
 
 THOUSANDTHS = 1000.0  # OCC's symbols, and vendors who follow them, multiply strikes by this.
 PERCENT_FROM = 10.0  # A level that is relative to the spot is in percent if it is above this.
+_NAMES_THE_FORWARD = re.compile(r"fwd|forward|atmf|/ ?f\b", re.IGNORECASE)
+_SAYS_OF_FORWARD = re.compile(
+    r"(?:%|\bof(?: the)?|/) ?(?:atm )?(?:fwd|forward)"
+    r"|(?:fwd|forward)[ -]moneyness|atmf|\bk ?/ ?f\b",
+    re.IGNORECASE,
+)
 _ROUNDING = 2e-3  # A column may round a symbol's strike by this share.
 
 
 class Strikes:
-    """Finds the `columns` of strikes or of moneyness, and reads them row by row."""
+    """Finds the `columns` of strikes or of moneyness, and reads them row by row.
+
+    A relative strike is a multiple of the spot, unless the file says that they `are_of_forward`.
+    """
 
     def __init__(self, survey: Survey) -> None:
         self._survey, headers = survey, survey.headers
@@ -24,6 +34,11 @@ class Strikes:
         )
         self._unit = headers.unit(next(iter(self.columns), None))
         self._are_relative = bool(self.columns) and (is_moneyness or self._unit == "percent")
+        names = [headers.texts[k] for k in self.columns]
+        titles = (text_of(cell)[:200] for row in survey.table.titles for cell in row)
+        self.are_of_forward = any(map(_NAMES_THE_FORWARD.search, names)) or any(
+            map(_SAYS_OF_FORWARD.search, titles)
+        )
         self._scale = SCALES.get(self._unit or "", 1.0)
 
     def check(self, has_symbols: bool) -> None:
@@ -41,11 +56,12 @@ class Strikes:
             bare = [level for cell, level in levels.items() if level and not is_percent(cell)]
             is_ratio = bool(bare) and statistics.median(bare) <= PERCENT_FROM
             self._scale = 1.0 if is_ratio else 0.01
-            unit = "multiples of the spot" if is_ratio else "percent of the spot"
+            base = "forward" if self.are_of_forward else "spot"
+            unit = f"{'multiples' if is_ratio else 'percent'} of the {base}"
         survey.note_columns("strike", self.columns, unit)
 
     def of(self, row: Row, column: int | None, symbol: Symbol | None) -> tuple[float, bool]:
-        """A row's strike, and whether it is a multiple of the spot. Raises `CellError`."""
+        """A row's strike, and whether it is relative. Raises `CellError`."""
         if text_of(cell_of(row, column)).upper() == "ATM":
             return 1.0, True
         strike = self._survey.number(row, column, "strike")

@@ -168,7 +168,8 @@ class Survey:
     ) -> None:
         """Record the columns that something was read from, if there are any."""
         if names := self.names(columns):
-            self.note(what, f"column {names}" + (f", in {unit}" if unit else ""))
+            source = "the matrix" if self.table.is_matrix else f"column {names}"
+            self.note(what, source + (f", in {unit}" if unit else ""))
 
     def note_unit(self, what: str, unit: str) -> None:
         """Add to a note the unit that was found later."""

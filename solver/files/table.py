@@ -116,7 +116,7 @@ def table_of(
     rows = itertools.chain(leading[at + 1 :], rows)
     if across is not None:
         names, cells = matrix.unfolded(titles, whole, _limited(rows), deadline)
-        headers.use(names, names)
+        headers.use(names, list(map(text_of, whole)))
         return Table(titles, names, _limited(cells), set(), origin, is_matrix=True)
     whole += ("",) * (widths.get(leading[at][0], 0) - len(whole))  # Columns with no name.
     kept = _kept_columns(whole, first_rows[at + 1 :], headers, purpose)

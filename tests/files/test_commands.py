@@ -2,6 +2,7 @@
 
 import csv
 import json
+import math
 import os
 import resource
 import signal
@@ -176,3 +177,38 @@ def test_a_failed_write_leaves_no_trace(name):
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
         signal.signal(signal.SIGXFSZ, handler)
     assert (sorted(os.listdir()), Path("book.csv").read_text()) == (before, BOOK)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Tenor,Forward,Rate,Strike (% fwd),Vol (%)\n"
+        + "".join(
+            f"{t},{f},4%,{k},{v}\n"
+            for t, f in (("6M", 98), ("1Y", 95))
+            for k, v in ((90, 23), (100, 20), (110, 19))
+        ),
+        "Vols by % of forward,Spot,100,Date,2026-01-15\nTenor,Fwd,r,90%,100%,110%\n"
+        "6M,98,0.04,23,20,19\n1Y,95,0.04,23,20,19\n",
+    ],
+)
+def test_a_files_forwards_and_rates_give_its_strikes_and_its_market(text, capfd):
+    Path("chain.csv").write_text(text)
+    assert run(f"{CALIBRATE} --spot 100 --valuation-date 2026-01-15 --select all") == 0
+    quotes = json.loads(Path("fit.json").read_text())["quotes"]
+    assert [q["option"]["strike"] for q in quotes] == [88.2, 98, 107.8, 85.5, 95, 104.5]
+    fit = solver.load_fit("fit.json")
+    call, put = (
+        solver.price(fit.model, fit.market, fit.option(kind, "european", 85, 1)).price
+        for kind in ("call", "put")
+    )
+    assert call - put == pytest.approx((95 - 85) * math.exp(-0.04), abs=1e-6)
+    assert "market" not in capfd.readouterr().out
+    assert (
+        "'Rate'"
+        in solver.read_quotes(text.replace(",r,", ",Rate,").encode(), exercise="european").warnings[
+            -1
+        ]
+    )
+    bare = text.replace("Forward,", "x,").replace("Fwd,", "x,").encode()
+    assert list(faults_of(solver.read_quotes, bare, exercise="european")) == ["columns.forward"]

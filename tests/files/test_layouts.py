@@ -295,7 +295,7 @@ def smile(strike, k):
 MATRICES = {
     "strikes down": "strike,2026-02-20,2026-04-17\n"
     + "".join(f"{s},{smile(s, 0)},{smile(s, 1)}\n" for s in STRIKES),
-    "tenors down, in percent": "Implied vols\nTenor,90%,95%,ATM,105%,110%\n"
+    "tenors down, in percent": "Vols,Spot,100,Date,2026-01-15\nTenor,90%,95%,ATM,105%,110%\n"
     + "".join(
         f"{tenor}," + ",".join(f"{100 * smile(s, k):.2f}" for s in STRIKES) + "\n"
         for k, tenor in enumerate(("36D", "92D"))
