@@ -117,9 +117,10 @@ def run(flags: dict[str, Any], engine: Engine) -> int:
     request = {"model": fit.model, "market": fit.market, "tolerance": flags.get("tolerance")}
     spot = validated(ChainRequest, request | {"options": []}).market.spot
     book = open_book(flags, fit, spot, is_sized=False)
-    if output and files.is_same(output, flags["file"]) and (loss := _loss_in_place(book, output)):
+    if not (output and files.is_same(output, flags["file"])):
+        sheets.require_no_input(output, [SHEET])
+    elif loss := _loss_in_place(book, output):
         raise files.overwrites(output, loss)
-    sheets.require_own_sheets(output, [SHEET])
     options = [line.option for line in book.lines if line.kind == "option"]
     reply = _priced(request, options, engine)
     priced = iter(reply["results"])

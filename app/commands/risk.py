@@ -29,7 +29,7 @@ def run(flags: dict[str, Any], threads: int) -> int:
             f"--output: its ending chooses the format. Use {', '.join(ENDINGS)}."
         )
     files.require_writable(output, [flags["file"], flags["fit"]])
-    sheets.require_own_sheets(output, risk_report.SHEETS)
+    sheets.require_no_input(output, risk_report.SHEETS)
     stored = open_fit(flags)
     fit = fit_of(stored)
     book = open_book(flags, stored, fit.market.spot, is_sized=True)

@@ -13,6 +13,8 @@ from solver import InputError
 from solver.files.book import BookFile
 from solver.files.cells import Percent
 from solver.files.cost import ZIP, archive_of
+from solver.files.headers import Headers
+from solver.files.names import BOOK_NAMES
 from solver.files.workbook import Workbook
 from solver.limits import FILE_BYTES
 from solver.protocols import NoDeadline
@@ -38,19 +40,30 @@ def looks_like_formula(cell: Any) -> bool:
     )
 
 
-def require_own_sheets(output: str | None, names: Iterable[str]) -> None:
-    """Raise if the output is a workbook that has sheets other than those to be written."""
-    if not (output and os.path.isfile(output)):
+def require_no_input(output: str | None, sheets: Iterable[str]) -> None:
+    """Raise if a report would replace a fit, a book, or a workbook with other `sheets`."""
+    if not (output and os.path.isfile(output) and os.access(output, os.R_OK)):
         return
     data = files.read(output, FILE_BYTES)
-    if not data.startswith(ZIP):
-        return
-    try:
-        tabs = Workbook(archive, NoDeadline()).tabs if (archive := archive_of(data)) else []
-    except InputError:
-        tabs = []
-    if not tabs or {tab.name for tab in tabs} - set(names):
-        raise files.overwrites(output, "it is a workbook with other sheets, which would be lost")
+    if data.startswith(ZIP):
+        try:
+            tabs = Workbook(archive, NoDeadline()).tabs if (archive := archive_of(data)) else []
+        except InputError:
+            tabs = []
+        if not tabs or {tab.name for tab in tabs} - set(sheets):
+            raise files.overwrites(
+                output, "it is a workbook with other sheets, which would be lost"
+            )
+    elif b'"rmse_implied_volatility"' in data:
+        raise files.overwrites(output, "it is a fit")
+    elif b"error_estimate" not in data and _is_of_options(data):
+        raise files.overwrites(output, "it is a book or a chain, and not an earlier report")
+
+
+def _is_of_options(data: bytes) -> bool:
+    """Whether one of a file's first lines is a header of a table of options."""
+    headers, lines = Headers(BOOK_NAMES, {}), data[: 2**14].decode("latin-1").splitlines()
+    return any(headers.score(tuple(re.split('[,;|\t"]', line))) > 1 for line in lines)
 
 
 def own_header(own: Sequence[str], added: Sequence[str]) -> list[str]:

@@ -1,12 +1,13 @@
 """Each row of a book by itself: an option, the stock, or neither."""
 
+import itertools
 import re
 from typing import Any, Literal, NamedTuple
 
 from solver.files import holdings, underlyings
 from solver.files.book_terms import MOMENTS, NUMBERS, SCHEDULES, BookTerms, has_more_than
 from solver.files.cells import CellError, Row, cell_of, figure_of, is_none, shown, text_of
-from solver.files.date_cells import DateOrderError
+from solver.files.date_cells import DateOrderError, is_date, tenor_of
 from solver.files.fields import Fields
 from solver.files.option_rows import OptionRows, Side
 from solver.files.rights import type_in
@@ -63,6 +64,8 @@ class BookRows:
         self._products = sorted({k for each in headers.candidates("product") for k in each})
         self._names = [k for each in headers.candidates("symbol") for k in each]
         self._id, self.spot = survey.first("id", lambda _: True), survey.first("spot", figure_of)
+        self._status = survey.first("status", lambda _: True)
+        self._initial_spot = survey.first("initial_spot", figure_of)
         further, sizes = self._terms.columns, self._sizes.columns
         options.settle(
             [*map(further.get, NUMBERS), *sizes[: None if is_sized else 0], self.spot],
@@ -70,7 +73,15 @@ class BookRows:
         )
         used = {*options.strikes, *options.types, *options.symbols, *self._products, *sizes}
         used |= {
-            k for k in (options.rights.exercise, options.underlying, self._id) if k is not None
+            k
+            for k in (
+                options.rights.exercise,
+                options.underlying,
+                self._id,
+                self._status,
+                self._initial_spot,
+            )
+            if k is not None
         }
         options.check_terms([self._side], needs_type="upper_strike" not in further)
         self._terms.require_understood(used)
@@ -79,23 +90,55 @@ class BookRows:
         # Some brokers name the underlying once, in a row above its options.
         symbols = (symbol_of(cell, "dmy") for k in options.symbols[:1] for cell in survey.sample(k))
         self._has_groups, self._group = any(s and not s.root for s in symbols), ""
-        self.lacks_multipliers = False
+        self.lacks_multipliers = self._counts_from_today = False
 
     def lines(self) -> list[Line]:
         """One for each row of the table."""
-        return [self._line(*each) for each in self.options.rows()]
+        survey, lines = self._survey, [self._line(*each) for each in self.options.rows()]
+        cells = (cell for k in self.options.lives.columns[:1] for cell in survey.sample(k))
+        has_tenors = any(tenor_of(cell) and "d" not in cell.lower() for cell in cells)
+        dated = survey.holding("valuation_date", is_date) + survey.holding("barrier_start", is_date)
+        if dated and (has_tenors or self._counts_from_today):
+            survey.warnings.append(
+                "file: tenors count from the valuation date, and percentages are of today's spot. "
+                f"If they are as of {survey.names(dated[:1])}, give dates and levels."
+            )
+        return self._without_subtotals(lines) if self._is_sized else lines
+
+    def _without_subtotals(self, lines: list[Line]) -> list[Line]:
+        """A bare ticker whose quantity is the sum of the options under or over it is in doubt."""
+        runs = [list(run) for _, run in itertools.groupby(lines, lambda line: line.kind)]
+        rows = dict(self._survey.table.rows)
+        for above, below in itertools.pairwise(runs):
+            for stocks, at, options in ((above, -1, below), (below, 0, above)):
+                line = stocks[at]
+                if line.kind != "stock" or options[0].kind != "option" or len(options) < 2:
+                    continue
+                is_bare = not any(map(holdings.is_stock, self._labels(rows[line.row])))
+                if is_bare and line.quantity == sum(each.quantity for each in options):
+                    reason = (
+                        "it may be a subtotal: remove it, or call it stock in a column of products"
+                    )
+                    stocks[at] = Line(line.row, "failed", line.id, reason=reason, root=line.root)
+        return list(itertools.chain(*runs))
 
     def _line(self, number: int, row: Row, is_heading: bool) -> Line:
         symbol, names = None, [text_of(cell_of(row, k)) for k in self._names]
         name = next(filter(None, (text_of(cell_of(row, self._id)), *names)), None)
         try:
             symbol = self.options.symbol(row, self._side)
+            if is_heading:
+                self._sizes.take_heading(row)
             if not symbol and (reason := self._why_no_position(row, is_heading)):
                 return Line(number, "passed", name, reason=reason)
+            if holdings.is_over(status := cell_of(row, self._status)):
+                return Line(number, "passed", name, reason=f"its status is {shown(status)}")
+            if "knock" in text_of(status).lower():
+                raise CellError(f"its status is {shown(status)}: enter what it has become")
             option = None if self._is_stock(row, symbol) else self._option(row, symbol, names)
             kind: Kind = "option" if option else "stock"
             root = self._root(row, symbol, kind)
-            return Line(number, kind, name, option, *self._size(row, kind), root=root)
+            return Line(number, kind, name, option, *self._size(row, symbol, kind), root=root)
         except CellError as error:
             if isinstance(error, DateOrderError):
                 self._survey.lack_order(error)
@@ -171,19 +214,22 @@ class BookRows:
         if terms.is_relative and self.options.are_of_forward:
             raise CellError("its strike is relative to the forward, and must be in currency")
         product = " ".join(map(text_of, self._labels(row)))
-        option = self._terms.option(row, terms, product, survey.hints.spot)
+        initial = survey.number(row, self._initial_spot, "initial spot")
+        option = self._terms.option(row, terms, product, initial or survey.hints.spot)
         if not symbol and (found := next((n for n in names if has_more_than(option, n)), None)):
             raise CellError(
                 f"its name {shown(found)} speaks of terms that no column gives: add them, or map "
                 "that column as product or as ignore"
             )
         if terms.is_relative:
-            survey.note("relative strikes", f"of the spot, {survey.hints.spot:g}")
+            base = survey.names([self._initial_spot]) if initial else f"{survey.hints.spot:g}"
+            survey.note("relative strikes", f"of the spot, {base}")
+        self._counts_from_today |= terms.is_relative and not initial
         if option["type"] is None and not survey.faults:
             raise CellError("its type is missing")
         return option
 
-    def _size(self, row: Row, kind: Kind) -> tuple[float, float]:
+    def _size(self, row: Row, symbol: Symbol | None, kind: Kind) -> tuple[float, float]:
         """The quantity and the multiplier."""
         if not self._is_sized:
             return 1.0, 1.0
@@ -191,7 +237,7 @@ class BookRows:
         if multiplier is None and kind == "option":
             multiplier = self._survey.hints.multiplier
             self.lacks_multipliers |= multiplier is None
-        return self._sizes.quantity_of(row), multiplier or 1.0
+        return self._sizes.quantity_of(row, symbol and symbol.direction), multiplier or 1.0
 
     def _root(self, row: Row, symbol: Symbol | None, kind: Kind) -> str:
         """A symbol that could not be read still starts with a root, and is no other underlying."""

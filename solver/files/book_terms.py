@@ -63,7 +63,12 @@ def _names_a_product(cell: Any) -> bool:
 
 
 def _speaks_of_a_knock(cell: Any) -> bool:
-    return any(len(found[0]) > len("ko") for found in _KNOCK_IN_TEXT.finditer(_plain(cell)))
+    """KO alone may be a ticker, so it counts only before a level."""
+    text = _plain(cell)
+    is_spelled = any(len(found[0]) > len("ko") for found in _KNOCK_IN_TEXT.finditer(text))
+    return is_spelled or bool(
+        re.search(r"\bk[io] (?:at |@ ?|barrier |level )?\d+(?! ?[a-z]{3})", text)
+    )
 
 
 def has_more_than(option: Fields, description: str) -> bool:
@@ -141,7 +146,7 @@ class BookTerms:
         }
         for cell in given.values():
             require_computed(cell)
-        for role in ("knock", "payoff"):
+        for role in ("knock", "payoff", "barrier"):
             if _plain(given.get(role)) in _NOTHING:
                 del given[role]
         product = _plain(product)
@@ -160,6 +165,7 @@ class BookTerms:
         for role in given.keys() & {"exercise_schedule", "earliest_exercise"}:
             option |= self._times(role, given[role])
         if barrier := self._barrier(given, values, product):
+            barrier |= self._watch(given, option)
             option["barrier"] = barrier
         return option
 
@@ -179,36 +185,39 @@ class BookTerms:
         )
 
     def _barrier(self, given: Fields, values: Fields, product: str) -> Fields:
+        """Its knock, levels and rebate. A column, the product or a level's name has the knock."""
         levels = {role: values[role] for role in ("barrier", "lower", "upper") if values.get(role)}
         stated = _plain(given.get("knock"))
-        called = _KNOCK_IN_TEXT.search(product) or _KNOCK_CODE.search(product)
-        found = (_KNOCK.fullmatch(stated) or _KNOCK_IN_TEXT.search(stated)) if stated else called
-        if stated and not found:
+        names = " ".join(_plain(self._survey.headers.texts[self.columns[role]]) for role in levels)
+        own = _KNOCK.fullmatch(stated) or _KNOCK_IN_TEXT.search(stated)
+        if stated and not own:
             raise CellError(f"its knock {shown(given['knock'])} is not in or out")
+        called = _KNOCK_IN_TEXT.search(product) or _KNOCK_CODE.search(product)
+        sayings = [found for found in (own, called, _KNOCK_IN_TEXT.search(names)) if found]
         if not levels:
-            if found or "barrier" in product or values.get("rebate"):
+            if sayings or "barrier" in product or values.get("rebate"):
                 raise CellError("it is called a barrier, or has a rebate, but has no level")
             return {}
-        if not found:
-            raise CellError("it has a barrier, but nothing says whether that knocks in or out")
-        way = found["way"] or (called and called["way"])
-        side = {"down": "lower", "d": "lower", "up": "upper", "u": "upper"}.get(way or "")
-        if "barrier" in levels:
-            if side is None or len(levels) > 1:
-                raise CellError(
-                    "its barrier is neither down nor up: write down-and-out, or the like"
-                )
-            levels = {side: levels["barrier"]}
-        # "DKO" is a double knock-out to some, and a down one to others.
-        if way not in (None, "d") and set(levels) != ({side} if side else {"lower", "upper"}):
-            raise CellError(f"its levels are not those of a barrier that is {way}")
-        barrier = {"knock": "out" if found["knock"].startswith("o") else "in", **levels}
-        if values.get("rebate") is not None:
-            barrier["rebate"] = values["rebate"]
+        if len(knocks := {"out" if found["knock"][0] == "o" else "in" for found in sayings}) != 1:
+            what = "it is said to knock both" if knocks else "nothing says whether that knocks"
+            raise CellError(f"it has a barrier, but {what} in {'and' if knocks else 'or'} out")
+        way = next((found["way"] for found in sayings if found["way"]), None)
+        if "barrier" in levels and way is None and is_percent(given["barrier"]):
+            way = "down" if (figure_of(given["barrier"], self._survey.mark) or 0.0) < 1.0 else "up"
+        rebate = {} if values.get("rebate") is None else {"rebate": values["rebate"]}
+        return {"knock": knocks.pop(), **_placed(levels, way), **rebate}
+
+    def _watch(self, given: Fields, option: Fields) -> Fields:
+        """When a barrier is watched. A European one is watched only at expiry."""
+        fields: Fields = {}
         for role in given.keys() & {"monitoring", "barrier_start", "barrier_end"}:
-            if _plain(given[role]) not in ("continuous", "continuously"):
-                barrier |= self._times(role, given[role])
-        return barrier
+            if (word := _plain(given[role])) in ("european", "at expiry", "expiry", "maturity"):
+                life = "expiry" if "expiry" in option else "maturity"
+                kind = "date" if life == "expiry" else "time"
+                fields |= {f"monitoring_{kind}s": [option[life]]} if role == "monitoring" else {}
+            elif word not in ("continuous", "continuously", "american"):
+                fields |= self._times(role, given[role])
+        return fields
 
     def _times(self, role: str, cell: Any) -> Fields:
         """A cell as a field of years, or of dates. Spaces, semicolons or bars part a list."""
@@ -244,6 +253,22 @@ class BookTerms:
     def _years(self, cell: Any, per_year: float) -> float | None:
         count = None if isinstance(cell, date) else figure_of(cell, self._survey.mark)
         return count / per_year if count is not None and count < 20_000 else tenor_of(cell)
+
+
+def _placed(levels: Fields, way: str | None) -> Fields:
+    """The `lower` and `upper` levels of a barrier that is said to be down, up or double."""
+    side = {"down": "lower", "d": "lower", "up": "upper", "u": "upper"}.get(way or "")
+    if "barrier" in levels:
+        if side is None or len(levels) > 1:
+            raise CellError(
+                "its barrier is neither down nor up: write down-and-out or the like, or map its "
+                "column as lower or as upper"
+            )
+        return {side: levels["barrier"]}
+    # "DKO" is a double knock-out to some, and a down one to others.
+    if way not in (None, "d") and set(levels) != ({side} if side else {"lower", "upper"}):
+        raise CellError(f"its levels are not those of a barrier that is {way}")
+    return levels
 
 
 def _of_spot(multiple: float, spot: float | None, role: str) -> float:

@@ -11,13 +11,23 @@ _STOCK = re.compile(
     r"|etfs & closed end funds)",
     re.IGNORECASE,
 )
-_CASH = re.compile(r"(?:cash\b|money market|pending activity|forex).*|[A-Z]+\*\*", re.IGNORECASE)
+_CASH = re.compile(
+    r"(?:(?:[A-Z]{3} )?cash\b|money market|pending activity|forex).*|[A-Z]+\*\*", re.IGNORECASE
+)
 _TOTAL = re.compile(
     r"(?:\w+ )?(?:sub ?-?)?(?:totals?|summe|gesamt)\b(?! s\.?[ae]\b).*|sum:?", re.IGNORECASE
 )
 _OTHER_ASSET = re.compile(
     r"futures?|fut|fop|forwards?|bonds?|fixed income|warrants?|cfd|futures? options?"
 )
+_OVER = re.compile(
+    r"cancell?ed|void|deleted|rejected|closed|expired|matured|exercised|assigned|terminated|unwound"
+    r"|inactive|dead|knocked[ -]out"
+)
+_SECTION = re.compile(
+    r"(?:options? |positions? )?(long|short|bought|sold|written)\b(?![ -](?:term|dated))"
+)
+_UNSURE = "?"  # The section under a heading that follows one of shorts, and says neither.
 _SIGNS = dict.fromkeys(("b", "buy", "bought", "bot", "l", "long", "kauf", "compra"), 1.0)
 _SIGNS |= dict.fromkeys(("s", "sell", "sold", "sld", "short", "written", "verkauf", "venda"), -1.0)
 
@@ -40,6 +50,11 @@ def is_total(cell: Any) -> bool:
 def is_other_asset(cell: Any) -> bool:
     """Whether a cell calls its row something that is not priced, such as a future."""
     return bool(_OTHER_ASSET.fullmatch(text_of(cell).lower()))
+
+
+def is_over(cell: Any) -> bool:
+    """Whether a status says that its position is no longer held."""
+    return bool(_OVER.fullmatch(text_of(cell).lower()))
 
 
 def _sign_in(cell: Any) -> float | None:
@@ -65,6 +80,20 @@ class Sizes:
             self._direction = next(worded, None)
         self._scale = 1e3 if survey.headers.unit(self.quantity) == "thousands" else 1.0
         self._is_own_column = self._direction not in types
+        self._section: str | None = None
+        for row in survey.table.titles[-1:]:
+            self.take_heading(row)
+
+    def take_heading(self, row: Row) -> None:
+        """A heading such as "Short positions" holds for the rows under it."""
+        text = " ".join(map(text_of, row)).strip().lower()
+        if (found := _SECTION.match(text)) and not ("long" in text and "short" in text):
+            self._section = found[1]
+            self._survey.note("long or short", "the headings")
+        elif not re.search(r"\d|\b(?:call|put)s?\b", text) and self._survey.headers.score(row) < 2:
+            # It may start another section, or only a part of this one.
+            is_short = self._section == _UNSURE or _sign_in(self._section) == -1.0
+            self._section = _UNSURE if is_short else None
 
     @property
     def columns(self) -> list[int]:
@@ -102,19 +131,20 @@ class Sizes:
             survey.lack("columns.quantity", cause, remedy, f"quantity={'|'.join(names[:4])}")
         survey.warnings.append("quantity: no column gives it, so each row counts once.")
 
-    def quantity_of(self, row: Row) -> float:
-        """Negative if it is short. Raises `CellError`."""
+    def quantity_of(self, row: Row, described: str | None) -> float:
+        """Negative if it is short, as its description may say. Raises `CellError`."""
         number, columns = self._survey.number, self._legs or [self.quantity]
         amounts = [number(row, k, "quantity") for k in columns] if self.has_quantities else [1.0]
         if all(amount is None for amount in amounts):
             raise CellError("its quantity is missing")
         quantity = (amounts[0] or 0.0) - sum(abs(short or 0.0) for short in amounts[1:])
         quantity *= self._scale
-        if is_none(cell := cell_of(row, self._direction)):
-            return quantity
-        if (sign := _sign_in(cell)) is None:
-            if self._is_own_column:
-                raise CellError(f"its direction {shown(cell)} is neither long nor short")
+        cell = cell_of(row, self._direction)
+        if self._is_own_column and not (is_none(cell) or _sign_in(cell)):
+            raise CellError(f"its direction {shown(cell)} is neither long nor short")
+        if not (sign := _sign_in(cell) or _sign_in(described) or _sign_in(self._section)):
+            if self._section == _UNSURE and quantity > 0.0:
+                raise CellError("its heading follows one of shorts: start it with Long or Short")
             return quantity
         if sign > 0.0 > quantity:
             raise CellError("it is called long, but its quantity is negative")

@@ -12,7 +12,10 @@ _NAMES = {
         "strike strike_price strike_px exercise_price strk strike_pr strike_level lower_strike "
         "basispreis ausubungspreis preco_exercicio prix_exercice k"
     ),
-    "moneyness": "moneyness forward_moneyness strike_forward k_f strike_spot k_s relative_strike",
+    "moneyness": (
+        "moneyness forward_moneyness relative_strike strike_spot strike_forward spot_strike k_s "
+        "k_f s_k f_k"
+    ),
     "type": (
         "option_type opt_type put_call call_put cp_flag cp c_p pc p_c right option_right "
         "option_typ put_or_call call_or_put put_call_flag put_call_indicator cp_type "
@@ -100,13 +103,16 @@ _BOOK_NAMES = {
         "instrument_type structure instrument type kind"
     ),
     "knock": "knock barrier_knock barrier_type knock_type barrier_kind in_out ko_ki",
-    "barrier": "barrier barrier_level barrier_price knock_level",
+    "barrier": (
+        "barrier barrier_level barrier_price knock_level ko ko_level ko_barrier knock_out "
+        "knock_out_level ki ki_level ki_barrier knock_in knock_in_level"
+    ),
     "lower": "lower barrier_lower lower_barrier down_barrier lower_barrier_level",
     "upper": "upper barrier_upper upper_barrier up_barrier upper_barrier_level",
     "rebate": "rebate barrier_rebate rebate_amount",
     "monitoring": (
         "monitoring monitoring_times monitoring_dates barrier_monitoring barrier_monitoring_times "
-        "barrier_monitoring_dates"
+        "barrier_monitoring_dates barrier_style barrier_observation"
     ),
     "barrier_start": (
         "barrier_start barrier_start_date barrier_start_time window_start window_start_date "
@@ -119,6 +125,8 @@ _BOOK_NAMES = {
     "earliest_exercise": "earliest_exercise_time earliest_exercise_date earliest_exercise",
     "payoff": "payoff payoff_type",
     "cash": "cash payout cash_amount cash_payout digital_payout",
+    "initial_spot": "initial_spot initial_level initial_price initial_fixing trade_spot",
+    "status": "status trade_status state",
     "upper_strike": "upper_strike",
 }
 _QUOTED = "bid ask price last implied_volatility bid_volatility ask_volatility"

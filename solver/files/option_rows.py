@@ -57,13 +57,14 @@ class OptionRows:
 
     def __init__(self, survey: Survey) -> None:
         self._survey = survey
-        self._strikes, self.rights, self.lives = Strikes(survey), Rights(survey), Lives(survey)
-        self.strikes, self.types = self._strikes.columns, self.rights.types
-        self.are_of_forward = self._strikes.are_of_forward
+        self._strikes, self.lives = Strikes(survey), Lives(survey)
+        self.strikes, self.are_of_forward = self._strikes.columns, self._strikes.are_of_forward
         self.symbols = [k for found in survey.all_holding("symbol", is_symbol) for k in found]
         self.sided_symbols = {s: survey.holding("symbol", is_symbol, s) for s in ("call", "put")}
         if not (self.strikes or self.has_symbols):
             self.symbols = survey.unknown(is_symbol)
+        self.rights = Rights(survey, self.symbols)
+        self.types = self.rights.types
         self._root = survey.first("root", _is_name)
         self.underlying = survey.first("underlying", _is_name)
         self._morning = survey.first("am_settlement", lambda c: text_of(c).lower() in _MORNING)

@@ -62,8 +62,9 @@ class QuoteRows:
         """That of the columns that are fitted. A premium in percent is a fault."""
         survey = self._survey
         self.unit = unit = survey.headers.unit(figures[0]) if figures else None
-        self._scale = 1.0 if self.are_volatilities else SCALES.get(unit or "", 1.0)
-        survey.note_columns(self.what, figures, unit if unit in SCALES else None)
+        scales = {"basis points": 1e-4} if self.are_volatilities else SCALES
+        self._scale = scales.get(unit or "", 1.0)
+        survey.note_columns(self.what, figures, unit if unit in scales else None)
         cells = (cell for k in figures if k is not None for cell in survey.sample(k))
         self.has_percent_signs = any(map(is_percent, cells))
         is_relative = self.has_percent_signs or unit in ("percent", "basis points")

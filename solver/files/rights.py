@@ -15,7 +15,7 @@ from solver.files.cells import (
     text_of,
 )
 from solver.files.survey import Survey
-from solver.files.symbols import TYPES
+from solver.files.symbols import TYPES, symbol_of
 
 _STYLES = {
     name[:length]: name
@@ -46,17 +46,18 @@ def type_in(cell: Any) -> str | None:
 
 
 def _style_beside_type(cell: Any) -> str | None:
-    """From a cell such as "American put"."""
-    is_long = isinstance(cell, str) and len(cell) > len("american")
-    return (
-        next((word for word in _words(cell) if word in _STYLES.values()), None) if is_long else None
-    )
+    """From a cell such as "American put", or a description that has those words."""
+    if not (isinstance(cell, str) and " " in cell):
+        return None
+    if symbol := symbol_of(cell, "dmy"):
+        return symbol.exercise
+    return next((w for w in _words(cell) if w in _STYLES.values()), None) if type_in(cell) else None
 
 
 class Rights:
     """Finds the columns of `types` and of the `exercise`, and reads them row by row."""
 
-    def __init__(self, survey: Survey) -> None:
+    def __init__(self, survey: Survey, symbols: list[int]) -> None:
         self._survey = survey
         self.types = survey.holding("type", type_in) or survey.holding("product", type_in)
         signs = [] if self.types else survey.holding("type", lambda cell: figure_of(cell) == -1.0)
@@ -64,7 +65,7 @@ class Rights:
         self._has_signs = bool(re.search("cp|pc|call|put", survey.names(signs).lower()))
         self.types = signs if self._has_signs else self.types
         self.exercise = survey.first("exercise", lambda cell: text_of(cell).lower() in _STYLES)
-        styled = (k for k in self.types if any(map(_style_beside_type, survey.sample(k))))
+        styled = (k for k in self.types + symbols if any(map(_style_beside_type, survey.sample(k))))
         self._styled = next(styled, None)
 
     def check_types(self, is_known: bool, heading: str | None, is_needed: bool) -> None:

@@ -20,13 +20,18 @@ _MONTH = r"(?:JAN|FEB|MAR|APR|MAY|JUN|JUL|AUG|SEP|OCT|NOV|DEC)[A-Z]{0,6}\.?"
 
 
 class Symbol(NamedTuple):
-    """The terms in a symbol. `is_inverse` says that its exchange quotes it in coins."""
+    """The terms in a symbol. `is_inverse` says that its exchange quotes it in coins.
+
+    A description may also give the `exercise`, and say that it is `long` or `short`.
+    """
 
     root: str
     expiry: When
     type: str
     strike: float
     is_inverse: bool = False
+    exercise: str | None = None
+    direction: str | None = None
 
 
 def _plain(found: re.Match[str]) -> Symbol:
@@ -104,14 +109,21 @@ _ASIDES = re.compile(
     r"\(100 SHS\)|\b100(?= \(| \d\d? [A-Z]{3} \d\d \d)|\((?:WEEKLYS?|QUARTERLYS?|MONTHLY|W|M)\)"
     r"|(?<= )(?:US|EQUITY|INDEX|OPTION|OPT|EXP|EXPIRING|USD)\b|@[A-Z]+|[$@]"
 )
+_DIRECTION = re.compile(r"(?:LONG|SHORT|BUY|SELL|BOUGHT|SOLD) ")
+# Only beside the type or at the end, since companies have these words in their names.
+_EXERCISE = re.compile(r"\b(?:AMERICAN|EUROPEAN)(?= CALL| PUT|$)")
 _OTHER_TERMS = re.compile(
     r"\b(?:K[IO]|KNOCK\w*|BARRIER|DIGI\w*|BINARY|TOUCH|ASIAN|LOOKBACK|QUANTO|SPREAD|STRADDLE"
-    r"|STRANGLE|FLY|LONG|SHORT|BUY|SELL|SOLD|BOUGHT|AMERICAN|EUROPEAN|BERMUDAN|UP|DOWN)\b"
+    r"|STRANGLE|FLY|SHORT|SELL|SOLD|BERMUDAN|UP|DOWN)\b"
 )
 
 
 def _described(text: str, order: DateOrder | None) -> Symbol | None:
     """From words in any order: a name, a date, a strike, call or put, and nothing else."""
+    if direction := _DIRECTION.match(text):
+        text = text[direction.end() :]
+    if exercise := _EXERCISE.search(text):
+        text = text.replace(exercise[0], " ")
     text = _ASIDES.sub(" ", text) if "$" not in text else text
     if not (found := _DATE.search(text)):
         return None
@@ -140,7 +152,9 @@ def _described(text: str, order: DateOrder | None) -> Symbol | None:
         spelled = f"{day} {month[:3]} 20{year[-2:]}"
     expiry = date_of(spelled, order)
     assert expiry is not None
-    return Symbol(name.strip(" -,"), day_of(expiry), TYPES[words[kinds[0]].lower()], strike)
+    style, side = (each[0].strip().lower() if each else None for each in (exercise, direction))
+    kind = TYPES[words[kinds[0]].lower()]
+    return Symbol(name.strip(" -,"), day_of(expiry), kind, strike, False, style, side)
 
 
 def symbol_of(cell: Any, order: DateOrder | None = None) -> Symbol | None:

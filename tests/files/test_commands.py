@@ -138,6 +138,8 @@ def test_risk_gives_the_librarys_figures_in_each_format_and_names_what_needs_act
         "price book.csv --fit mine.json -o mine.json",
         "price mine.json -o mine.json",
         "risk book.csv --fit FIT -o book.csv",
+        "risk book.csv --fit FIT -o chain.csv",
+        "risk book.csv --fit FIT -o mine.json",
         "risk book.csv --fit FIT -o risk.txt",
         "risk book.csv --fit FIT --spot-shifts=-10,10",
     ],

@@ -126,6 +126,18 @@ QRS,,,,,$100.00
 stock,,,0.3,XYZ
 put.,95,17/04/2026,-0.002,XYZ
 """,
+    "sections, and a trade that is off": """Long positions
+Security,Qty,Status
+XYZ,300,live
+USD Cash,1000,
+Short positions
+XYZ 17Apr26 95 American Put,2,live
+XYZ 17Apr26 90 Put,7,Cancelled
+""",
+    "an initial spot": """Name,Type,Strike,Expiry,Initial spot,Qty
+XYZ,stock,,,,300
+,Short put,50%,2026-04-17,190,2
+""",
     "long and short": """underlying,long,short,type,strike,expiry
 XYZ,300,,stock,,
 XYZ,1,3,P,95,17-Apr-26
@@ -171,6 +183,12 @@ def test_each_book_gives_its_stock_and_its_option_and_nothing_else(name):
         ("lower", "90", "in or out"),
         ("barrier_type,upper", "down-and-out,120", "not those of"),
         ("product", "barrier", "no level"),
+        (
+            "KI,Barrier Style",
+            "80%,European",
+            {"barrier": {"knock": "in", "lower": 80, "monitoring_dates": ["2026-04-17"]}},
+        ),
+        ("Barrier Type,KO Level", "DI,80", "both in and out"),
         ("kind,Level", "DO,80", "no level"),
         ("description", "XYZ put with a knock-out at 80", "speaks of terms"),
         ("product", "Asian put", "'asian'"),
@@ -196,6 +214,24 @@ def test_a_type_may_say_more_but_a_spread_is_not_its_leg():
     text = "type,strike,expiry,qty\n" + "".join(f"{each},95,2026-04-17,2\n" for each in types)
     european = PUT | {"exercise": "european"}
     assert held(text, exercise=None) == [(PUT, -2), (european, 2), ("failed", 1)]
+
+
+def test_what_may_be_a_subtotal_fails_and_what_may_count_from_a_trade_is_warned_of():
+    group = (
+        "symbol,type,strike,expiry,qty\nXYZ,,,,15\nXYZ,P,95,2026-04-17,5\nXYZ,P,95,2026-04-17,10\n"
+    )
+    assert held(group)[0] == ("failed", 1)
+    assert held(group.replace("15", "16"))[0] == ("stock", 16)
+    warnings = book(
+        "type,strike,expiry,trade date,qty,notes\nP,90,6M,2025-12-01,1,KO at 80\n"
+    ).warnings
+    assert ["KO at 80" in warnings[0], "'trade date'" in warnings[1]] == [True, True]
+
+
+def test_a_heading_after_one_of_shorts_must_say_which_way_its_rows_are():
+    text = "type,strike,expiry,qty\nShort\nPuts\nP,95,2026-04-17,5\nHedges\nP,95,2026-04-17,5\n"
+    assert held(text) == [(PUT, -5), ("failed", 1)]
+    assert held(text.replace("Hedges", "Long hedges")) == [(PUT, -5), (PUT, 5)]
 
 
 def test_a_formula_with_no_value_is_not_a_blank():

@@ -152,6 +152,8 @@ def test_a_column_of_types_is_honoured_and_a_contradiction_is_skipped():
         (lambda: "dte,type,strike,price\n30,call,100,2.5%\n", {}, "file"),
         (lambda: "dte,type,moneyness,iv\n30,call,1.05,0.2\n", {}, "spot"),
         (lambda: "dte,call bid,call ask,strike,put bid\n30,2,3,100,2\n", {}, "columns"),
+        (lambda: "Tenor,-10%,0%,+10%\n1M,22,20,19\n", {"spot": 100}, "file"),
+        (lambda: "dte,Moneyness (log K/S),iv\n30,0.1,0.2\n", {"spot": 100}, "file"),
         (lambda: "dte,type,strike,bid,Top\n30,call,100,2,3\n", {}, "columns"),
         (lambda: f"{HEADER}\n{rows()}strike,expiry,type,last\n90,2026-02-20,call,3\n", {}, "file"),
     ],
@@ -166,3 +168,8 @@ def test_a_few_bids_do_not_beat_a_full_column_of_last_prices():
         lambda q: f"{q.days},{q.type},{q.strike},0,{int(q is chain()[0])},{q.mid}",
     )
     assert figures(read(text).quotes) == clean()
+
+
+def test_moneyness_may_be_the_spot_over_the_strike_and_volatility_in_basis_points():
+    (quote,) = read("dte,Moneyness (S/K),Vol (bp)\n30,1.25,2500\n", spot=100).quotes
+    assert (quote.option.strike, quote.implied_volatility) == (80, 0.25)
