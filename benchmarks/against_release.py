@@ -84,7 +84,7 @@ def batches(report: Report, repeats: int) -> None:
                 posted(Client(s.port), "/price/batch", make, repeats)[0] for s in servers
             )
             rows.append([name, 1e3 * ours, 1e3 * theirs, theirs / ours])
-        means = np.exp(np.log([row[1:] for row in rows]).mean(axis=0))
+        means = np.exp(np.log(np.array([row[1:] for row in rows], float)).mean(axis=0))
         rows.append(["geometric mean", *means.tolist()])
         report.table(["100 strikes", "ms", f"{RELEASE}, ms", "gain"], rows)
         report.table(["peak, MB", RELEASE], [[each.peak_megabytes for each in servers]])

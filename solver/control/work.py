@@ -21,7 +21,7 @@ WORK_PER_NANOSECOND = 30.0
 
 
 class Tally(NamedTuple):
-    """What a solve's time is made of. A sweep is one node in one step, and its band is the rows."""
+    """What a solve's time is made of. An update is of one node in one step."""
 
     solves: float
     segments: float
@@ -29,11 +29,11 @@ class Tally(NamedTuple):
     assembled_nodes: float  # Once for each period.
     jump_nodes: float  # For building the jump operator.
     factorized_band: float  # Nodes times rows, for each factorization.
-    swept_band: float  # Sweeps times rows: reading the factors.
+    streamed_band: float  # Updates times rows: reading the factors.
     column_band: float  # The same for each column: the arithmetic of the band solve.
-    column_sweeps: float
-    jump_sweeps: float  # Those of a model with jumps.
-    variance_jump_sweeps: float  # Those of one whose variance jumps too.
+    column_updates: float
+    jump_updates: float  # Those of a model with jumps.
+    variance_jump_updates: float  # Those of one whose variance jumps too.
 
 
 # The time for one of each in single precision. `python -m benchmarks.work` measures them again.
@@ -44,13 +44,13 @@ NANOSECONDS = Tally(
     assembled_nodes=250.0,
     jump_nodes=400.0,
     factorized_band=7.0,
-    swept_band=0.08,
+    streamed_band=0.08,
     column_band=0.19,
-    column_sweeps=3.0,
-    jump_sweeps=1.8,
-    variance_jump_sweeps=6.0,
+    column_updates=3.0,
+    jump_updates=1.8,
+    variance_jump_updates=6.0,
 )
-DOUBLE_OVER_SINGLE = 1.8  # For the band and the sweeps.
+DOUBLE_OVER_SINGLE = 1.8  # For the band and the updates.
 
 
 def budget_of(problem: Problem) -> float:
@@ -66,8 +66,8 @@ def tally_of(problem: Problem, mesh: Mesh) -> Tally:
     rows, steps = mesh.space.variance.size, sum(mesh.steps)
     nodes, passes = mesh.space.spot.size * rows, len(scheme.passes)
     weighted_nodes = nodes * (1.0 if allowance_of(problem, mesh) else DOUBLE_OVER_SINGLE)
-    sweeps = weighted_nodes * scheme.band_solves(steps)
-    column_sweeps = sweeps * len(problem.columns)
+    updates = weighted_nodes * scheme.band_solves(steps)
+    column_updates = updates * len(problem.columns)
     return Tally(
         solves=passes,
         segments=passes * len(segments),
@@ -75,11 +75,11 @@ def tally_of(problem: Problem, mesh: Mesh) -> Tally:
         assembled_nodes=passes * nodes * len(problem.periods),
         jump_nodes=nodes if law else 0.0,
         factorized_band=factorizations * weighted_nodes * rows,
-        swept_band=sweeps * rows,
-        column_band=column_sweeps * rows,
-        column_sweeps=column_sweeps,
-        jump_sweeps=column_sweeps if law else 0.0,
-        variance_jump_sweeps=column_sweeps if law and law.variance_mean else 0.0,
+        streamed_band=updates * rows,
+        column_band=column_updates * rows,
+        column_updates=column_updates,
+        jump_updates=column_updates if law else 0.0,
+        variance_jump_updates=column_updates if law and law.variance_mean else 0.0,
     )
 
 

@@ -39,7 +39,7 @@ CAPPED, ASSET_BELOW, CASH_ABOVE = (1.0, 0.0), (0.0, 1.0), (1.0, -1.0)
 
 _POINTS, _ANALYSIS = legendre_analysis(DEGREES)
 _OCTAVES = 2.0 ** np.arange(-1, 43)
-_Z_AT_OCTAVES: Complexes = 0.5 + 1j * _OCTAVES
+_Z_AT_OCTAVES = np.asarray(0.5 + 1j * _OCTAVES, np.complex128)
 _LEAST_LOGS = NEGLIGIBLE + 0.5 * BLUR * _OCTAVES**2  # That count at each octave.
 
 

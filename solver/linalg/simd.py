@@ -243,5 +243,5 @@ def aligned_empty(count: int, precision: Precision) -> Reals:
     It is not made in a kernel, since NumPy asks for huge pages and so saves most page faults.
     """
     block = np.empty(count + 2 * LANES, precision)
-    skip = -ctypes.addressof(ctypes.c_char.from_buffer(block)) % CACHE_LINE // block.itemsize
+    skip = -ctypes.addressof(ctypes.c_char.from_buffer(block.data)) % CACHE_LINE // block.itemsize
     return block[skip : skip + count]
