@@ -116,7 +116,9 @@ class Knock(Contract):
         return np.asarray(np.any(is_past, axis=0) & self.watch.is_on_today)
 
     def _is_out_of_reach(self, low: Floats, high: Floats) -> Flags:
-        """Whether each span of spots is clear of every level."""
+        """Whether each span of spots is clear of every level, also after a dividend at maturity."""
+        if self.life.dividends and (last := self.life.dividends[-1]).time == self.life.maturity:
+            low = low * (1.0 - last.fraction) - last.amount
         clear = [high < level if side > 0 else low > level for level, side in self.levels]
         return np.asarray(np.all(clear, axis=0))
 

@@ -66,10 +66,14 @@ class Corridor(NamedTuple):
         high = most * growth * np.maximum(spot * kept - cash / most, 0.0)
         return _Path(times, low, high, is_after)
 
-    def extent(self, spots: Floats) -> tuple[Floats, Floats]:
-        """The lowest and highest spot that is reached from each of `spots`."""
-        paths = [self.path(spot, np.zeros(0)) for spot in spots.tolist()]
-        return np.array([p.low.min() for p in paths]), np.array([p.high.max() for p in paths])
+    def extent(self, spots: Floats, period: tuple[float, float] = (0.0, math.inf)) -> Floats:
+        """(2, spots): the lowest and highest spot that is reached from each, within a period."""
+        (begin, end), found = np.minimum(period, self.life.maturity), []
+        for spot in spots.tolist():
+            times, low, high, _ = self.path(spot, np.array([begin, end]))
+            is_within = (begin <= times) & (times <= end)
+            found.append((low[is_within].min(), high[is_within].max()))
+        return np.array(found).T
 
     def doubts(self, terms: Terms, spots: Floats) -> Floats:
         """How far the value with no volatility may be from that of any path in the corridor."""

@@ -53,7 +53,10 @@ class Digital(Contract):
         floor = Floor(0, gain, (1.0, math.inf) if self.is_call else (0.0, 1.0))
         times = life.exercise_times[:-1]
         step = Kink(0.0, life=1.0 / (len(times) + 1), height=1.0)
-        floors = dict.fromkeys(times, (floor,))
+        # A touch that opens at a dividend sees the spot before the drop too.
+        floors = dict.fromkeys(
+            (*times, *(t for t, _, _ in life.dividends if t == start and is_touch)), (floor,)
+        )
         return Terms((column,), floors, (STRIKE_KINK, step), 0.0, not life.is_european)
 
     def stand_ins(self, model: Model, spots: Floats, tolerance: float) -> Iterator[StandIn]:

@@ -1,12 +1,13 @@
 """The knock-in: a contract that begins at a barrier."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from solver.compiled import Floats
-from solver.contracts.barrier import Knock
+from solver.contracts.barrier import Knock, Level
 from solver.contracts.contract import Contract, StandIn, WithNoVolatility
 from solver.contracts.terms import Terms
 from solver.models.heston import Model
@@ -39,7 +40,7 @@ class KnockIn(Knock):
             rebate = self._paid_rebate() if self.life.is_over else WithNoVolatility(self.life, self)
             yield StandIn(rebate, np.ones(len(spots), bool), is_binding=True)
         elif corridor := self._corridor(model, tolerance):
-            is_clear = self._is_out_of_reach(*corridor.extent(spots))
+            is_clear = self._is_out_of_reach(*corridor.extent(spots, self.watch.period))
             error = corridor.chance * self.ceiling(spots)
             yield StandIn(WithNoVolatility(self.life, self), is_clear, error)
             yield from super().stand_ins(model, spots, tolerance)
@@ -57,5 +58,17 @@ class KnockIn(Knock):
         replaces = tuple(Replace(1, level.beyond, 0) for level in self.levels)
         conditions = dict(plain.conditions)
         for time in self.watch.dates_within(self.life):
-            conditions[time] = conditions.get(time, ()) + replaces
+            conditions[time] = *conditions.get(time, ()), *replaces, *self._touched(column, time)
         return plain._replace(columns=(column, waiting), conditions=conditions)
+
+    def _touched(self, inner: Column, time: float) -> Iterator[Replace]:
+        """What a hit pays at once, where the spot is past a wall of the inner contract too.
+
+        That wall holds the inner value only after a dividend of the same time has moved it.
+        """
+        if any(paid == time for paid, _, _ in self.life.dividends):
+            for wall, level in itertools.product(inner.walls_after(time), self.levels):
+                spans = Level(wall.level, wall.side).beyond, level.beyond
+                low, high = max(low for low, _ in spans), min(high for _, high in spans)
+                if low < high:
+                    yield Replace(1, (low, high), wall.value)

@@ -45,7 +45,9 @@ class KnockOut(Knock):
             yield each
         if corridor := self._corridor(model, tolerance):
             error = corridor.chance * self.ceiling(spots)
-            yield StandIn(self.inner, self._is_out_of_reach(*corridor.extent(spots)), error)
+            yield StandIn(
+                self.inner, self._is_out_of_reach(*corridor.extent(spots, self.watch.period)), error
+            )
         yield from super().stand_ins(model, spots, tolerance)
 
     def _on_hit(self, time: float) -> Piecewise:

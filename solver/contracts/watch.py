@@ -30,6 +30,12 @@ class Watch(NamedTuple):
         """Whether it goes on continuously to maturity, and so sees the spot after any drop then."""
         return self.span is not None and self.span[1] == math.inf
 
+    @property
+    def period(self) -> tuple[float, float]:
+        """The first and last time at which it is watched."""
+        times = *self.dates, *(self.span or ())
+        return min(times, default=0.0), max(times, default=0.0)
+
     def dates_within(self, life: Life) -> list[float]:
         """The dates after today and before maturity."""
         return [time for time in self.dates if SAME_TIME < time < life.maturity]
@@ -50,8 +56,9 @@ def watch_of(barrier: Barrier, life: Life, events: Events) -> Watch:
     end = life.maturity if barrier.end_time is None else events.time_of(barrier.end_time)
     if end - start < SHORTEST_WINDOW and (start or end < life.maturity):
         return Watch((start,))
-    # The barrier comes before a dividend of the same time, so it also sees the spot before that.
-    dates = tuple(time for time, _, _ in life.dividends if time == start)
+    # At its start, the barrier comes before a dividend, and a knock-in may be exercised.
+    is_event = start in (*life.exercise_times, *(time for time, _, _ in life.dividends))
+    dates = (start,) if is_event else ()
     return Watch(dates, (start, end if end < life.maturity else math.inf))
 
 

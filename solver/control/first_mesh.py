@@ -19,6 +19,9 @@ SPOT_POWER, VARIANCE_POWER, STEPS_POWER = 0.17, 0.1, 0.27
 # That mesh suits most spots. A draft is coarser, until its work is about this or its error this
 # many times as large: it is often good enough, and else it shows how to size the next.
 DRAFT_WORK, DRAFT_ERROR = 4e7, 4.0
+# With this many periods, as a fitted leverage has, a solve is mostly their factorizations. A coarse
+# draft then saves little, and a wall raises the demand by this factor.
+MANY_PERIODS, WALL_WITH_PERIODS = 12, 10.0
 UNMEASURED_WORK = 0.08  # The share of the limit on work that a mesh may take on a guess alone.
 
 
@@ -34,11 +37,15 @@ def demand_of(goal: Goal) -> float:
 def first_resolution(layout: Layout) -> Resolution:
     """The resolution of a goal's draft."""
     goal, demand = layout.goal, demand_of(layout.goal)
+    has_many = len(goal.problem.periods) >= MANY_PERIODS
+    demand *= WALL_WITH_PERIODS if has_many and goal.problem.has_walls else 1.0
     ideal = Resolution(
         spot_step=1.0 / (SPOT_DENSITY * demand**SPOT_POWER),
         variance_intervals=VARIANCE_DENSITY * demand**VARIANCE_POWER * layout.variance_length,
         steps=STEPS * demand**STEPS_POWER * goal.scheme.time.steps_factor,
     )
-    excess = work_of(goal.problem, layout.main(rounded(layout, ideal))) / DRAFT_WORK
+    excess = (
+        1.0 if has_many else work_of(goal.problem, layout.main(rounded(layout, ideal))) / DRAFT_WORK
+    )
     ideal = evenly_scaled(ideal, 1.0 / min(max(excess, 1.0), DRAFT_ERROR))
     return affordable(layout, ideal, UNMEASURED_WORK * budget_of(goal.problem))

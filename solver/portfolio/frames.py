@@ -7,23 +7,12 @@ from typing import Any
 
 from solver.arguments import as_tuple
 from solver.contracts.option import Option
-from solver.contracts.tables import _is_blank as is_blank
-from solver.contracts.tables import option_of
+from solver.contracts.tables import is_blank, name_of, option_of
 from solver.errors import InputError, one_of, within_length
 from solver.market.market import Market
 from solver.portfolio.limits import POSITIONS
 from solver.portfolio.positions import Holding, Position, Unread
-from solver.portfolio.scenarios import time_of
 
-# Each column of dates, and the column of years that it stands for.
-_DATED = {
-    "expiry": "maturity",
-    "exercise_dates": "exercise_times",
-    "earliest_exercise_date": "earliest_exercise_time",
-    "monitoring_dates": "monitoring_times",
-    "start_date": "start_time",
-    "end_date": "end_time",
-}
 _OWN_COLUMNS = {"quantity", "direction", "multiplier", "id"}
 _SIGNS = {"buy": 1.0, "long": 1.0, "sell": -1.0, "short": -1.0}
 # Columns that would change a position if they were read, and what each must be named for that.
@@ -47,13 +36,9 @@ def holdings_of(given: Any, market: Market) -> tuple[Holding, ...]:
     return tuple(_holding_of(row, market) for row in given.to_dict("records"))
 
 
-def _name_of(header: object) -> str:
-    return str(header).strip().lower().replace(" ", "_")
-
-
 def _check_columns(frame: Any) -> None:
     """Raise for what would be wrong in every row, or would pass unseen."""
-    names = [_name_of(header) for header in frame.columns]
+    names = [name_of(header) for header in frame.columns]
     if len(frame) and "quantity" not in names:
         cause = f"It has no column of quantities, only {', '.join(names)[:200]}."
         raise InputError("positions", cause, "Name one quantity.")
@@ -94,12 +79,12 @@ def _holding_of(given: object, market: Market) -> Holding:
     if not isinstance(given, Mapping):
         cause = f"It is a {type(given).__name__}, not a Position."
         return Unread(InputError("position", cause, "Give Position(option, quantity)."))
-    cells = {_name_of(header): cell for header, cell in given.items() if not is_blank(cell)}
+    cells = {name_of(header): cell for header, cell in given.items() if not is_blank(cell)}
     name = str(cells["id"]) if "id" in cells else None
     try:
         if "quantity" not in cells:
             raise InputError("quantity", "It is missing.", "Give it; a short is negative.")
-        may_be_blank = "option" in map(_name_of, given) or cells.keys() <= _OWN_COLUMNS
+        may_be_blank = "option" in map(name_of, given) or cells.keys() <= _OWN_COLUMNS
         _check_names(cells)
         return _position_of(cells, _option_of(cells, market, may_be_blank), name)
     except InputError as error:
@@ -118,22 +103,4 @@ def _option_of(cells: dict[str, Any], market: Market, may_be_blank: bool) -> Opt
             return None
     if isinstance(barrier := cells.get("barrier"), Mapping):
         cells = {name: cell for name, cell in cells.items() if name != "barrier"} | dict(barrier)
-    return option_of(_in_years(cells, market))
-
-
-def _in_years(cells: dict[str, Any], market: Market) -> dict[str, Any]:
-    """The cells, with times in place of dates. Beside a maturity, an expiry is only a label."""
-    timed = {}
-    for name, cell in cells.items():
-        field, years = f"option.{name}", _DATED.get(name.removeprefix("barrier_"))
-        if years is None:
-            timed[name] = cell
-        elif years in cells or f"barrier_{years}" in cells:
-            continue
-        elif name.endswith("dates"):
-            timed[years] = [time_of(field, each, market) for each in as_tuple(field, cell)]
-        else:
-            timed[years] = time_of(field, cell, market)
-    if "maturity" not in cells and timed.get("maturity", 0.0) < 0.0:
-        raise InputError("option.expiry", "It is before the valuation date.", "Check both.")
-    return timed
+    return option_of(cells, market)

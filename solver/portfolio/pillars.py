@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from solver.arguments import as_tuple
+from solver.contracts.tables import time_of
 from solver.errors import InputError, checked
 from solver.limits import RANGES
 from solver.market.market import Market
 from solver.portfolio.limits import PILLARS
 from solver.portfolio.positions import Holding, Position
-from solver.portfolio.scenarios import time_of
 
 DEFAULT_COUNT = 8
 EARLIEST = 1e-6  # Years, or half a minute. An earlier expiry has no volatility to speak of.

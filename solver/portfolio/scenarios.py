@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 from solver.arguments import as_dict, as_tuple
 from solver.errors import InputError, checked, one_of
-from solver.market.dates import as_when
 from solver.market.market import DAY, Market
 from solver.portfolio import limits
 
@@ -80,15 +79,6 @@ def _axis(name: str, given: Any) -> tuple[float, ...]:
 def years_in(market: Market, days: int) -> float:
     """The time, by the market's day count, of the moment so many calendar days from now."""
     return market.timeline.after_days(days) if market.timeline else days * DAY
-
-
-def time_of(field: str, given: Any, market: Market) -> float:
-    """The years to a date, by the market's timeline."""
-    when = as_when(field, given)
-    if market.timeline is None:
-        remedy = "Give years, or give the market timeline=Timeline(valuation_date)."
-        raise InputError(field, "It is a date, and the market has no valuation date.", remedy)
-    return market.timeline.time_of(when)
 
 
 def one_day(market: Market) -> float:

@@ -35,7 +35,7 @@ def listing_of(market: Market, table: Any, deadline: Deadline) -> Listing:
     if isinstance(table, str):
         remedy = "Give type, exercise, strike and maturity, or else a list of Options."
         raise InputError("exercise", "It is missing.", remedy)
-    options, refused = options_of(table)
+    options, refused = options_of(table, market)
     groups, out_of_scale = groups_of(market, options, deadline)
     errors = np.full(len(options), None)
     for place, error in (refused | out_of_scale).items():

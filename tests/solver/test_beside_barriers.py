@@ -49,6 +49,8 @@ def test_what_is_out_of_reach_needs_no_solve():
         still(0.1), MARKET, Option("call", "american", 210, 0.1, payoff="cash_or_nothing")
     )
     assert (touch.price, touch.converged, touch.method.grid) == (0, True, None)
+    early = replace(CALL, barrier=Barrier("out", upper=102, end_time=0.2))
+    assert price(still(1e-3), GROWING, early).method.type == "fourier"
     far = replace(CALL, maturity=0.1, barrier=Barrier("out", lower=10))
     found = price(HESTON, MARKET, far)
     assert found.method.grid is None

@@ -63,6 +63,31 @@ def test_a_window_over_the_whole_life_is_no_window_and_a_shorter_one_knocks_out_
     assert whole.price + 0.05 < shorter[0].price < shorter[1].price - 0.05
 
 
+TOUCH = Option("call", "american", 120, 1, payoff="cash_or_nothing")
+BERMUDAN = Option("put", "bermudan", 160, 1, exercise_times=[0.25])
+
+
+@pytest.mark.parametrize(
+    "opening",
+    [
+        lambda time: replace(BERMUDAN, barrier=Barrier("in", 140, start_time=time)),
+        lambda time: replace(BERMUDAN, barrier=Barrier("out", 125, start_time=time)),
+        lambda time: replace(TOUCH, barrier=Barrier("in", upper=110, start_time=time)),
+        lambda time: replace(TOUCH, barrier=Barrier("in", upper=110, monitoring_times=[time])),
+        lambda time: replace(TOUCH, earliest_exercise_time=time),
+    ],
+)
+@pytest.mark.parametrize("dividends", [[], [Dividend(0.25, 10)]])
+def test_what_opens_at_an_event_comes_before_it(opening, dividends):
+    """It is worth the same as a moment earlier, unless exercise escapes a knock-out."""
+    market = Market(130, 0.2, dividends=dividends)
+    at, before = (price(still(0.25), market, opening(t), **LOOSE) for t in (0.25, 0.25 - 1e-6))
+    if (barrier := opening(0.25).barrier) and barrier.knock == "out":
+        assert at.price > before.price + 1
+    else:
+        assert at.price == pytest.approx(before.price, rel=1e-3)
+
+
 def test_a_window_that_has_passed_was_never_hit_and_a_warning_says_so():
     out, waiting = (
         price(HESTON, MARKET, replace(EUROPEAN, barrier=Barrier(k, 120, rebate=2, end_time=-0.1)))
