@@ -11,7 +11,7 @@ import numpy as np
 
 from solver.calibration.clock import PREPARED, Clock, OutOfTimeError
 from solver.calibration.liquid import A_WEEK
-from solver.calibration.measure import measure
+from solver.calibration.measure import measure, prices_of
 from solver.calibration.outcome import Found
 from solver.calibration.parametric import Search, fit_parameters
 from solver.calibration.sweep import Sweep
@@ -90,9 +90,10 @@ class _Rounds:
         early = [group for group in targets.groups if _may_be_exercised(group, clock)]
         offsets = self._premiums(early, self._by_black_scholes)
         if early:
-            self._swept(offsets)
+            _, europeans = self._swept(offsets)
             with clock.interruptible(lambda: True):
                 offsets = self._premiums(early, self._by_the_model)
+                offsets += self._true_europeans(tolerance) - europeans
         for _ in range(ROUNDS):
             found, europeans = self._swept(offsets)
             with clock.interruptible(lambda: True):
@@ -127,6 +128,13 @@ class _Rounds:
         if self.latest.measured is None:
             self.latest = found
         return found, europeans
+
+    def _true_europeans(self, tolerance: float) -> Floats:
+        """Each target's European under the latest model, over its strike."""
+        targets = self._targets
+        europeans = targets._replace(groups=[group.european() for group in targets.groups])
+        prices, _ = prices_of(self.latest.model, europeans, tolerance, self._threads, self._clock)
+        return prices / targets.strike
 
     def _premiums(self, groups: list[Group], premium_of: Callable[[Group], Floats]) -> Floats:
         """What early exercise adds to each target's European."""

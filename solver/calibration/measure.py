@@ -30,25 +30,39 @@ class Measured(NamedTuple):
     tolerance: float
 
 
-def measure(
+def prices_of(
     model: Model, targets: Targets, tolerance: float, threads: int, deadline: Deadline
-) -> Measured:
-    """Price every target."""
-    count, cache = len(targets.numbers), for_one_call(None)
-    found = Measured(np.empty(count), np.full(count, np.nan), np.ones(count, bool), tolerance)
+) -> tuple[Floats, Flags]:
+    """Each target's price in currency, and whether it met the tolerance."""
+    prices, is_sure = np.empty(len(targets.numbers)), np.empty(len(targets.numbers), bool)
+    cache = for_one_call(None)
     shared = LeveragedChain(model, targets.groups, tolerance, has_greeks=False)
 
     def work(group: Group) -> None:
         deadline.check()
-        places = group.places
-        prices = price_group(valuation_of(model, group, tolerance, cache, deadline), group, shared)
-        found.prices[places] = in_currency(group, prices, model)[0]
-        found.is_sure[places] = prices.readings[1] <= tolerance
-        if targets.is_solved[places[0]] or slices_of(model):
-            found.differences[places] = _differences(group, targets, prices.readings[0], deadline)
+        priced = price_group(valuation_of(model, group, tolerance, cache, deadline), group, shared)
+        prices[group.places] = in_currency(group, priced, model)[0]
+        is_sure[group.places] = priced.reading.error <= tolerance
 
     side_by_side(work, targets.groups, threads)
-    return found
+    return prices, is_sure
+
+
+def measure(
+    model: Model, targets: Targets, tolerance: float, threads: int, deadline: Deadline
+) -> Measured:
+    """Price every target, and find the volatilities that need those prices."""
+    prices, is_sure = prices_of(model, targets, tolerance, threads, deadline)
+    differences = np.full(len(prices), np.nan)
+
+    def work(group: Group) -> None:
+        deadline.check()
+        if targets.is_solved[group.places[0]] or slices_of(model):
+            in_strikes = prices[group.places] / group.strikes
+            differences[group.places] = _differences(group, targets, in_strikes, deadline)
+
+    side_by_side(work, targets.groups, threads)
+    return Measured(prices, differences, is_sure, tolerance)
 
 
 def _differences(group: Group, targets: Targets, prices: Floats, deadline: Deadline) -> Floats:
