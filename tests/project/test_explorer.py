@@ -166,6 +166,7 @@ def test_it_prices_and_plots_kou_barriers_and_touches(page, server):
     expect(page.locator("#plot-boundary")).to_contain_text("none, since")
 
 
+@pytest.mark.ci
 def test_it_prices_a_range_and_a_barrier_with_a_window(page, server):
     page.goto(server.url)
     page.get_by_label("Tolerance").fill("1e-3")
@@ -293,7 +294,7 @@ def test_a_saved_fit_of_either_format_prices_the_form(page, server):
     expect(page.locator("#fit-summary")).to_contain_text("2026-01-02")
 
 
-@pytest.mark.parametrize("width", [1300, 360])
+@pytest.mark.parametrize("width", [pytest.param(1300, marks=pytest.mark.ci), 360])
 def test_a_dropped_book_shows_its_totals_ladder_vega_failures_and_exercise(page, server, width):
     page.set_viewport_size({"width": width, "height": 800})
     page.goto(server.url)
