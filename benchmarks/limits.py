@@ -14,7 +14,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import psutil
 
@@ -66,7 +66,7 @@ def capped(started: Process) -> None:
     process.rlimit(resource.RLIMIT_CPU, (int(sum(process.cpu_times()[:2])) + CAP_SECONDS,) * 2)
 
 
-def service(deadline: float, **settings: object) -> Server:
+def service(deadline: float, **settings: Any) -> Server:
     server = Server(
         threads=2,
         deadline_seconds=deadline,

@@ -42,7 +42,8 @@ def combined(values: Floats) -> Floats:
 
 def error_per_change(spot: float, variance: float, time: float) -> Floats:
     """The error that is left along each axis, over the change to it, at these orders."""
-    return np.reciprocal(np.array([LEVEL_RATIO**spot, LEVEL_RATIO**variance, 2.0**time]) - 1.0)
+    gains = LEVEL_RATIO**spot, LEVEL_RATIO**variance, 2.0**time
+    return np.array([1.0 / (gain - 1.0) for gain in gains])
 
 
 def errors_by_axis(prices: Floats, per_change: Floats) -> Floats:
