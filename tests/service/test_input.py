@@ -85,7 +85,7 @@ BAD = [
     ("option.expiry", "YYYY-MM-DD", dated("01/02/2027")),
     ("option.expiry", "YYYY-MM-DD", dated(20270102)),
     ("option.expiry", "YYYY-MM-DD", dated("2027-02-30")),
-    ("option.expiry", "YYYY-MM-DD", dated("2027-01-02T16:00:00")),
+    ("option.expiry", "market.time_zone", dated("2027-01-02T16:00:00")),
     ("option.expiry", "before the valuation date", dated("2025-01-02")),
     ("option.expiry", "out of range", dated("2926-01-02")),
     ("market.valuation_date", "option.expiry needs it", dated("2027-01-02", valuation_date=None)),

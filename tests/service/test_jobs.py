@@ -18,7 +18,7 @@ from tests.service.common import ENDLESS, EUROPEAN, all_results, ended, figures,
 STORED = json.loads((Path(__file__).parent / "job_format_1.json").read_text())
 
 
-def book(models, strikes=(100, 98, 90)):
+def book(models, strikes=(100, 98, 103)):
     """Items that share a solve are far apart in it."""
     bases = [fresh() for _ in range(models)]
     return {"requests": [changed(base, option={"strike": k}) for k in strikes for base in bases]}

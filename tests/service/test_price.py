@@ -145,7 +145,7 @@ def test_a_batch_keeps_its_order_and_its_bits_and_bad_items_fail_alone(server):
     paying = changed(fresh(), market={"dividends": [{"time": 0.2, "amount": 2}]}, tolerance=1e-4)
     good = [
         changed(base, option={"strike": k})
-        for k in (110, 90, 100)
+        for k in (103, 97, 100)  # Close enough to share a solve.
         for base in (plain, paying, EUROPEAN)
     ]
     bad = [changed(EXAMPLE, model={"rho": 2}), 7, changed(EXAMPLE, method={"type": "fourier"})]
