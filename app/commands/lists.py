@@ -35,6 +35,16 @@ def periods_of(text: str) -> dict[str, Any]:
     return found
 
 
+def _before_mixing(fit: dict[str, Any]) -> dict[str, Any]:
+    """A fit's parameters as they were fitted. A mixing of 0 has left no trace of `sigma`."""
+    model, mixing = dict(fit["model"]), fit.get("mixing")
+    if isinstance(mixing, int | float) and isinstance(model.get("sigma"), int | float):
+        sigma = model.pop("sigma")
+        if mixing:
+            model["sigma"] = sigma / mixing
+    return model
+
+
 def _named(flag: str, text: str, example: str) -> dict[str, Any]:
     """From `name=value,...`, as texts; or from JSON, inline or in a file, as it has them."""
     if text.lstrip().startswith("{"):
@@ -43,7 +53,7 @@ def _named(flag: str, text: str, example: str) -> dict[str, Any]:
         if not (os.path.exists(text) or text.lower().endswith(".json") or text == files.STANDARD):
             raise MisuseError(f"{flag}: write it as {example}, or name a JSON file.")
         document = files.read_object(flag, text)
-        return document["model"] if isinstance(document.get("model"), dict) else document
+        return _before_mixing(document) if isinstance(document.get("model"), dict) else document
     found: dict[str, Any] = {}
     for part in re.split(r",(?=\s*\w+\s*=)", text.strip(", ")):
         name, _, value = part.partition("=")

@@ -24,9 +24,8 @@ def show(lines: Iterable[str], stream: TextIO) -> None:
     """Print lines. A user's text may hold what a terminal would act on, or cannot encode."""
     for line in lines:
         plain = "".join(c if c.isprintable() else repr(c)[1:-1] for c in line)
-        print(
-            plain.encode(stream.encoding, "backslashreplace").decode(stream.encoding), file=stream
-        )
+        encoding = stream.encoding or "utf-8"
+        print(plain.encode(encoding, "backslashreplace").decode(encoding), file=stream)
 
 
 def stream_beside(output: str | None) -> TextIO:

@@ -132,7 +132,7 @@ class ChainOrder:
         self.shared = LeveragedChain(self.model, self.groups, self.tolerance)
         self.size, self._costs = len(read), Costs(self.model, self.market, self.tolerance)
         self.warnings = translator.warnings(
-            [*notices.about_model(self.model), *about_market(self.market)]
+            [*notices.about_model(self.model, self.market.spot), *about_market(self.market)]
         )
 
     def cost_of(self, group: Group) -> Cost:

@@ -11,22 +11,37 @@ from solver.market.curve import Curve
 from solver.market.market import Market, drops_by, drops_of
 from solver.method import Method
 from solver.models.heston import Model, periods_of, slices_of
+from solver.models.slices import Slice
 
 HIGH_VARIANCE, HIGH_RATE = 2.0, 0.3
+FAR_FROM_KNOTS = 2.0  # A spot this factor beyond all of a leverage's knots suggests other units.
 _CAUSES = ("the spot nodes", "the variance nodes", "the time steps", "the edges of the box")
 
 
-def about_model(model: Model) -> Iterator[str]:
-    """Periods that are over, and variances that look like percentages."""
+def about_model(model: Model, spot: float) -> Iterator[str]:
+    """Periods that are over, and variances or a leverage that look to be in other units."""
     if past := sum(period["time"] <= SAME_TIME for period in periods_of(model)):
         yield f"model.periods: {past} that end on or before the valuation date ignored."
-    if past := sum(each.time <= SAME_TIME for each in slices_of(model)[:-1]):
-        yield f"model.leverage: {past} slices that end on or before the valuation date ignored."
+    yield from _about_leverage(slices_of(model), spot)
     for name, value in (("v0", model.v0), ("theta", model.theta)):
         if value >= HIGH_VARIANCE:
             yield (
                 f"model.{name}: {value:g} is a volatility of {value**0.5:.0%}. Check the units: "
                 "it is a variance as a decimal, so a volatility of 20% is 0.04."
+            )
+
+
+def _about_leverage(slices: tuple[Slice, ...], spot: float) -> Iterator[str]:
+    if past := sum(each.time <= SAME_TIME for each in slices[:-1]):
+        yield f"model.leverage: {past} slices that end on or before the valuation date ignored."
+    if slices and slices[-1].time <= SAME_TIME:
+        yield "model.leverage: the last slice has ended, and is taken to hold on."
+    if ends := [each.spots[end] for each in slices if len(each.spots) > 1 for end in (0, -1)]:
+        low, high = min(ends), max(ends)
+        if not low / FAR_FROM_KNOTS < spot < high * FAR_FROM_KNOTS:
+            yield (
+                f"model.leverage: its spots run from {low:g} to {high:g}, so it is flat near the "
+                f"spot of {spot:g}. Check the units: they are prices, not moneyness."
             )
 
 

@@ -91,7 +91,7 @@ def risk(
     listed = tuple(found[place] for place in range(len(holdings)))
     warnings = (
         *about_positions(listed),
-        *notices.about_model(model),
+        *notices.about_model(model, market.spot),
         *notices.about_market(market, RANGES["time"][1]),
         *axes.warnings,
         *scaling.warnings,

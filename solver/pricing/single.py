@@ -52,7 +52,10 @@ def price(
         for_one_call(store) if wanted else store,
     )
     valuation = valuation_of(model, group, tolerance, store, deadline_of(deadline), asked)
-    common = *notices.about_model(model), *notices.about_market(market, option.maturity)
+    common = (
+        *notices.about_model(model, market.spot),
+        *notices.about_market(market, option.maturity),
+    )
     return next(results_of(valuation, group, wanted, common))
 
 

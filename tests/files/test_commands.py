@@ -55,6 +55,14 @@ def test_a_fit_says_what_was_read_and_keeps_to_its_fixed_values_and_bounds(capfd
     assert json.loads(Path("fit.json").read_text())["model"]["rho"] == pytest.approx(-0.5, abs=1e-3)
 
 
+def test_a_prior_is_the_fit_as_it_was_before_its_mixing():
+    model = {"type": "heston", "v0": 0.04, "kappa": 2, "theta": 0.04, "sigma": 0.3, "rho": -0.5}
+    Path("old.json").write_text(json.dumps({"model": model, "mixing": 0.5}))
+    assert run(f"{CALIBRATE} --prior old.json --prior-weight 100") == 0
+    fitted = json.loads(Path("fit.json").read_text())["model"]
+    assert fitted["sigma"] == pytest.approx(0.6, abs=1e-3)
+
+
 def test_a_fit_that_is_too_poor_fails_the_command_and_is_still_written(capfd):
     assert run(f"{CALIBRATE} --fixed rho=0.9,sigma=1 --max-error 0.5") == 1
     assert "--max-error" in capfd.readouterr().err

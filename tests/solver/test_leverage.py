@@ -216,3 +216,17 @@ def test_bad_leverage_names_its_field(field, slices):
     with pytest.raises(InputError) as caught:
         replace(PLAIN, leverage=slices)
     assert caught.value.field == "model.leverage" + field
+
+
+@pytest.mark.parametrize(
+    ("slices", "words"),
+    [
+        ([{"time": 1, "spots": [0.8, 1, 1.2], "values": [1.3, 1, 0.8]}], ["not moneyness"]),
+        ([{"time": -0.5, "values": [1.3]}], ["has ended"]),
+        (SKEWED, []),
+    ],
+)
+def test_a_leverage_in_other_units_or_of_the_past_gets_a_warning(slices, words):
+    found = price(replace(PLAIN, leverage=slices), MARKET, EUROPEAN, tolerance=1e-3)
+    assert len(found.warnings) == len(words)
+    assert all(each in warning for each, warning in zip(words, found.warnings, strict=True))
