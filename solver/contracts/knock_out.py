@@ -1,13 +1,14 @@
 """The knock-out: a contract that ends at a barrier."""
 
 import itertools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from solver.compiled import Floats
-from solver.contracts.barrier import Knock
+from solver.contracts.barrier import Knock, Level
 from solver.contracts.contract import Contract, StandIn
 from solver.contracts.terms import Terms, with_exercise
 from solver.models.heston import Model
@@ -20,6 +21,18 @@ def _hides(near: Wall, far: Wall) -> bool:
     """Whether the spot cannot be at one wall without being at or past another."""
     is_nearer = near.side == far.side and near.side * (near.level - far.level) <= 0.0
     return is_nearer and near.since <= far.since and near.until >= far.until
+
+
+def _when_walls_meet(walls: tuple[Wall, ...]) -> float:
+    """The first time at which a lower and an upper wall leave no room: the contract ends then."""
+    times = (
+        since
+        for low, high in itertools.permutations(walls, 2)
+        if low.side < high.side
+        and low.level >= high.level
+        and 0.0 < (since := max(low.since, high.since)) <= min(low.until, high.until)
+    )
+    return min(times, default=math.inf)
 
 
 @dataclass(frozen=True)
@@ -61,14 +74,25 @@ class KnockOut(Knock):
         for time in self.watch.dates_within(life):
             replaces = (Replace(0, level.beyond, self._on_hit(time)) for level in self.levels)
             conditions[time] = *conditions.get(time, ()), *replaces
+        walls = self._walls(column.walls, self.watch.span) if self.watch.span else column.walls
+        if (end := _when_walls_meet(walls)) < life.maturity:
+            conditions[end] = *conditions.get(end, ()), *self._payments(column, end)
+            walls = tuple(w._replace(until=min(w.until, end)) for w in walls if w.since < end)
         has_upper = any(level.side > 0 for level in self.levels)
         knocked = Column(
             with_exercise(life, terminal, payoff),
             Line() if has_upper else column.baseline,
             column.obstacle,
-            self._walls(column.walls, self.watch.span) if self.watch.span else column.walls,
+            walls,
         )
         return plain._replace(columns=(knocked,), conditions=conditions)
+
+    def _payments(self, inner: Column, time: float) -> Iterator[Replace]:
+        """What is paid at a time at which every spot is past the barrier or an inner wall."""
+        for wall in inner.walls:
+            yield Replace(0, Level(wall.level, wall.side).beyond, wall.value)
+        for level in self.levels:
+            yield Replace(0, level.beyond, self._on_hit(time))
 
     def _walls(self, inner: tuple[Wall, ...], span: tuple[float, float]) -> tuple[Wall, ...]:
         """The barrier's walls and the inner contract's, less those that another always hides."""

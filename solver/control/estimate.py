@@ -6,6 +6,7 @@ A third solve then lies between the two, and the differences either side of it a
 """
 
 import itertools
+import math
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from solver.control.entry import Entry
 from solver.control.goal import Goal
 from solver.control.layout import AXES, BOX, VARIANCE, Layout, Resolution
 from solver.control.trials import Trial, run_trial, solution_of
-from solver.control.variance_nodes import is_sharp, lingering
+from solver.control.variance_nodes import is_sharp, lingering, todays_share
 from solver.reading.sheet import Sheet
 from solver.stepping.mesh import Mesh
 from solver.stepping.operators import Context
@@ -47,6 +48,20 @@ def boundary_errors(goal: Goal, sheet: Sheet) -> Floats:
     return margins.WEIGHTS.at_boundary * at_it + margins.WEIGHTS.from_boundary * from_it
 
 
+def _beside_walls(goal: Goal, nodes: Floats) -> Floats:
+    """The factor on a draft's estimate at each node.
+
+    With a low variance today, the value meets a wall through a thin layer. Only a narrow window's
+    mesh crowds into it. A draft and its check may both step over it, and agree.
+    """
+    factors = np.ones(len(nodes))
+    for wall in () if goal.is_narrow else (w for c in goal.problem.columns for w in c.walls):
+        at = int(np.abs(nodes - math.log(wall.level)).argmin())
+        beside = slice(max(at - margins.LAYER_CELLS, 0), at + margins.LAYER_CELLS + 1)
+        factors[beside] = 1.0 / todays_share(goal.problem)
+    return factors
+
+
 def in_window(goal: Goal, nodes: Floats, errors: Floats) -> Floats:
     """The errors at the nodes that a spot of the window is read from."""
     first, last = np.searchsorted(nodes, np.add(goal.window, goal.problem.scale.offset)).tolist()
@@ -73,5 +88,6 @@ def checked_solve(layout: Layout, resolution: Resolution, context: Context) -> E
     trials = [run_trial(goal, mesh, context) for mesh in ladder_of(layout, resolution)]
     main, check = trials[0], trials[-1]
     errors = _weighted(ladder_parts(goal, trials)) + boundary_errors(goal, main.sheet)
+    errors *= _beside_walls(goal, main.sheet.nodes)
     solution = solution_of(main, check, errors, margins.EXTRAPOLATION)
     return Entry(solution, resolution, layout.focus, sum(main.mesh.steps))

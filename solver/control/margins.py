@@ -28,3 +28,6 @@ WEIGHTS = Parts(
 
 # Where the variance lingers at 0 more than this, its part of the difference is measured apart.
 SPLIT_FROM = 0.25
+
+# A draft may miss the layer that a low variance leaves at a wall. It is felt this many cells away.
+LAYER_CELLS = 3

@@ -36,10 +36,15 @@ def typical_variance(problem: Problem) -> float:
     )
 
 
+def todays_share(problem: Problem) -> float:
+    """Today's volatility over the typical one, if it is the lower."""
+    share = math.sqrt(problem.band[1] / typical_variance(problem))
+    return min(max(share, LEAST_VOLATILITY_SHARE), 1.0)
+
+
 def volatility_share(goal: Goal) -> float:
-    """For a narrow window, today's volatility over the typical one, if it is the lower."""
-    share = math.sqrt(goal.problem.band[1] / typical_variance(goal.problem))
-    return min(max(share, LEAST_VOLATILITY_SHARE), 1.0) if goal.is_narrow else 1.0
+    """How much narrower the clusters at a step are. Only a narrow window pays for that."""
+    return todays_share(goal.problem) if goal.is_narrow else 1.0
 
 
 def lingering(problem: Problem) -> float:

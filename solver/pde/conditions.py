@@ -1,7 +1,9 @@
 """Dated conditions: maps from a column's values just after an instant to those just before."""
 
+import itertools
 import math
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple, TypeGuard
 
 import numpy as np
 
@@ -9,8 +11,11 @@ from solver.compiled import Floats
 from solver.lrpi.axis import Axis
 from solver.pde.kinks import step_weights, take_larger
 from solver.pde.lines import Line, Piecewise
-from solver.pde.problem import Instant
+from solver.pde.problem import Condition, Instant
 from solver.pde.scale import Units
+
+EVERYWHERE = (0.0, math.inf)
+NEARBY = 1.2  # On a coarse mesh, steps at levels within this ratio may weight the same nodes.
 
 
 def _above(spot: Axis, units: Units, level: float) -> Floats:
@@ -32,10 +37,9 @@ def sampled(payment: Piecewise, spot: Axis, units: Units, baseline: Line) -> Flo
     return values
 
 
-def _blend(at: Instant, column: int, span: tuple[float, float], other: Floats) -> None:
-    """Take `other` between two spots."""
-    share = _above(at.spot, at.units, span[0]) - _above(at.spot, at.units, span[1])
-    at.values[column] += share[:, None] * (other - at.values[column])
+def _share(at: Instant, span: tuple[float, float]) -> Floats:
+    """(spot nodes, 1): the weights of the spots between two levels."""
+    return (_above(at.spot, at.units, span[0]) - _above(at.spot, at.units, span[1]))[:, None]
 
 
 class Floor(NamedTuple):
@@ -43,15 +47,15 @@ class Floor(NamedTuple):
 
     column: int
     line: Line
-    span: tuple[float, float] = (0.0, math.inf)
+    span: tuple[float, float] = EVERYWHERE
+
+    def within_span(self, at: Instant) -> Floats:
+        """The column's new values, continued smoothly beyond the span."""
+        cash, asset = at.units.unknown(self.line, at.baselines[self.column])
+        return take_larger(at.values[self.column], cash + asset * np.exp(at.spot.nodes))
 
     def apply(self, at: Instant) -> None:
-        cash, asset = at.units.unknown(self.line, at.baselines[self.column])
-        larger = take_larger(at.values[self.column], cash + asset * np.exp(at.spot.nodes))
-        if self.span == (0.0, math.inf):
-            at.values[self.column] = larger
-        else:
-            _blend(at, self.column, self.span, larger)
+        _blend(self, at)
 
 
 class Replace(NamedTuple):
@@ -61,12 +65,56 @@ class Replace(NamedTuple):
     span: tuple[float, float]
     value: Piecewise | int
 
-    def apply(self, at: Instant) -> None:
+    def within_span(self, at: Instant) -> Floats:
+        """The column's new values, continued smoothly beyond the span."""
         baseline = at.baselines[self.column]
-        if isinstance(self.value, int):
-            cash, asset = np.subtract(at.baselines[self.value], baseline)
-            between = cash + asset * at.units.forward * np.exp(at.spot.nodes)
-            other = at.values[self.value] + between[:, None]
-        else:
-            other = sampled(self.value.continued(*self.span), at.spot, at.units, baseline)[:, None]
-        _blend(at, self.column, self.span, other)
+        if not isinstance(self.value, int):
+            return sampled(self.value.continued(*self.span), at.spot, at.units, baseline)[:, None]
+        cash, asset = np.subtract(at.baselines[self.value], baseline)
+        between = cash + asset * at.units.forward * np.exp(at.spot.nodes)
+        return np.asarray(at.values[self.value] + between[:, None])
+
+    def apply(self, at: Instant) -> None:
+        _blend(self, at)
+
+
+def _blend(condition: Floor | Replace, at: Instant) -> None:
+    values, new = at.values[condition.column], condition.within_span(at)
+    if condition.span == EVERYWHERE:
+        values[:] = new
+    else:
+        values += _share(at, condition.span) * (new - values)
+
+
+class _Together(NamedTuple):
+    """Conditions that step at nearby levels. In turn, they would weight some nodes twice.
+
+    That leaves an error of first order. So each span between two levels gets all of its conditions,
+    and the spans are then weighted once.
+    """
+
+    parts: tuple[Floor | Replace, ...]
+
+    def apply(self, at: Instant) -> None:
+        before = at.values.copy()
+        levels = sorted({level for part in self.parts for level in part.span})
+        for low, high in itertools.pairwise(levels):
+            within = at._replace(values=before.copy())
+            for part in self.parts:
+                if part.span[0] <= low and high <= part.span[1]:
+                    within.values[part.column] = part.within_span(within)
+            at.values[:] += _share(at, (low, high)) * (within.values - before)
+
+
+def _steps(condition: Condition) -> TypeGuard[Floor | Replace]:
+    return isinstance(condition, Floor | Replace) and condition.span != EVERYWHERE
+
+
+def with_steps_joined(conditions: Iterable[Condition]) -> Iterator[Condition]:
+    """The conditions of one instant, with neighbours that step at nearby levels made one."""
+    for _, run in itertools.groupby(conditions, _steps):
+        listed = tuple(run)
+        parts = tuple(filter(_steps, listed))
+        levels = sorted(level for part in parts for level in part.span if level not in EVERYWHERE)
+        is_near = any(high < NEARBY * low for low, high in itertools.pairwise(levels))
+        yield from [_Together(parts)] if is_near else listed

@@ -10,7 +10,7 @@ from solver.compiled import Floats, compiled
 from solver.linalg.multiply import apply_rows
 from solver.lrpi.interpolation import POINTS, cell_of, spot_rows, variance_weights
 from solver.lrpi.shapes import EDGE
-from solver.pde.continuation import PAST_A_WALL, continue_past
+from solver.pde.continuation import continue_past, has_room
 from solver.pde.kinks import crossing, restore_area
 from solver.pde.problem import Instant, Wall
 
@@ -56,7 +56,7 @@ class Drop(NamedTuple):
     def apply(self, at: Instant) -> None:
         y, values = at.spot.nodes, at.values[self.column]
         placed = ((round(at.spot.number(math.log(wall.level))), wall) for wall in self.walls)
-        walls = {node: wall for node, wall in placed if PAST_A_WALL <= node < len(y) - PAST_A_WALL}
+        walls = {node: wall for node, wall in placed if has_room(len(y), node, wall.side)}
         if not walls:
             growth = at.baselines[self.column].asset * at.units.forward
             values[:] = before_drop(

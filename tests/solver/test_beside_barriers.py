@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from solver import Barrier, Dividend, Market, Option, price
+from solver import Barrier, Bates, Dividend, Market, Option, price
 from tests.solver.common import BATES, HESTON, MARKET, PUT, agree, still
 
 GROWING = Market(100, 0.05)
@@ -80,3 +80,54 @@ def test_a_knock_in_whose_barrier_is_at_the_exercise_boundary_gets_a_closer_look
         BATES, MARKET, replace(PUT, barrier=Barrier("in", 90)), outputs=outputs, tolerance=1e-4
     )
     assert not far.warnings
+
+
+SOON = Option("call", "european", 96, 0.2, payoff="cash_or_nothing")
+LATER = replace(SOON, maturity=0.5)
+
+
+@pytest.mark.parametrize(
+    ("terms", "barrier"),
+    [
+        ({"exercise": "bermudan", "exercise_times": [0.2]}, Barrier("out", 96, None, 0, [0.2])),
+        ({"exercise": "bermudan", "exercise_times": [0.2]}, Barrier("out", 96, start_time=0.2)),
+        (
+            {"exercise": "american", "earliest_exercise_time": 0.2},
+            Barrier("out", 96, start_time=0.2),
+        ),
+        (
+            {"exercise": "american", "earliest_exercise_time": 0.2},
+            Barrier("out", 97, start_time=0.2),
+        ),
+    ],
+)
+def test_a_barrier_and_an_exercise_that_step_at_one_place_make_a_european_digital(terms, barrier):
+    found = price(HESTON, MARKET, replace(LATER, barrier=barrier, **terms), tolerance=1e-4)
+    assert found.converged and agree(found, price(HESTON, MARKET, SOON))
+
+
+def test_a_touch_that_knocks_in_on_a_dividends_date_converges_at_more_than_first_order():
+    paying = replace(MARKET, dividends=[Dividend(0.25, 8)])
+    touch = Option("put", "american", 95, 0.5, payoff="cash_or_nothing")
+    option = replace(touch, barrier=Barrier("in", lower=92, monitoring_times=[0.25]))
+    rough, fine = (price(HESTON, paying, option, tolerance=each) for each in (1e-4, 2e-5))
+    assert abs(rough.price - fine.price) < 0.5 * rough.error_estimate
+
+
+def test_a_draft_is_not_trusted_inside_the_layer_that_a_low_variance_leaves_at_a_barrier():
+    model = Bates(5.92e-5, 22.5116, 0.058759, 0.61499, -0.068713, 0.273178, -0.025679, 0.09339)
+    market = Market(105.57027, 0.0476845, -0.006956)
+    option = Option(
+        "put", "european", 100, 2.975763, barrier=Barrier("out", None, 106.00758, 1.7416)
+    )
+    found, fine = (price(model, market, option, tolerance=each) for each in (8.6e-6, 1e-6))
+    assert found.converged and agree(found, fine)
+
+
+@pytest.mark.parametrize("level", [104, 105])
+def test_a_window_that_leaves_a_touch_no_room_ends_it_even_at_a_dividend(level):
+    touch = Option("call", "american", 104, 0.35, payoff="cash_or_nothing")
+    longer = replace(touch, maturity=0.5, barrier=Barrier("out", level, start_time=0.35))
+    paying = replace(MARKET, dividends=[Dividend(0.35, 4)])
+    found = price(HESTON, paying, longer, tolerance=1e-4)
+    assert found.converged and agree(found, price(HESTON, MARKET, touch, tolerance=1e-4))
