@@ -16,7 +16,7 @@ from solver.control.boundaries import boundary_parts
 from solver.control.differences import difference_parts
 from solver.control.entry import Entry
 from solver.control.goal import Goal
-from solver.control.layout import AXES, BOX, VARIANCE, Layout, Resolution
+from solver.control.layout import AXES, BOX, TIME, VARIANCE, Axes, Layout, Resolution
 from solver.control.trials import Trial, run_trial, solution_of
 from solver.control.variance_nodes import is_sharp, lingering, todays_share
 from solver.reading.sheet import Sheet
@@ -70,8 +70,12 @@ def in_window(goal: Goal, nodes: Floats, errors: Floats) -> Floats:
 
 def ladder_of(layout: Layout, resolution: Resolution) -> list[Mesh]:
     """The meshes that one estimate takes, from the main one down to its check."""
-    is_split = is_sharp(layout.problem) and lingering(layout.problem) > margins.SPLIT_FROM
-    rungs = (AXES, (VARIANCE, BOX), ()) if is_split else (AXES, ())
+    problem = layout.problem
+    rungs: list[Axes] = [AXES, ()]
+    if problem.obstacle_rates.side and problem.total_deviation > margins.SPLIT_ALL_FROM:
+        rungs[1:1] = (VARIANCE, TIME, BOX), (VARIANCE, BOX)
+    elif is_sharp(problem) and lingering(problem) > margins.SPLIT_FROM:
+        rungs[1:1] = [(VARIANCE, BOX)]
     return [layout.mesh(resolution, fine) for fine in rungs]
 
 

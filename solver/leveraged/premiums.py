@@ -17,6 +17,7 @@ from solver.control.goal import Goal
 from solver.control.trials import run_trial, unchecked
 from solver.control.work import budget_of, stable_steps, work_of
 from solver.leveraged.levels import (
+    GAIN_PER_LEVEL,
     LEVEL_RATIO,
     Levels,
     combined,
@@ -43,6 +44,9 @@ from solver.stepping.schemes import SCHEMES
 # A free boundary passes from node to node, and no higher order can be counted on.
 ERROR_PER_CHANGE = error_per_change(spot=1.5, variance=1.5, time=1.3)
 ERROR_AT_BASE = 1e-4  # The usual error at level 0, in deviations.
+# Two spot axes can cut the boundary alike, and agree by chance. So that axis is taken to leave at
+# least its usual error, which is kept under this share of the tolerance.
+USUAL_SHARE = 0.5
 STEPS, FEWEST_STEPS = 48, 2  # At level 0: shared out among the segments, and in each.
 # A kink has ripples until it has spread over a cell. The obstacle would lift them, in only one
 # column of the two, so it starts this share of the life before maturity. That shrinks with the
@@ -90,10 +94,16 @@ def with_early_exercise(
     found = np.empty(europeans.shape)
     deviation = deviation_of(model, strip.maturity)
     levels = first_levels(tolerance, deviation, ERROR_AT_BASE, 0)
+    while _usual_error(deviation, levels) > USUAL_SHARE * tolerance:
+        levels = levels._replace(spot=levels.spot + 1)
     for chosen, part in _parts(strip):
         columns = _Columns(model, part, tolerance, context)
         found[:, chosen] = columns.run(europeans[:, chosen], levels, has_greeks)
     return found
+
+
+def _usual_error(deviation: float, levels: Levels) -> float:
+    return ERROR_AT_BASE * min(deviation, 1.0) / GAIN_PER_LEVEL**levels.spot
 
 
 def rough_premiums(model: Model, strip: Strip, context: Context) -> Floats:
@@ -141,7 +151,7 @@ class _Columns:
             solved = np.array(
                 [self._solve(problem, each, left) for each in levels.with_refinements()]
             )
-            found[:, left], errors = self._readings(solved, europeans[:, left], left)
+            found[:, left], errors = self._readings(solved, europeans[:, left], left, levels)
             allowed = self._tolerance - Reading(*europeans).error[left]
             is_left = (Reading(*found).error[left] > self._tolerance) & (allowed > 0.0)
             if has_greeks:
@@ -159,11 +169,15 @@ class _Columns:
         size = np.maximum(np.abs(Reading(*found).gamma), SMALL_GAMMA / self._deviation)
         return np.asarray(np.abs(gammas[1:] - gammas[0]).sum(axis=0) > UNSTEADY_GAMMA * size)
 
-    def _readings(self, solved: Floats, europeans: Floats, left: Indices) -> tuple[Floats, Floats]:
+    def _readings(
+        self, solved: Floats, europeans: Floats, left: Indices, levels: Levels
+    ) -> tuple[Floats, Floats]:
         """`solved` is (meshes, fields of a reading, 2, spots, strikes): held, and European."""
         strikes, held, plain = self._strip.strikes[left], solved[:, :, 0], solved[:, :, 1]
         premium = Reading(*combined((held - plain)[:, :, 0]))
         errors = errors_by_axis(Reading(*(held - plain).swapaxes(0, 1)).price, ERROR_PER_CHANGE)
+        usual = np.minimum(_usual_error(self._deviation, levels), np.abs(premium.price))
+        errors[0] = np.maximum(errors[0], usual)
         found = europeans + np.array(
             premium._replace(
                 error=errors.sum(axis=0),

@@ -25,6 +25,8 @@ TERM_SHARE = 0.15  # Of the tolerance: the most that the terms which count as er
 WIDEST_REACH = 0.4  # A wider range is split.
 # The columns' errors are much alike, so their weighted mean carries over, with this to spare.
 ERROR_GROWTH = 1.15
+KINK_SHARE = 0.25  # Of the largest time value: about the most that a kink can cost a polynomial.
+ON_THE_PAYOFF = 1e-12  # A price that is no further from its payoff has been exercised.
 LEAST_SPOT = 0.2  # A column is read at no less than this share of the option's own spot.
 
 
@@ -114,9 +116,22 @@ class StrikeColumns(NamedTuple):
         added = np.abs(_to_coefficients(count)[-1 if count == 3 else -2 :] @ by_column.price).sum(
             axis=0
         )
+        added = np.maximum(added, _across_boundary(problem, at, by_column.price))
         mean_error = np.average(by_column.error, axis=0, weights=np.abs(weights))
         Reading(*readings).error[:] = ERROR_GROWTH * mean_error + added
         return readings, added
+
+
+def _across_boundary(problem: Problem, spots: Floats, prices: Floats) -> Floats:
+    """The error of interpolating (columns, options) prices, of which only some are exercised.
+
+    They have a kink between them, and its Chebyshev terms may vanish by chance.
+    """
+    if (obstacle := problem.columns[0].obstacle) is None:
+        return np.zeros(spots.shape[1])
+    time_values = np.abs(prices - obstacle.line.cash - obstacle.line.asset * spots)
+    is_across = time_values.min(axis=0) < ON_THE_PAYOFF
+    return np.asarray(KINK_SHARE * time_values.max(axis=0) * is_across)
 
 
 def columns_for(
