@@ -22,6 +22,9 @@ from solver.reading.solution import KnownValues, Solution, read
 # is about the deviation times the reach to the power n, times these, for n = 2 and 3.
 SECOND_TERM, THIRD_TERM = 0.4, 0.1
 TERM_SHARE = 0.15  # Of the tolerance: the most that the terms which count as error should come to.
+# For each number of columns, how much each term counts as error. Near an exercise boundary the
+# terms fall slowly, so those that are left out add up to more than the last, which may be near 0.
+TERM_WEIGHTS = {3: (0, 0, 2.5), 5: (0, 0, 0, 2, 2), 7: (0, 0, 0, 0, 0.5, 2, 2)}
 WIDEST_REACH = 0.4  # A wider range is split.
 # The columns' errors are much alike, so their weighted mean carries over, with this to spare.
 ERROR_GROWTH = 1.15
@@ -96,7 +99,7 @@ class StrikeColumns(NamedTuple):
     ) -> tuple[Floats, Floats]:
         """For options' spots and sizes: their readings, and what interpolation adds to each error.
 
-        That part is taken to be as large as the last Chebyshev terms that are kept.
+        That part is taken from the last Chebyshev terms that are kept.
         """
         (spots, sizes), count = options, len(self.sizes)
         if count == 1:
@@ -113,9 +116,7 @@ class StrikeColumns(NamedTuple):
         by_column = Reading(*found.transpose(1, 0, 2))
         weights = self.weights(sizes)
         readings = np.einsum("co,cfo->fo", weights, found)
-        added = np.abs(_to_coefficients(count)[-1 if count == 3 else -2 :] @ by_column.price).sum(
-            axis=0
-        )
+        added = np.dot(TERM_WEIGHTS[count], np.abs(_to_coefficients(count) @ by_column.price))
         added = np.maximum(added, _across_boundary(problem, at, by_column.price))
         mean_error = np.average(by_column.error, axis=0, weights=np.abs(weights))
         Reading(*readings).error[:] = ERROR_GROWTH * mean_error + added

@@ -1,0 +1,67 @@
+"""Requests at which the differences that an error bar rests on vanish by chance."""
+
+import numpy as np
+import pytest
+
+from solver import SVCJ, Bates, Curve, Dividend, Heston, Market, Option, price, price_chain
+from tests.solver.common import agree
+
+
+def quarterly(first, amount):
+    return [Dividend(first + k / 4, amount) for k in range(5)]
+
+
+@pytest.mark.parametrize(
+    ("model", "market", "place", "tolerance"),
+    [
+        (
+            Heston(0.0102641, 0.330588, 0.0741414, 0.3, -0.303154),
+            Market(109.57511, 0.0898015, dividends=[Dividend(0.810163, 8.971353)]),
+            10,
+            1.0135e-3,
+        ),
+        (
+            Heston(0.0129145, 0.330345, 0.0900739, 0.326523, -0.303154),
+            Market(114.31584, 0.0799761, dividends=quarterly(0.0673094, 0.697817)),
+            11,
+            6.076e-5,
+        ),
+    ],
+)
+def test_a_chain_holds_where_its_columns_straddle_the_exercise_boundary(
+    model, market, place, tolerance
+):
+    maturity = 1.191602
+    width = min((model.theta * maturity) ** 0.5, 0.3)
+    strikes = 100 * np.exp(width * np.linspace(-2, 2, 15))
+    chain = price_chain(model, market, "put", "american", strikes, maturity, tolerance=tolerance)
+    alone = price(model, market, Option("put", "american", strikes[place], maturity))
+    gap = abs(chain.price[place] - alone.price)
+    assert chain.converged.all() and gap <= chain.error_estimate[place] + alone.error_estimate
+
+
+def test_a_very_wide_american_holds_where_the_errors_of_two_axes_cancel():
+    diffusion = 0.0575613, 3.519963, 0.377334, 0.289558, -0.501197
+    model = SVCJ(*diffusion, 4.618075, -0.263707, 0.229528, 0.00532711, -0.660748)
+    rates = Curve([4.154124, 6.351044, 8.905812], [-0.0230042, -0.0205287, -0.0100421])
+    market, put = Market(111.0648, rates, -0.0241778), Option("put", "american", 100, 6.92354)
+    found, fine = (price(model, market, put, tolerance=each) for each in (7.412e-6, 1.5e-6))
+    assert found.converged and agree(found, fine)
+
+
+def test_a_premium_under_a_leverage_holds_where_two_spot_axes_agree():
+    spots = 96.232449 * np.exp(0.0252383 * np.arange(-4, 5))
+    values = [1.89946, 1.62741, 1.35428, 1.3229, 1.24348, 1.16293, 1.07219, 1.0654, 1.12033]
+    later = 96.232449 * np.exp(0.0348296 * np.arange(-3, 4))
+    flatter = [1.16002, 1.09634, 1.21988, 1.19917, 1.24808, 1.18624, 1.33428]
+    slices = [
+        {"time": 0.0473136, "spots": spots, "values": values},
+        {"time": 0.0506855, "spots": later, "values": flatter},
+    ]
+    diffusion = 0.00964619, 2.442794, 0.034465, 0.649565, -0.535814
+    model = Bates(*diffusion, 0.0221479, -0.69744, 0.13584, leverage=slices)
+    market, maturity = Market(96.232449, 0.0271839, 0.0448371), 0.0539285
+    strikes = 100 * np.exp((model.theta * maturity) ** 0.5 * np.linspace(-2, 2, 15))
+    chain = price_chain(model, market, "call", "american", strikes, maturity, tolerance=1.86e-6)
+    alone = price(model, market, Option("call", "american", strikes[6], maturity), tolerance=5e-7)
+    assert abs(chain.price[6] - alone.price) <= chain.error_estimate[6] + alone.error_estimate
