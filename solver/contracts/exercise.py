@@ -3,6 +3,7 @@
 import functools
 import itertools
 import math
+from collections.abc import Iterable
 
 from solver.contracts.life import Life
 from solver.limits import INSTANT, SAME_TIME
@@ -11,6 +12,10 @@ from solver.market.curve import forward_rate, knots
 # Steps land on a curve's sharpest bends, each of which costs a factorization, and step over the
 # rest. A bend counts once its change in rate, times the maturity, is this large.
 MOST_KNOTS, LEAST_BEND = 8, 5e-3
+# Deep in the money, exercise comes exactly at a bend where waiting turns from a gain to a loss. A
+# mesh and its check may miss that time alike, so such a turn counts from a far smaller size.
+LEAST_TURN = 1e-5
+DEPTHS = (0.3, 0.5, 0.7, 0.85, 1.0)  # The lesser of the spot and the strike, over the greater.
 
 
 def earned_and_lost(life: Life, sign: float, time: float) -> tuple[float, float]:
@@ -19,16 +24,33 @@ def earned_and_lost(life: Life, sign: float, time: float) -> tuple[float, float]
     return (dividend_yield, rate) if sign > 0 else (rate, dividend_yield)
 
 
-def american_spans(life: Life) -> tuple[tuple[float, float], ...]:
+def _turns(life: Life, sign: float) -> tuple[tuple[float, float], ...]:
+    """Each bend's time, and the least of what waiting gains a year before it and loses after it."""
+    bends = sorted(set(life.bends))
+    rates = [earned_and_lost(life, sign, time) for time in (0.0, *bends)]
+    losses = [[earned - lost * depth for depth in DEPTHS] for earned, lost in rates]
+    return tuple(
+        (time, max(min(-before, after) for before, after in zip(*around, strict=True)))
+        for time, around in zip(bends, itertools.pairwise(losses), strict=True)
+    )
+
+
+def _largest(sizes: Iterable[tuple[float, float]], life: Life, least: float) -> list[float]:
+    """The times of the largest of some bends' (time, size), after exercise is first allowed."""
+    start, end = life.american_from or 0.0, life.maturity - SAME_TIME
+    large = (each for each in sizes if start < each[0] < end and each[1] * life.maturity > least)
+    return [time for time, _ in sorted(large, key=lambda each: -round(each[1], 11))[:MOST_KNOTS]]
+
+
+def american_spans(life: Life, sign: float) -> tuple[tuple[float, float], ...]:
     """The time in which an American may be exercised, cut at the curves' sharpest bends."""
     start, maturity = life.american_from, life.maturity
     if start is None or start >= maturity:
         return ()
     start = max([start, *(time for time, _, _ in life.dividends if time < min(INSTANT, maturity))])
-    bends = [k for curve in life.curves for k in knots(curve, maturity - SAME_TIME) if k[0] > start]
-    sharp = (knot for knot in bends if knot[1] * maturity > LEAST_BEND)
-    sharpest = sorted(sharp, key=lambda knot: -round(knot[1], 11))[:MOST_KNOTS]
-    return tuple(itertools.pairwise(sorted({start, maturity, *(time for time, _ in sharpest)})))
+    bends = (knot for curve in life.curves for knot in knots(curve, maturity))
+    cuts = *_largest(bends, life, LEAST_BEND), *_largest(_turns(life, sign), life, LEAST_TURN)
+    return tuple(itertools.pairwise(sorted({start, maturity, *(t for t in cuts if t > start)})))
 
 
 def exercise_spans(life: Life, sign: float) -> tuple[tuple[float, float], ...]:
@@ -41,7 +63,7 @@ def exercise_spans(life: Life, sign: float) -> tuple[tuple[float, float], ...]:
     bends = life.bends
     return tuple(
         (early, late)
-        for early, late in american_spans(life)
+        for early, late in american_spans(life, sign)
         if any(map(can_pay, (early, *(t for t in bends if early < t < late - SAME_TIME))))
     )
 

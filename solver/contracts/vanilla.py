@@ -71,7 +71,7 @@ class Vanilla(Contract):
         life, sign, gain = self.life, self.sign, self._gain
         obstacle = Obstacle(gain, exercise_spans(life, sign), exercise_spots(life, sign))
         if may_be_cut_short:  # Exercise may then pay anywhere, as an escape.
-            obstacle = Obstacle(gain, american_spans(life))
+            obstacle = Obstacle(gain, american_spans(life, sign))
         column = Column(
             terminal=at_maturity(life, self.payoff),
             baseline=gain if self.is_call else Line(),

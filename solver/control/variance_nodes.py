@@ -25,8 +25,9 @@ SMOOTH_POWER, SHARP_POWER = (
 LINGERING_POWER, SAVED_AWAY, NO_SIDE = 1.6, 0.65, 0.5
 FELLER_LIMIT = 1.3  # Above this ratio 2κθ/σ², the variance is too seldom near 0 to matter.
 MOST_NARROWING, NEGLIGIBLE = 1e3, 1e-13  # The second is a variance.
-# A low variance today narrows the clusters at a step, to no less than this share.
-LEAST_VOLATILITY_SHARE = 0.14
+# A low variance today narrows the clusters at a step, to no less than the first share. Below the
+# second, they count as crowded.
+LEAST_VOLATILITY_SHARE, CROWDED_SHARE = 0.14, 0.6
 
 
 def typical_variance(problem: Problem) -> float:
@@ -45,6 +46,12 @@ def todays_share(problem: Problem) -> float:
 def volatility_share(goal: Goal) -> float:
     """How much narrower the clusters at a step are. Only a narrow window pays for that."""
     return todays_share(goal.problem) if goal.is_narrow else 1.0
+
+
+def is_crowded(goal: Goal) -> bool:
+    """Whether a low variance today has drawn the variance's nodes far below its typical value."""
+    has_step = any(kink.is_step for kink in goal.problem.known.kinks)
+    return has_step and volatility_share(goal) < CROWDED_SHARE
 
 
 def lingering(problem: Problem) -> float:

@@ -65,3 +65,12 @@ def test_a_premium_under_a_leverage_holds_where_two_spot_axes_agree():
     chain = price_chain(model, market, "call", "american", strikes, maturity, tolerance=1.86e-6)
     alone = price(model, market, Option("call", "american", strikes[6], maturity), tolerance=5e-7)
     assert abs(chain.price[6] - alone.price) <= chain.error_estimate[6] + alone.error_estimate
+
+
+def test_steps_land_on_the_bend_of_a_curve_at_which_a_deep_call_is_exercised():
+    model = Heston(0.000121567, 28.30494, 0.0474811, 3.2568, -0.0665558)
+    rates = Curve([0.00587342, 0.00861396, 0.0112892], [0.0335572, 0.0351508, 0.0238758])
+    yields = Curve([0.00254351, 0.00482395, 0.00705261], [-0.0188514, -0.0215623, -0.00965383])
+    market, call = Market(105.10758, rates, yields), Option("call", "american", 100, 0.0113728)
+    found, fine = (price(model, market, call, tolerance=each) for each in (1.026e-6, 2e-7))
+    assert found.converged and agree(found, fine)
