@@ -170,13 +170,13 @@ class Problem:
         first, *others = self.columns
         if others or first.obstacle:
             return {}
+        uneven = {
+            w.side for w in first.walls if not isinstance(w.value, Piecewise) or w.value.breaks
+        }
         return {
             wall.side: wall.level
             for wall in first.walls
-            if wall.since <= 0.0
-            and wall.until >= self.horizon
-            and isinstance(wall.value, Piecewise)
-            and not wall.value.breaks
+            if wall.since <= 0.0 and wall.until >= self.horizon and wall.side not in uneven
         }
 
     @cached_property

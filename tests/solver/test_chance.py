@@ -3,7 +3,20 @@
 import numpy as np
 import pytest
 
-from solver import SVCJ, Bates, Curve, Dividend, Heston, Market, Option, price, price_chain
+from solver import (
+    SVCJ,
+    Barrier,
+    Bates,
+    Curve,
+    Dividend,
+    Grid,
+    Heston,
+    Market,
+    Method,
+    Option,
+    price,
+    price_chain,
+)
 from tests.solver.common import agree
 
 
@@ -74,3 +87,14 @@ def test_steps_land_on_the_bend_of_a_curve_at_which_a_deep_call_is_exercised():
     market, call = Market(105.10758, rates, yields), Option("call", "american", 100, 0.0113728)
     found, fine = (price(model, market, call, tolerance=each) for each in (1.026e-6, 2e-7))
     assert found.converged and agree(found, fine)
+
+
+def test_a_touch_that_only_a_jump_reaches_through_a_window_converges_quickly():
+    model, market = Bates(0.05, 5, 0.058, 0.4, -0.3, 0.73, -0.28, 0.37), Market(150, 0.047)
+    barrier = Barrier("out", 120, end_time=1.1)
+    touch = Option("put", "american", 100, 1.15, payoff="cash_or_nothing", barrier=barrier)
+    coarse, fine = (
+        price(model, market, touch, method=Method(grid=Grid(count, 13, 100)))
+        for count in (140, 280)
+    )
+    assert coarse.price == pytest.approx(fine.price, abs=1e-4)
