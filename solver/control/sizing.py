@@ -8,7 +8,7 @@ from solver.compiled import Floats
 from solver.control.estimate import boundary_errors, differences
 from solver.control.layout import BOX, SPOT, TIME, VARIANCE, Layout, Resolution
 from solver.control.trials import Trial, run_trial
-from solver.control.variance_nodes import is_crowded
+from solver.control.variance_nodes import travels_far
 from solver.control.work import work_of
 from solver.limits import FACTOR_BYTES
 from solver.pde.problem import Problem
@@ -23,7 +23,8 @@ COST_POWERS = (1.0, 1.7, 0.7)
 _WEIGHTS = [power / order for power, order in zip(COST_POWERS, ORDERS, strict=True)]
 SHARES = [weight / sum(_WEIGHTS) for weight in _WEIGHTS]
 FEWEST_INTERVALS, MOST_INTERVALS = 9, 253  # Along the variance.
-FEWEST_IF_CROWDED = 13  # With fewer, a tight cluster at 0 leaves the typical variance unresolved.
+# Where the variance travels far, a mesh with fewer than these and its check can be wrong alike.
+FEWEST_IF_FAR = 13
 # Those intervals are one more than a multiple of this, so that the band fills its last tile. They
 # may be rounded down to this share, and the other axes make up for at most this much more error.
 INTERVALS_PER_TILE, ROUNDED_DOWN_TO, MOST_MADE_UP = 4, 0.9, 1.5
@@ -120,7 +121,7 @@ def rounded(layout: Layout, ideal: Resolution) -> Resolution:
     box = layout.box(ideal.box + 1)
     wanted = ideal.variance_intervals
     tiles = math.ceil((ROUNDED_DOWN_TO * wanted - 1.0) / INTERVALS_PER_TILE)
-    fewest = FEWEST_IF_CROWDED if is_crowded(layout.goal) else FEWEST_INTERVALS
+    fewest = FEWEST_IF_FAR if travels_far(layout.problem) else FEWEST_INTERVALS
     intervals = min(max(INTERVALS_PER_TILE * tiles + 1, fewest), MOST_INTERVALS)
     left = 1.0 - SHARES[VARIANCE] * min((wanted / intervals) ** ORDERS[VARIANCE], MOST_MADE_UP)
     tightening = (1.0 - SHARES[VARIANCE]) / left

@@ -25,9 +25,9 @@ SMOOTH_POWER, SHARP_POWER = (
 LINGERING_POWER, SAVED_AWAY, NO_SIDE = 1.6, 0.65, 0.5
 FELLER_LIMIT = 1.3  # Above this ratio 2κθ/σ², the variance is too seldom near 0 to matter.
 MOST_NARROWING, NEGLIGIBLE = 1e3, 1e-13  # The second is a variance.
-# A low variance today narrows the clusters at a step, to no less than the first share. Below the
-# second, they count as crowded.
-LEAST_VOLATILITY_SHARE, CROWDED_SHARE = 0.14, 0.6
+# A low variance today narrows the clusters at a step, to no less than this share.
+LEAST_VOLATILITY_SHARE = 0.14
+FAR = 2.0  # As a ratio of today's variance and the typical one.
 
 
 def typical_variance(problem: Problem) -> float:
@@ -48,10 +48,10 @@ def volatility_share(goal: Goal) -> float:
     return todays_share(goal.problem) if goal.is_narrow else 1.0
 
 
-def is_crowded(goal: Goal) -> bool:
-    """Whether a low variance today has drawn the variance's nodes far below its typical value."""
-    has_step = any(kink.is_step for kink in goal.problem.known.kinks)
-    return has_step and volatility_share(goal) < CROWDED_SHARE
+def travels_far(problem: Problem) -> bool:
+    """Whether the value has a step, and the variance drifts a long way from today's."""
+    ratio = max(problem.band[1], NEGLIGIBLE) / typical_variance(problem)
+    return any(kink.is_step for kink in problem.known.kinks) and not 1 / FAR < ratio < FAR
 
 
 def lingering(problem: Problem) -> float:

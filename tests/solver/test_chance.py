@@ -11,6 +11,7 @@ from solver import (
     Dividend,
     Grid,
     Heston,
+    Kou,
     Market,
     Method,
     Option,
@@ -98,3 +99,13 @@ def test_a_touch_that_only_a_jump_reaches_through_a_window_converges_quickly():
         for count in (140, 280)
     )
     assert coarse.price == pytest.approx(fine.price, abs=1e-4)
+
+
+def test_a_range_holds_where_the_variance_drifts_far_from_todays():
+    diffusion = 0.388684, 9.089911, 0.0672959, 0.120948, -0.0337928
+    model = Kou(*diffusion, 0.525548, 0.850395, 0.0602131, 0.01)
+    market, barrier = Market(73.39074, 0.00745938, 0.0324737), Barrier("out", 53.77243, None, 0.5)
+    terms = {"payoff": "range", "upper_strike": 136.03846, "barrier": barrier}
+    option = Option("call", "european", 100, 0.827412, **terms)
+    found, fine = (price(model, market, option, tolerance=each) for each in (1.7209e-4, 2e-5))
+    assert found.converged and agree(found, fine)
