@@ -45,6 +45,7 @@ def differences(goal: Goal, trial: Trial, other: Trial, nodes: Floats | None = N
 def boundary_errors(goal: Goal, sheet: Sheet) -> Floats:
     """(columns, spot nodes): what free boundaries add to the estimate."""
     at_it, from_it = boundary_parts(goal, sheet)
+    at_it *= max(margins.THIN_BELOW / todays_share(goal.problem), 1.0)
     return margins.WEIGHTS.at_boundary * at_it + margins.WEIGHTS.from_boundary * from_it
 
 

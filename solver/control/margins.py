@@ -34,3 +34,7 @@ SPLIT_ALL_FROM = 1.0
 
 # A draft may miss the layer that a low variance leaves at a wall. It is felt this many cells away.
 LAYER_CELLS = 3
+
+# Where today's volatility is under this share of the typical one, the value leaves its obstacle
+# within a cell, and the mesh understates the jump in gamma. That part grows as the share falls.
+THIN_BELOW = 0.5

@@ -109,3 +109,12 @@ def test_a_range_holds_where_the_variance_drifts_far_from_todays():
     option = Option("call", "european", 100, 0.827412, **terms)
     found, fine = (price(model, market, option, tolerance=each) for each in (1.7209e-4, 2e-5))
     assert found.converged and agree(found, fine)
+
+
+def test_a_put_holds_at_its_exercise_boundary_with_next_to_no_variance_today():
+    diffusion = 4.47514e-5, 21.86924, 0.0535672, 0.52658, -0.0693687
+    model = Bates(*diffusion, 0.25308, -0.018862, 0.0969199)
+    rates = Curve([0.283904, 0.644844, 0.742558], [0.081121, 0.0586956, 0.0614079])
+    market, put = Market(67.436195, rates, 0.0864429), Option("put", "american", 100, 0.619763)
+    found, fine = (price(model, market, put, tolerance=each) for each in (1.06586e-4, 5e-6))
+    assert found.converged and agree(found, fine)
