@@ -27,7 +27,7 @@ FELLER_LIMIT = 1.3  # Above this ratio 2κθ/σ², the variance is too seldom ne
 MOST_NARROWING, NEGLIGIBLE = 1e3, 1e-13  # The second is a variance.
 # A low variance today narrows the clusters at a step, to no less than this share.
 LEAST_VOLATILITY_SHARE = 0.14
-FAR = 2.0  # As a ratio of today's variance and the typical one.
+FAR, FAR_WITH_A_STEP = 3.0, 2.0  # As ratios of today's variance and the typical one.
 
 
 def typical_variance(problem: Problem) -> float:
@@ -49,9 +49,10 @@ def volatility_share(goal: Goal) -> float:
 
 
 def travels_far(problem: Problem) -> bool:
-    """Whether the value has a step, and the variance drifts a long way from today's."""
+    """Whether the variance drifts a long way from today's."""
     ratio = max(problem.band[1], NEGLIGIBLE) / typical_variance(problem)
-    return any(kink.is_step for kink in problem.known.kinks) and not 1 / FAR < ratio < FAR
+    far = FAR_WITH_A_STEP if any(kink.is_step for kink in problem.known.kinks) else FAR
+    return not 1.0 / far < ratio < far
 
 
 def lingering(problem: Problem) -> float:
