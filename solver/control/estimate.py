@@ -18,7 +18,7 @@ from solver.control.entry import Entry
 from solver.control.goal import Goal
 from solver.control.layout import AXES, BOX, TIME, VARIANCE, Axes, Layout, Resolution
 from solver.control.trials import Trial, run_trial, solution_of
-from solver.control.variance_nodes import is_sharp, lingering, todays_share
+from solver.control.variance_nodes import lingering, todays_share
 from solver.reading.sheet import Sheet
 from solver.stepping.mesh import Mesh
 from solver.stepping.operators import Context
@@ -75,7 +75,7 @@ def ladder_of(layout: Layout, resolution: Resolution) -> list[Mesh]:
     rungs: list[Axes] = [AXES, ()]
     if problem.obstacle_rates.side and problem.total_deviation > margins.SPLIT_ALL_FROM:
         rungs[1:1] = (VARIANCE, TIME, BOX), (VARIANCE, BOX)
-    elif is_sharp(problem) and lingering(problem) > margins.SPLIT_FROM:
+    elif lingering(problem) > margins.SPLIT_FROM:
         rungs[1:1] = [(VARIANCE, BOX)]
     return [layout.mesh(resolution, fine) for fine in rungs]
 
