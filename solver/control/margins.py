@@ -38,3 +38,7 @@ LAYER_CELLS = 3
 # Where today's volatility is under this share of the typical one, the value leaves its obstacle
 # within a cell, and the mesh understates the jump in gamma. That part grows as the share falls.
 THIN_BELOW = 0.5
+
+# A finer mesh crowds more tightly at variance 0. So where today's variance is this many times the
+# typical one, it is little finer there than its check, and their differences count for more.
+HIGH_FROM, HIGH_FACTOR = 2.5, 1.5

@@ -39,7 +39,7 @@ def typical_variance(problem: Problem) -> float:
 
 def todays_share(problem: Problem) -> float:
     """Today's volatility over the typical one, if it is the lower."""
-    share = math.sqrt(problem.band[1] / typical_variance(problem))
+    share = math.sqrt(today_over_typical(problem))
     return min(max(share, LEAST_VOLATILITY_SHARE), 1.0)
 
 
@@ -48,11 +48,15 @@ def volatility_share(goal: Goal) -> float:
     return todays_share(goal.problem) if goal.is_narrow else 1.0
 
 
+def today_over_typical(problem: Problem) -> float:
+    """The ratio of the two variances."""
+    return problem.band[1] / typical_variance(problem)
+
+
 def travels_far(problem: Problem) -> bool:
     """Whether the variance drifts a long way from today's."""
-    ratio = max(problem.band[1], NEGLIGIBLE) / typical_variance(problem)
     far = FAR_WITH_A_STEP if any(kink.is_step for kink in problem.known.kinks) else FAR
-    return not 1.0 / far < ratio < far
+    return not 1.0 / far < today_over_typical(problem) < far
 
 
 def lingering(problem: Problem) -> float:
