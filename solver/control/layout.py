@@ -23,6 +23,7 @@ Axes = range | tuple[int, ...]
 SPOT_RATIO, VARIANCE_RATIO = 1.5, 1.33
 FEWEST_SPOT_INTERVALS, FEWEST_VARIANCE_INTERVALS = 14, 5  # Of a check.
 FEWEST_IN_A_SEGMENT = 2  # Steps of a check.
+FEWEST_AFTER_A_STEP = 7  # A fresh step at a wall decays at once. Fewer have no order of error.
 FEWEST_NODES = 12  # Between the ends of an axis that a wall closes.
 # Each box is wider than the last by this in the mapped coordinate, and taller by this factor, or
 # comparing them shows nothing.
@@ -109,7 +110,9 @@ class Layout:
         )
         ratio, counts = scheme.time.check_ratio, []
         for segment, fewest in zip(segments_of(self.problem), self._fewest, strict=True):
-            wanted = max(segment.share * resolution.steps / ratio, FEWEST_IN_A_SEGMENT)
+            is_abrupt = segment.is_graded and self.problem.has_walls
+            least = FEWEST_AFTER_A_STEP if is_abrupt else FEWEST_IN_A_SEGMENT
+            wanted = max(segment.share * resolution.steps / ratio, least)
             count = round(STEP_LADDER ** round(math.log(wanted, STEP_LADDER)))
             counts.append(max(count, fewest) if segment.length > AN_INSTANT else 1)
         rounding = ROUNDING_SHARE * self.goal.allowed

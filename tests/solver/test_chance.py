@@ -118,3 +118,11 @@ def test_a_put_holds_at_its_exercise_boundary_with_next_to_no_variance_today():
     market, put = Market(67.436195, rates, 0.0864429), Option("put", "american", 100, 0.619763)
     found, fine = (price(model, market, put, tolerance=each) for each in (1.06586e-4, 5e-6))
     assert found.converged and agree(found, fine)
+
+
+def test_a_late_window_holds_at_a_tolerance_that_needs_few_steps():
+    model = Bates(0.04, 2, 0.04, 0.3, -0.5, 0.5, -0.1, 0.1)
+    market = Market(100, 0.03, dividends=[Dividend(0.2, fraction=0.04)])
+    put = Option("put", "european", 104, 0.5, barrier=Barrier("out", 96, start_time=0.35))
+    found, fine = (price(model, market, put, tolerance=each) for each in (2e-4, 5e-6))
+    assert found.converged and agree(found, fine)
