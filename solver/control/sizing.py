@@ -1,5 +1,6 @@
 """From the error that each axis leaves to the cheapest resolution that meets the tolerance."""
 
+import itertools
 import math
 
 import numpy as np
@@ -32,6 +33,8 @@ SPOT_LADDER = 2.0 ** (1 / 8)  # Spacings are its powers, so that similar problem
 WIDEST_SPOT_STEP, MOST_SPOT_INTERVALS, FEWEST_STEPS = 0.25, 3800, 14.0
 # With an obstacle there are at least these steps, and more for each deviation up to the last.
 FEWEST_WITH_OBSTACLE, FEWEST_PER_DEVIATION, WIDEST_DEVIATION = 24.0, 40.0, 2.0
+# Between two walls there are these for each factor e of decay, until next to nothing is left.
+STEPS_PER_DECAY, LONGEST_DECAY = 14.0, 12.0
 LEAST_ERROR = 1e-9  # Of an axis's share: what an error of 0 counts as.
 MOST_SHRINKINGS = 60
 SHRINKING = 2 / 3  # A resolution that is not affordable gives up accuracy in steps of this factor.
@@ -107,10 +110,21 @@ def widened(layout: Layout, resolution: Resolution, parts: list[float]) -> Resol
     return resolution._replace(variance_intervals=intervals, box=level)
 
 
+def _decay(problem: Problem) -> float:
+    """About the factors of e by which a value between two walls falls over the problem's life."""
+    pairs = (
+        pair for column in problem.columns for pair in itertools.product(column.walls, repeat=2)
+    )
+    widths = [
+        math.log(b.level / a.level) for a, b in pairs if a.side < b.side and a.level < b.level
+    ]
+    return 0.5 * (math.pi * problem.deviation / min(widths, default=math.inf)) ** 2
+
+
 def fewest_steps(problem: Problem) -> float:
-    """With fewer, a mesh and its check can both step over a short spell on the obstacle."""
+    """With fewer, a mesh and its check can both misjudge a decay, or a spell on the obstacle."""
     if not problem.obstacle_rates.side:
-        return FEWEST_STEPS
+        return max(FEWEST_STEPS, STEPS_PER_DECAY * min(_decay(problem), LONGEST_DECAY))
     return FEWEST_WITH_OBSTACLE + FEWEST_PER_DEVIATION * min(
         problem.total_deviation, WIDEST_DEVIATION
     )

@@ -1,5 +1,7 @@
 """Requests at which the differences that an error bar rests on vanish by chance."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -125,4 +127,15 @@ def test_a_late_window_holds_at_a_tolerance_that_needs_few_steps():
     market = Market(100, 0.03, dividends=[Dividend(0.2, fraction=0.04)])
     put = Option("put", "european", 104, 0.5, barrier=Barrier("out", 96, start_time=0.35))
     found, fine = (price(model, market, put, tolerance=each) for each in (2e-4, 5e-6))
+    assert found.converged and agree(found, fine)
+
+
+def test_a_value_that_decays_fast_between_two_walls_holds():
+    model = Heston(0.518549, 7.484863, 0.334849, 0.392003, -0.31842)
+    barrier = Barrier("out", 34.073868, 68.198611, end_time=1.713559)
+    market, put = Market(50, 0.07471, 0.0855866), Option("put", "european", 100, 2.017026)
+    found, fine = (
+        price(model, market, replace(put, barrier=barrier), tolerance=each)
+        for each in (1.1635e-5, 2e-6)
+    )
     assert found.converged and agree(found, fine)
