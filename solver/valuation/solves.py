@@ -19,7 +19,7 @@ FIRST_SOLVE_SHARE = 0.6
 # Later solves of several columns leave the rest of the tolerance to the interpolation between them.
 COLUMNS_SHARE = 0.8
 GAP = 1.0  # In deviations. Strikes that missed the tolerance share a solve unless this far apart.
-SPLIT_FROM = 0.08  # Of the tolerance. Where interpolation added more, the range of sizes is halved.
+SPLIT_FROM = 1.0 - COLUMNS_SHARE  # Where interpolation added more, the range of sizes is halved.
 FEWEST_TO_SPLIT = 4  # Sizes. Fewer get a column each.
 
 
