@@ -18,7 +18,7 @@ from solver.control.entry import Entry
 from solver.control.goal import Goal
 from solver.control.layout import AXES, BOX, TIME, VARIANCE, Axes, Layout, Resolution
 from solver.control.trials import Trial, run_trial, solution_of
-from solver.control.variance_nodes import lingering, today_over_typical, todays_share
+from solver.control.variance_nodes import lingering, today_over_typical, todays_share, travels_far
 from solver.reading.sheet import Sheet
 from solver.stepping.mesh import Mesh
 from solver.stepping.operators import Context
@@ -27,8 +27,10 @@ from solver.stepping.operators import Context
 def _parts_on(goal: Goal, trial: Trial, other: Trial, nodes: Floats) -> Floats:
     """`difference_parts`, carried over to some nodes."""
     parts, own = difference_parts(goal, trial, other), trial.sheet.nodes
-    if today_over_typical(goal.problem) > margins.HIGH_FROM:
-        parts *= margins.HIGH_FACTOR
+    problem = goal.problem
+    is_carried = travels_far(problem) and not lingering(problem)
+    if is_carried or today_over_typical(problem) > margins.HIGH_FROM:
+        parts *= margins.FAR_FACTOR
     if nodes is own:
         return parts
     rows = [np.interp(nodes, own, row) for row in parts.reshape(-1, len(own))]

@@ -40,5 +40,6 @@ LAYER_CELLS = 3
 THIN_BELOW = 0.5
 
 # A finer mesh crowds more tightly at variance 0. So where today's variance is this many times the
-# typical one, it is little finer there than its check, and their differences count for more.
-HIGH_FROM, HIGH_FACTOR = 2.5, 1.5
+# typical one, it is little finer there than its check, and their differences count for more. So
+# they do where a strong drift carries the variance far, since that axis's order is then irregular.
+HIGH_FROM, FAR_FACTOR = 2.5, 1.5
