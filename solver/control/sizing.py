@@ -33,6 +33,8 @@ SPOT_LADDER = 2.0 ** (1 / 8)  # Spacings are its powers, so that similar problem
 WIDEST_SPOT_STEP, MOST_SPOT_INTERVALS, FEWEST_STEPS = 0.25, 3800, 14.0
 # With an obstacle there are at least these steps, and more for each deviation up to the last.
 FEWEST_WITH_OBSTACLE, FEWEST_PER_DEVIATION, WIDEST_DEVIATION = 24.0, 40.0, 2.0
+# This many times more where the obstacle meets a step on each date, as at a monitored barrier.
+WITH_DATED_STEPS = 2.5
 # Between two walls there are these for each factor e of decay, until next to nothing is left.
 STEPS_PER_DECAY, LONGEST_DECAY = 14.0, 12.0
 LEAST_ERROR = 1e-9  # Of an axis's share: what an error of 0 counts as.
@@ -125,9 +127,10 @@ def fewest_steps(problem: Problem) -> float:
     """With fewer, a mesh and its check can both misjudge a decay, or a spell on the obstacle."""
     if not problem.obstacle_rates.side:
         return max(FEWEST_STEPS, STEPS_PER_DECAY * min(_decay(problem), LONGEST_DECAY))
-    return FEWEST_WITH_OBSTACLE + FEWEST_PER_DEVIATION * min(
-        problem.total_deviation, WIDEST_DEVIATION
-    )
+    deviation = min(problem.total_deviation, WIDEST_DEVIATION)
+    has_dated_steps = problem.conditions and any(kink.is_step for kink in problem.known.kinks)
+    factor = WITH_DATED_STEPS if has_dated_steps else 1.0
+    return factor * (FEWEST_WITH_OBSTACLE + FEWEST_PER_DEVIATION * deviation)
 
 
 def rounded(layout: Layout, ideal: Resolution) -> Resolution:
