@@ -9,7 +9,7 @@ from solver.compiled import Floats
 from solver.control.estimate import boundary_errors, differences
 from solver.control.layout import BOX, SPOT, TIME, VARIANCE, Layout, Resolution
 from solver.control.trials import Trial, run_trial
-from solver.control.variance_nodes import travels_far
+from solver.control.variance_nodes import has_step, travels_far
 from solver.control.work import work_of
 from solver.limits import FACTOR_BYTES
 from solver.pde.problem import Problem
@@ -24,8 +24,8 @@ COST_POWERS = (1.0, 1.7, 0.7)
 _WEIGHTS = [power / order for power, order in zip(COST_POWERS, ORDERS, strict=True)]
 SHARES = [weight / sum(_WEIGHTS) for weight in _WEIGHTS]
 FEWEST_INTERVALS, MOST_INTERVALS = 9, 253  # Along the variance.
-# Where the variance travels far, a mesh with fewer than these and its check can be wrong alike.
-FEWEST_IF_FAR = 13
+# With a step, or a variance that travels far, a mesh with fewer and its check can be wrong alike.
+FEWEST_IF_HARD = 13
 # Those intervals are one more than a multiple of this, so that the band fills its last tile. They
 # may be rounded down to this share, and the other axes make up for at most this much more error.
 INTERVALS_PER_TILE, ROUNDED_DOWN_TO, MOST_MADE_UP = 4, 0.9, 1.5
@@ -128,8 +128,7 @@ def fewest_steps(problem: Problem) -> float:
     if not problem.obstacle_rates.side:
         return max(FEWEST_STEPS, STEPS_PER_DECAY * min(_decay(problem), LONGEST_DECAY))
     deviation = min(problem.total_deviation, WIDEST_DEVIATION)
-    has_dated_steps = problem.conditions and any(kink.is_step for kink in problem.known.kinks)
-    factor = WITH_DATED_STEPS if has_dated_steps else 1.0
+    factor = WITH_DATED_STEPS if problem.conditions and has_step(problem) else 1.0
     return factor * (FEWEST_WITH_OBSTACLE + FEWEST_PER_DEVIATION * deviation)
 
 
@@ -138,7 +137,8 @@ def rounded(layout: Layout, ideal: Resolution) -> Resolution:
     box = layout.box(ideal.box + 1)
     wanted = ideal.variance_intervals
     tiles = math.ceil((ROUNDED_DOWN_TO * wanted - 1.0) / INTERVALS_PER_TILE)
-    fewest = FEWEST_IF_FAR if travels_far(layout.problem) else FEWEST_INTERVALS
+    is_hard = has_step(layout.problem) or travels_far(layout.problem)
+    fewest = FEWEST_IF_HARD if is_hard else FEWEST_INTERVALS
     intervals = min(max(INTERVALS_PER_TILE * tiles + 1, fewest), MOST_INTERVALS)
     left = 1.0 - SHARES[VARIANCE] * min((wanted / intervals) ** ORDERS[VARIANCE], MOST_MADE_UP)
     tightening = (1.0 - SHARES[VARIANCE]) / left

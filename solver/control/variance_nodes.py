@@ -53,9 +53,14 @@ def today_over_typical(problem: Problem) -> float:
     return problem.band[1] / typical_variance(problem)
 
 
+def has_step(problem: Problem) -> bool:
+    """Whether the value steps somewhere, as at a barrier or a digital's strike."""
+    return any(kink.is_step for kink in problem.known.kinks)
+
+
 def travels_far(problem: Problem) -> bool:
     """Whether the variance drifts a long way from today's."""
-    far = FAR_WITH_A_STEP if any(kink.is_step for kink in problem.known.kinks) else FAR
+    far = FAR_WITH_A_STEP if has_step(problem) else FAR
     return not 1.0 / far < today_over_typical(problem) < far
 
 
@@ -73,7 +78,7 @@ def lingering(problem: Problem) -> float:
 
 def is_sharp(problem: Problem) -> bool:
     """Whether the value has a free boundary, a wall or a step."""
-    return bool(problem.obstacle_rates.side) or any(kink.is_step for kink in problem.known.kinks)
+    return bool(problem.obstacle_rates.side) or has_step(problem)
 
 
 def _power(problem: Problem) -> float:
@@ -92,7 +97,7 @@ class VarianceCluster:
         problem, self._power = goal.problem, _power(goal.problem)
         even_odds = variance_reach(problem.typical_model, problem.horizon, 0.5)
         self._width = min(typical_variance(problem), even_odds)
-        if any(kink.is_step for kink in problem.known.kinks):
+        if has_step(problem):
             self._width *= volatility_share(goal)
 
     def on(self, intervals: float) -> Cluster:
