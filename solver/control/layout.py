@@ -12,7 +12,7 @@ from solver.control.variance_nodes import UNCROWDED, VarianceCluster
 from solver.control.work import stable_steps
 from solver.lrpi.axis import Axis, Cluster, Stretch
 from solver.stepping.mesh import AN_INSTANT, Mesh, Space
-from solver.stepping.schedule import segments_of
+from solver.stepping.schedule import Segment, segments_of
 from solver.stepping.walls import CLEARANCE
 
 SPOT, VARIANCE, TIME, BOX = AXES = range(4)
@@ -23,7 +23,9 @@ Axes = range | tuple[int, ...]
 SPOT_RATIO, VARIANCE_RATIO = 1.5, 1.33
 FEWEST_SPOT_INTERVALS, FEWEST_VARIANCE_INTERVALS = 14, 5  # Of a check.
 FEWEST_IN_A_SEGMENT = 2  # Steps of a check.
-FEWEST_AFTER_A_STEP = 7  # A fresh step at a wall decays at once. Fewer have no order of error.
+# A fresh step at a wall decays at once, and the variance reverts in 1/kappa. With fewer steps than
+# these, the error of following either has no order.
+FEWEST_WITH_DECAY, STEPS_PER_REVERSION = 7, 2.0
 FEWEST_NODES = 12  # Between the ends of an axis that a wall closes.
 # Each box is wider than the last by this in the mapped coordinate, and taller by this factor, or
 # comparing them shows nothing.
@@ -110,15 +112,20 @@ class Layout:
         )
         ratio, counts = scheme.time.check_ratio, []
         for segment, fewest in zip(segments_of(self.problem), self._fewest, strict=True):
-            is_abrupt = segment.is_graded and self.problem.has_walls
-            least = FEWEST_AFTER_A_STEP if is_abrupt else FEWEST_IN_A_SEGMENT
-            wanted = max(segment.share * resolution.steps / ratio, least)
+            wanted = max(segment.share * resolution.steps / ratio, self._fewest_in(segment))
             count = round(STEP_LADDER ** round(math.log(wanted, STEP_LADDER)))
             counts.append(max(count, fewest) if segment.length > AN_INSTANT else 1)
         rounding = ROUNDING_SHARE * self.goal.allowed
         if TIME in fine:
             return Mesh(space, scheme.time, tuple(ratio * count for count in counts), 1, rounding)
         return Mesh(space, scheme.time, tuple(counts), ratio, rounding)
+
+    def _fewest_in(self, segment: Segment) -> float:
+        """The fewest steps of a check. Each segment starts afresh, with a step of first order."""
+        if segment.is_graded and self.problem.has_walls:
+            return FEWEST_WITH_DECAY
+        reversions = segment.period.model.kappa * segment.length
+        return min(max(STEPS_PER_REVERSION * reversions, FEWEST_IN_A_SEGMENT), FEWEST_WITH_DECAY)
 
     def walls_in(self, box: Box) -> list[float]:
         """The walls that are inside a box, in the mapped coordinate and in order."""
