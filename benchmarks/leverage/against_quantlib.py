@@ -68,9 +68,9 @@ def surface_of(model: Model, scale: Callable[[float], float] = lambda _: 1.0) ->
     slices = slices_of(model)
     knots = [spot for each in slices for spot in each.spots]
     spots, times, columns = np.geomspace(min(knots), max(knots), SURFACE_SPOTS), [], []
-    for (start, end), each in zip(
-        itertools.pairwise([0.0, *(s.time for s in slices)]), slices, strict=True
-    ):
+    ends = [0.0, *(each.time for each in slices)]
+    ends[-1] += 2 / 365  # QuantLib fits a day past the last expiry, and wants a surface beyond.
+    for (start, end), each in zip(itertools.pairwise(ends), slices, strict=True):
         for moment in (start + 1e-7, end):
             times.append(moment)
             columns.append(scale(moment) * each.at(np.log(spots)))
