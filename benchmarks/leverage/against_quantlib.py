@@ -25,8 +25,9 @@ from solver.models.parameter import parameters_of
 
 YEAR = ql.Actual365Fixed()
 # Spot nodes, variance nodes and steps a year. Where the Feller ratio is as low as an index's, the
-# growing steps of QuantLib's own tests are unstable, so they are even here.
-GRIDS = (101, 51, 1460), (101, 101, 3650)
+# growing steps of QuantLib's own tests are unstable, so they are even here. It fails if a step
+# ends exactly on the last day, so their counts share no factor with 365.
+GRIDS = (101, 51, 1459), (101, 101, 3649)
 DAYS = range(7, 65)  # The expiries that are fitted. A year would take QuantLib minutes.
 PRICING_GRID = 100, 200, 50  # Steps, spot nodes and variance nodes, for each held-out quote.
 REPRICED = 60  # Of the held-out quotes, since QuantLib takes a solve for each.

@@ -77,7 +77,7 @@ def ladder_of(layout: Layout, resolution: Resolution) -> list[Mesh]:
     """The meshes that one estimate takes, from the main one down to its check."""
     problem = layout.problem
     rungs: list[Axes] = [AXES, ()]
-    if problem.obstacle_rates.side and problem.total_deviation > margins.SPLIT_ALL_FROM:
+    if problem.total_deviation > margins.SPLIT_ALL_FROM:
         rungs[1:1] = (VARIANCE, TIME, BOX), (VARIANCE, BOX)
     elif lingering(problem) > margins.SPLIT_FROM:
         rungs[1:1] = [(VARIANCE, BOX)]

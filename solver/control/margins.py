@@ -28,8 +28,8 @@ WEIGHTS = Parts(
 
 # Where the variance lingers at 0 more than this, its part of the difference is measured apart.
 SPLIT_FROM = 0.25
-# Above this deviation, a free boundary's error reaches all spots alike. The parts are then one
-# number, which can vanish by chance, so every axis is measured apart.
+# Above this deviation, an error that is made far away reaches all spots alike. The parts are then
+# one number, which can vanish by chance, so every axis is measured apart.
 SPLIT_ALL_FROM = 1.0
 
 # A draft may miss the layer that a low variance leaves at a wall. It is felt this many cells away.

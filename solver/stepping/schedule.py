@@ -43,6 +43,12 @@ def _wall_changes(problem: Problem) -> set[float]:
     return {t for t in wall_times(problem.columns) if SAME_TIME < t < problem.horizon - SAME_TIME}
 
 
+def _first_exercises(problem: Problem) -> set[float]:
+    """The times after today at which an obstacle first holds."""
+    starts = (span[0] for c in problem.columns if c.obstacle for span in c.obstacle.spans[:1])
+    return {time for time in starts if SAME_TIME < time < problem.horizon - SAME_TIME}
+
+
 def _parameters(model: Model) -> tuple[object, ...]:
     """All that sets a period's model apart, but for its slice of leverage."""
     return model.kappa, model.theta, model.sigma, model.rho, jump_law(model)
@@ -78,14 +84,16 @@ def _rates_from_mean(problem: Problem, early: float, late: float) -> float:
 def segments_of(problem: Problem) -> tuple[Segment, ...]:
     """Latest first. Steps are shared out by the square root of the time since the last kink.
 
-    A dated condition leaves a kink, and so does a wall that begins or ends. A change of model or a
-    sudden rate claims steps too. Else a short segment would keep its fewest steps however fine the
-    mesh, and hold the whole solve's error up. Slices of leverage are too many to claim any.
+    A dated condition leaves a kink, and so does a wall that begins or ends, and an obstacle that
+    begins. A change of model or a sudden rate claims steps too. Else a short segment would keep its
+    fewest steps however fine the mesh, and hold the whole solve's error up. Slices of leverage are
+    too many to claim any.
     """
     conditions, kink, segments = dict(problem.conditions), problem.horizon, []
     cuts, periods = _cuts(problem, set(conditions)), list(problem.periods)
-    at_walls = {min(cuts, key=lambda cut: abs(cut - time)) for time in _wall_changes(problem)}
-    kinks = at_walls.union(conditions)
+    changes = _wall_changes(problem) | _first_exercises(problem)
+    at_changes = {min(cuts, key=lambda cut: abs(cut - time)) for time in changes}
+    kinks = at_changes.union(conditions)
     nearest = min(kinks, default=kink)
     new_model, has_curves = None, len(problem.scale.times) > 2
     for late, early in itertools.pairwise(cuts):
@@ -99,7 +107,7 @@ def segments_of(problem: Problem) -> tuple[Segment, ...]:
             else False
             for column in problem.columns
         )
-        is_sharp = middle > problem.known.sharp_since or kink in at_walls
+        is_sharp = middle > problem.known.sharp_since or kink in at_changes
         is_graded = is_sharp and kink - late < FRESH * (late - early)
         share = _share_after(kink, early, late) * (1.0 if kink == nearest else DISTANT_KINK)
         if new_model is not None:

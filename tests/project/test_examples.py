@@ -33,7 +33,7 @@ def test_the_fit_from_a_file(tmp_path):
 
 def test_the_risk_of_a_book_from_the_commands_fit(tmp_path):
     flags = "--exercise", "american", "--market", EXAMPLES / "market.json", "-o", "fit.json"
-    run("jumpmesh", "calibrate", EXAMPLES / "chain.csv", *flags, cwd=tmp_path)
+    run("jumpmesh", "calibrate", EXAMPLES / "chain.csv", "--model", "bates", *flags, cwd=tmp_path)
     said = run(sys.executable, EXAMPLES / "book_risk.py", "fit.json", cwd=tmp_path)
     assert "7 positions, 0 left out" in said
 
