@@ -79,11 +79,14 @@ def test_with_plot_alone_a_fit_is_drawn(folder, wheel):
     assert (folder / "fit.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_the_tests_pass_on_the_lowest_declared_versions(folder):
+def test_the_tests_pass_on_the_lowest_declared_versions(folder, monkeypatch):
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     declared = itertools.chain(project["dependencies"], *project["optional-dependencies"].values())
     lowest = [requirement.split(",")[0].replace(">=", "==") for requirement in declared]
     install(folder, *lowest, "--group", f"{ROOT / 'pyproject.toml'}:test")
+    # Two versions of Numba would keep replacing each other's compiled code.
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(folder / "compiled-by-lowest"))
+    run(folder / "venv/bin/python", "-m", "app.pricing.warm_up", cwd=ROOT)
     # These use every dependency. The solver's other tests add only more prices.
     chosen = (
         "tests/service",
