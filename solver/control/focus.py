@@ -7,7 +7,7 @@ many times the error elsewhere, and an earlier solve shows the place.
 import math
 from typing import NamedTuple
 
-from solver.control.boundaries import edges_of
+from solver.control.coming import sharp_edges
 from solver.control.layout import Focus, Layout, Resolution
 from solver.lrpi.axis import Cluster
 from solver.pde.problem import Problem
@@ -38,8 +38,8 @@ class Boundary(NamedTuple):
 
 
 def boundaries_of(problem: Problem, sheet: Sheet) -> tuple[Boundary, ...]:
-    """Today's free boundaries."""
-    found, edges = [], edges_of(problem, sheet)
+    """Today's free boundaries, or those that come soon."""
+    found, edges = [], sharp_edges(problem, sheet)
     for is_upper in (False, True):
         if side := [edge for edge in edges if edge.is_upper == is_upper]:
             low, high = min(edge.low for edge in side), max(edge.high for edge in side)

@@ -90,8 +90,10 @@ class _Rounds:
 
     def run(self, start: Entry) -> Entry:
         """The first solve that is good enough, or else the best that the work allows."""
-        boundaries = boundaries_of(self._goal.problem, start.solution.main)
-        focus = find_focus(self._layout, boundaries, start.resolution)
+        focus = start.focus  # A refined start's resolution suits its own clusters, and no others.
+        if not focus.spot:
+            boundaries = boundaries_of(self._goal.problem, start.solution.main)
+            focus = find_focus(self._layout, boundaries, start.resolution)
         self._layout = self._layout.focused(focus)
         resolution = affordable(self._layout, start.resolution, UNMEASURED_WORK * self._work_left)
         misses, best, was_guessed = self.misses(start), None, False

@@ -34,7 +34,7 @@ from solver.pde.conditions import Floor
 from solver.pde.drops import Drop
 from solver.pde.lines import Line, Piecewise
 from solver.pde.problem import Column, Condition, Obstacle, Problem
-from solver.reading.reading import Reading
+from solver.reading.reading import ON_THE_PAYOFF, Reading
 from solver.reading.solution import read
 from solver.stepping.mesh import AN_INSTANT, Mesh
 from solver.stepping.operators import Context
@@ -61,7 +61,6 @@ MOST_ROUNDS = 3
 MOST_STRIKES = 32  # In one solve, which keeps its fields in the processor's cache.
 ROUNDING_SHARE = 0.02  # Of the error that is allowed.
 ROUGH_TOLERANCE = 1e-4  # About the error of the coarsest mesh.
-ON_THE_PAYOFF = 1e-12  # A price that is no further from its payoff has been exercised.
 SCHEME = SCHEMES["bdf2"]
 
 

@@ -41,6 +41,7 @@ class _SharedSolves:
         self._valuation, self._spots, self._sizes = valuation, spots, sizes
         self._deviation = valuation.goal.problem.deviation
         self._priced = Priced.blank(valuation.contract, len(spots))
+        self._interpolation = np.zeros(len(spots))  # Its part of each error.
 
     def run(self) -> Priced:
         self._solve(np.argsort(self._spots, kind="stable"), None)
@@ -48,15 +49,15 @@ class _SharedSolves:
 
     def _solve(self, chosen: Indices, start: Entry | None) -> None:
         """Price options that are in order of their spots. `start` is a solve that they failed."""
-        model, contract, tolerance, _, context, first_solve = valuation = self._valuation
+        _, contract, tolerance, _, context, first_solve = valuation = self._valuation
         spots, sizes = self._spots[chosen], self._sizes[chosen]
         if (columns := columns_for(contract, sizes, self._deviation, tolerance)) is None:
             for half in self._halves(chosen):
                 self._solve(half, start)
             return
         share = FIRST_SOLVE_SHARE if start is None else 1.0 if columns.is_exact else COLUMNS_SHARE
-        contracts, logs = columns.contracts(contract), np.log(columns.spots_for(spots, sizes))
-        goal = valuation.goal_for(contracts, is_kept=False)._replace(
+        logs = np.log(columns.spots_for(spots, sizes))
+        goal = valuation.goal_for(columns.contracts(contract), is_kept=False)._replace(
             tolerance=share * tolerance,
             span=(float(logs.min()), float(logs.max())),
             is_narrow=start is not None,
@@ -66,13 +67,10 @@ class _SharedSolves:
             entry = first_solve(goal, context, judge) if first_solve else draft(goal, context)
         else:
             entry = refine(goal, start, context, judge)
-        known = valuation.known_values(contracts)
-        readings, added = columns.read(
-            entry.solution, goal.problem, (spots, sizes), model.v0, known
-        )
-        source = Source(contract, solve=Solve(entry, goal, columns))
-        self._priced.put(chosen.tolist(), Priced(readings, [source] * len(chosen)))
-        errors = Reading(*readings).error
+        self._read(chosen, solve := Solve(entry, goal, columns))
+        if start is not None:
+            self._read_along_boundary(chosen, solve)
+        errors, added = self._priced.reading.error[chosen], self._interpolation[chosen]
         has_failed = ~(errors <= tolerance)
         if entry.is_spent:  # Only the interpolation's part of an error can still be cut.
             has_failed &= errors - added <= tolerance
@@ -84,6 +82,28 @@ class _SharedSolves:
             can_split = len(np.unique(self._sizes[run])) >= FEWEST_TO_SPLIT
             for part in self._halves(run) if can_split and (is_stuck or is_too_wide) else [run]:
                 self._solve(part, entry)
+
+    def _read(self, chosen: Indices, solve: Solve, *, if_better: bool = False) -> None:
+        """Take some options' readings from a solve."""
+        (entry, goal, columns), (model, contract, *_) = solve, self._valuation
+        known = self._valuation.known_values(columns.contracts(contract))
+        options = self._spots[chosen], self._sizes[chosen]
+        readings, added = columns.read(entry.solution, goal.problem, options, model.v0, known)
+        if if_better:
+            is_better = Reading(*readings).error < self._priced.reading.error[chosen]
+            chosen, readings, added = chosen[is_better], readings[:, is_better], added[is_better]
+        sources = [Source(contract, solve=solve)] * len(chosen)
+        self._priced.put(chosen.tolist(), Priced(readings, sources))
+        self._interpolation[chosen] = added
+
+    def _read_along_boundary(self, chosen: Indices, solve: Solve) -> None:
+        """Read again those that failed. Errors are known only within the goal's window."""
+        (entry, goal, columns), (low, high) = solve, solve.goal.window
+        failed = chosen[self._priced.reading.error[chosen] > self._valuation.tolerance]
+        if len(failed) and (along := columns.along_boundary(goal.problem, entry.solution.main)):
+            logs = np.log(along.spots_for(self._spots[failed], self._sizes[failed]))
+            if len(inside := failed[((low <= logs) & (logs <= high)).all(axis=0)]):
+                self._read(inside, solve._replace(columns=along), if_better=True)
 
     def _halves(self, chosen: Indices) -> list[Indices]:
         """The options with the smaller dividends, and those with the larger."""

@@ -2,7 +2,8 @@
 
 With the strike scaled to 1, options of one maturity differ only in their spots and in the size of
 their cash dividends. A few sizes are solved as columns, and the others are interpolated between
-them, along spots at which the spot less the dividends stays the same.
+them, along spots at which the spot less the dividends stays the same. Beside an exercise boundary
+that path crosses a kink, and one that runs parallel to the boundary serves better.
 """
 
 import functools
@@ -13,9 +14,11 @@ from numpy.polynomial import chebyshev
 
 from solver.compiled import Floats
 from solver.contracts.contract import Contract
+from solver.control.coming import sharp_edges
 from solver.control.refine import Judge
 from solver.pde.problem import Problem
-from solver.reading.reading import Reading
+from solver.reading.reading import ON_THE_PAYOFF, Reading
+from solver.reading.sheet import Sheet
 from solver.reading.solution import KnownValues, Solution, read
 
 # The reach is half the range of the dividends' worth, in deviations. The Chebyshev term of degree n
@@ -29,7 +32,7 @@ WIDEST_REACH = 0.4  # A wider range is split.
 # The columns' errors are much alike, so their weighted mean carries over, with this to spare.
 ERROR_GROWTH = 1.15
 KINK_SHARE = 0.25  # Of the largest time value: about the most that a kink can cost a polynomial.
-ON_THE_PAYOFF = 1e-12  # A price that is no further from its payoff has been exercised.
+BOUNDARY_DEGREE = 2  # Below that of any term which counts as error, or the path would add to it.
 LEAST_SPOT = 0.2  # A column is read at no less than this share of the option's own spot.
 
 
@@ -43,11 +46,13 @@ class StrikeColumns(NamedTuple):
     """The `sizes` of cash dividend that are solved for, as multiples of a contract's.
 
     `worth` is what the contract's dividends take off the spot. It is 0 where every option has a
-    column of its own, or needs none, and so nothing is interpolated.
+    column of its own, or needs none, and so nothing is interpolated. With a `boundary`, the log of
+    its spot as a polynomial in the size, columns are read along that instead.
     """
 
     sizes: tuple[float, ...] = (1.0,)
     worth: float = 0.0
+    boundary: tuple[float, ...] = ()
 
     @property
     def is_exact(self) -> bool:
@@ -59,9 +64,21 @@ class StrikeColumns(NamedTuple):
 
     def spots_for(self, spots: Floats, sizes: Floats) -> Floats:
         """(columns, options): where each column is read for each option."""
+        if self.boundary:
+            solved, own = (np.polyval(self.boundary, each) for each in (self.sizes, sizes))
+            return np.asarray(spots * np.exp(np.subtract.outer(solved, own)))
         shifts = self.worth * (np.array(self.sizes)[:, None] - sizes)
         room = (1.0 - LEAST_SPOT) * spots / np.maximum(-shifts[0], 1e-300)
         return np.asarray(spots + shifts * np.minimum(room, 1.0))
+
+    def along_boundary(self, problem: Problem, sheet: Sheet) -> "StrikeColumns | None":
+        """The same, read along the exercise boundary; None unless each column has just one."""
+        edges = [] if self.is_exact else sharp_edges(problem, sheet)
+        if [edge.column for edge in edges] != list(range(len(self.sizes))):
+            return None
+        places = [0.5 * (edge.low + edge.high) for edge in edges]
+        fitted = np.polyfit(self.sizes, places, min(BOUNDARY_DEGREE, len(places) - 2))
+        return self._replace(boundary=tuple(fitted.tolist()))
 
     def weights(self, sizes: Floats) -> Floats:
         """(columns, options): how much each column counts for each option."""
