@@ -1,17 +1,18 @@
 """The solution that answers a goal at a spot, from the cache or from solving.
 
-It is the draft if that is good enough at the spot, and else the refined solution for the narrow
-window that holds the spot.
+It is the draft if that is good enough at the spot. Else it is the first that is, of the ever finer
+solutions for the narrow window that holds the spot.
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
-from solver.control.entry import Entry, packed, unpacked
+from solver.control.entry import Entry, kept
 from solver.control.fixed import fixed_mesh, solve_fixed
 from solver.control.goal import Goal
 from solver.control.layout import Axes, Layout
-from solver.control.refine import draft, refine
+from solver.control.refine import draft, kept_rounds
 from solver.reading.reading import Reading
 from solver.reading.solution import KnownValues, read_one
 from solver.stepping.mesh import Mesh
@@ -32,18 +33,10 @@ def mesh_of(goal: Goal, entry: Entry, fine: Axes) -> Mesh:
     return fixed_mesh(layout) if goal.scheme.grid else layout.mesh(entry.resolution, fine)
 
 
-def _solve(goal: Goal, context: Context, start: Entry | None) -> Entry:
-    if goal.scheme.grid:
-        return solve_fixed(goal, context)
-    return refine(goal, start, context) if goal.is_narrow else draft(goal, context)
-
-
-def entry_for(goal: Goal, context: Context, start: Entry | None = None) -> Entry:
-    """The solution for a goal. `start` is the draft, if the asked spot is in its window."""
-    if context.cache is None:
-        return _solve(goal, context, start)
-    key = goal.key + ":afresh" * (goal.is_narrow and start is None)
-    return unpacked(context.cache.fetch(key, lambda: packed(_solve(goal, context, start))))
+def entry_for(goal: Goal, context: Context) -> Entry:
+    """A goal's first solution: its draft, or the one on its fixed grid."""
+    solve = solve_fixed if goal.scheme.grid else draft
+    return kept(context.cache, goal.key, lambda: solve(goal, context))
 
 
 def _estimate_at(entry: Entry, goal: Goal, log_spot: float) -> float:
@@ -62,11 +55,16 @@ def answer(
     def read(stage: Goal, entry: Entry) -> Answer:
         return Answer(read_one(entry.solution, goal.problem, spot, variance, known), entry, stage)
 
-    log_spot, (low, high) = math.log(spot), goal.window
-    first = entry_for(goal, context) if low <= log_spot <= high else None
-    if first and (goal.scheme.grid or _estimate_at(first, goal, log_spot) <= goal.allowed):
-        found = read(goal, first)
-        if goal.scheme.grid or found.reading.error <= goal.tolerance:
+    def in_turn() -> Iterator[tuple[Goal, Entry]]:
+        (low, high), narrow = goal.window, goal.around(log_spot)
+        first = goal if low <= log_spot <= high else narrow
+        yield first, (start := entry_for(first, context))
+        if not goal.scheme.grid:
+            yield from ((narrow, each) for each in kept_rounds(narrow, first, start, context))
+
+    log_spot = math.log(spot)
+    for stage, entry in in_turn():
+        is_hopeful = _estimate_at(entry, stage, log_spot) <= goal.allowed
+        if is_hopeful and (found := read(stage, entry)).reading.error <= goal.tolerance:
             return found
-    narrow = goal.around(log_spot)
-    return read(narrow, entry_for(narrow, context, first))
+    return read(stage, entry)

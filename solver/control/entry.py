@@ -1,12 +1,13 @@
 """A solution with what it takes to lay out its meshes again, and its form in a cache."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from solver.control.layout import Focus, Resolution
 from solver.lrpi.axis import Cluster
-from solver.protocols import Arrays, take
+from solver.protocols import Arrays, Cache, take
 from solver.reading.sheet import Sheet
 from solver.reading.solution import Solution
 
@@ -20,6 +21,7 @@ class Entry(NamedTuple):
     steps: int
     cause: int = 0
     is_spent: bool = False  # Whether the limit on work came before the tolerance.
+    work: float = 0.0  # What its round of refinement took.
 
     @property
     def grid(self) -> tuple[int, int, int]:
@@ -46,14 +48,18 @@ def unpacked(arrays: Arrays) -> Entry:
     rest = iter(arrays)
     main, check = take(Sheet, rest), take(Sheet, rest)
     fields, errors, spot_focus, variance_focus, numbers = rest
-    extrapolation, steps, cause, is_spent, spot_step, variance_intervals, wanted_steps, box = (
-        numbers.tolist()
-    )
+    extrapolation, steps, cause, is_spent, work, *sizes, box = numbers.tolist()
     return Entry(
         Solution(main, check, fields.reshape(-1, 2, *fields.shape[1:]), errors, extrapolation),
-        Resolution(spot_step, variance_intervals, wanted_steps, int(box)),
+        Resolution(*sizes)._replace(box=int(box)),
         Focus(*(tuple(Cluster(*row) for row in f.tolist()) for f in (spot_focus, variance_focus))),
         int(steps),
         int(cause),
         bool(is_spent),
+        work,
     )
+
+
+def kept(cache: Cache | None, key: str, make: Callable[[], Entry]) -> Entry:
+    """The entry that a cache has for this key, or else the one that is made and put there."""
+    return make() if cache is None else unpacked(cache.fetch(key, lambda: packed(make())))

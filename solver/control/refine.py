@@ -5,17 +5,17 @@ Each round measures how the error divides between the axes, and refines each by 
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from solver.compiled import Floats
-from solver.control.entry import Entry
+from solver.control.entry import Entry, kept
 from solver.control.estimate import checked_solve, in_window
 from solver.control.first_mesh import UNMEASURED_WORK, first_resolution
 from solver.control.focus import boundaries_of, find_focus
 from solver.control.goal import Goal
-from solver.control.layout import AXES, BOX, VARIANCE, Layout, Resolution
+from solver.control.layout import AXES, BOX, SPOT, VARIANCE, Layout, Resolution
 from solver.control.sizing import (
     SHARES,
     affordable,
@@ -27,6 +27,7 @@ from solver.control.sizing import (
     widened,
 )
 from solver.control.work import budget_of, work_of
+from solver.protocols import Cache
 from solver.stepping.operators import Context
 
 # From spot nodes, and (..., columns, nodes) errors there, to the (..., options) errors of those
@@ -67,58 +68,82 @@ def whole_window(goal: Goal, nodes: Floats, errors: Floats) -> Floats:
     return np.asarray(in_window(goal, nodes, errors).max(axis=(-2, -1)))[..., None]
 
 
-def refine(goal: Goal, start: Entry | None, context: Context, judge: Judge | None = None) -> Entry:
-    """Meet the tolerance in a narrow window, or get as near as the limit on work allows.
+def refine(goal: Goal, start: Entry, context: Context, judge: Judge) -> Entry:
+    """Meet the tolerance for most of a `judge`'s options, or get as near as the work allows.
 
-    `start` is an earlier solution that shows where any free boundary is. With a `judge`, only its
-    options count, and a few of them may be left over.
+    `start` is an earlier solution that shows where any free boundary is.
     """
-    rounds = _Rounds(goal, context, judge or functools.partial(whole_window, goal))
-    first = start or draft(goal, context)
-    return first if start is None and rounds.misses(first).max() <= 1.0 else rounds.run(first)
+    *_, last = _Rounds(goal, start, context, judge).run(None, "")
+    return last
+
+
+def kept_rounds(goal: Goal, first: Goal, start: Entry, context: Context) -> Iterator[Entry]:
+    """Ever finer solutions for a narrow window, from `start`, which is the draft of `first`.
+
+    Each is kept in the cache, and made only when it is asked for. The last meets the tolerance
+    throughout the window, or is as near to that as the work allows.
+    """
+    rounds = _Rounds(goal, start, context, functools.partial(whole_window, goal))
+    return rounds.run(context.cache, f"{goal.key}:{'afresh' if first == goal else 'round'}")
 
 
 class _Rounds:
-    def __init__(self, goal: Goal, context: Context, judge: Judge) -> None:
-        self._goal, self._context, self._judge = goal, context, judge
-        self._layout, self._work_left = Layout(goal), budget_of(goal.problem)
-        self._parts = [0.0] * len(AXES)  # Of the estimate, as last measured.
+    def __init__(self, goal: Goal, start: Entry, context: Context, judge: Judge) -> None:
+        self._goal, self._start, self._context, self._judge = goal, start, context, judge
+        self._work_left = budget_of(goal.problem)
+        self._cause = SPOT  # The axis with the most error, when that was last measured.
 
-    def misses(self, entry: Entry) -> Floats:
+    @functools.cached_property
+    def _layout(self) -> Layout:
+        """A start that was refined keeps its focus, which its resolution was chosen for."""
+        (solution, resolution, focus, *_), layout = self._start, Layout(self._goal)
+        if not focus.spot:
+            focus = find_focus(layout, boundaries_of(self._goal.problem, solution.main), resolution)
+        return layout.focused(focus)
+
+    def _misses(self, entry: Entry) -> Floats:
         """Each option's estimate over the tolerance."""
         return self._judge(entry.solution.main.nodes, entry.solution.errors) / self._goal.allowed
 
-    def run(self, start: Entry) -> Entry:
-        """The first solve that is good enough, or else the best that the work allows."""
-        focus = start.focus  # A refined start's resolution suits its own clusters, and no others.
-        if not focus.spot:
-            boundaries = boundaries_of(self._goal.problem, start.solution.main)
-            focus = find_focus(self._layout, boundaries, start.resolution)
-        self._layout = self._layout.focused(focus)
-        resolution = affordable(self._layout, start.resolution, UNMEASURED_WORK * self._work_left)
-        misses, best, was_guessed = self.misses(start), None, False
+    def run(self, cache: Cache | None, key: str) -> Iterator[Entry]:
+        """Each solve that is nearly good enough, up to one that is; or else, last, the best."""
+        entry, best, is_guessed = self._start, None, False
+        misses = self._misses(entry)
         for attempt in range(MOST_ROUNDS):
-            miss = float(misses.max())
-            if was_guessed := miss < SMALL_MISS and not was_guessed:
-                ideal = self._guessed(resolution, miss)
-            else:
-                ideal = self._measured(resolution, miss, attempt)
-            last, resolution = (
-                resolution,
-                affordable(self._layout, ideal, ROUND_WORK * self._work_left),
-            )
-            if best and (self._is_spent(last, ideal, resolution) or resolution == best.resolution):
+            miss, work_left = float(misses.max()), self._work_left
+            is_guessed = miss < SMALL_MISS and not is_guessed
+            make = functools.partial(self._round, attempt, entry, best, miss, is_guessed)
+            entry = kept(cache, f"{key}{attempt}", make)
+            self._work_left, self._cause = work_left - entry.work, entry.cause
+            if entry.is_spent:
                 break
-            entry = checked_solve(self._layout, resolution, self._context)
-            self._work_left -= WITH_CHECKS * self._work(resolution)
-            if np.mean((misses := self.misses(entry)) <= 1.0) > ENOUGH:
-                return entry
-            if best is None or misses.max() < UNSETTLED * self.misses(best).max():
+            if np.mean((misses := self._misses(entry)) <= 1.0) > ENOUGH:
+                yield entry
+                return
+            if misses.max() < SMALL_MISS:
+                yield entry
+            if best is None or misses.max() < UNSETTLED * self._misses(best).max():
                 best = entry
         assert best is not None
         errors = best.solution.errors
-        errors[errors > self._goal.allowed] *= UNSETTLED
-        return best._replace(cause=int(np.argmax(self._parts)), is_spent=True)
+        errors = np.where(errors > self._goal.allowed, UNSETTLED * errors, errors)
+        solution = best.solution._replace(errors=errors)
+        yield best._replace(solution=solution, cause=self._cause, is_spent=True)
+
+    def _round(
+        self, attempt: int, before: Entry, best: Entry | None, miss: float, is_guessed: bool
+    ) -> Entry:
+        """The solve after `before`; or that again, marked as spent, if no better one is in reach."""
+        layout, last, work_left = self._layout, before.resolution, self._work_left
+        if not attempt:
+            last = affordable(layout, last, UNMEASURED_WORK * work_left)
+        ideal = self._guessed(last, miss) if is_guessed else self._measured(last, miss, attempt)
+        resolution = affordable(layout, ideal, ROUND_WORK * self._work_left)
+        if best and (self._is_spent(last, ideal, resolution) or resolution == best.resolution):
+            return before._replace(cause=self._cause, is_spent=True)
+        work = work_left - self._work_left + WITH_CHECKS * self._work(resolution)
+        entry = checked_solve(layout, resolution, self._context)
+        return entry._replace(cause=self._cause, work=work)
 
     def _is_spent(self, last: Resolution, ideal: Resolution, afforded: Resolution) -> bool:
         """Whether what can be afforded is too much work still, or is cut to less than the last."""
@@ -140,7 +165,8 @@ class _Rounds:
         is_known = attempt > 0 and self._work(resolution) > CHEAP_TO_MEASURE
         probe = rounded(layout, evenly_scaled(resolution, PROBE)) if is_known else resolution
         by_option = self._judge(*by_axis(layout, probe, AXES, self._context))
-        parts = self._parts = by_option.max(axis=1).tolist()
+        parts = by_option.max(axis=1).tolist()
+        self._cause = int(np.argmax(parts))
         self._work_left -= WITH_CHECKS * self._work(probe)
         if self._goal.problem.has_walls and parts[VARIANCE] > UNSTABLE:
             return scaled(resolution, STEADYING)
