@@ -12,9 +12,16 @@ from solver.calibration.preparation import Prepared
 from solver.calibration.quality import Quality, root_mean_square
 from solver.calibration.quotes import Excluded, Quote
 from solver.compiled import Floats
+from solver.market.market import drops_of
 from solver.outputs import notices
 
 NAMED_EXPIRIES = 8  # A warning about more gives their count.
+# Years. For so long after a dividend, the day on which a call must be exercised shows in its price.
+JUST_EX = 7 / 365
+SET_OVERNIGHT = (
+    "market.ex_dividend: an expiry just after a dividend was missed. Listed calls must be "
+    "exercised on the day before an ex-date, so for those set it to overnight."
+)
 
 
 def report_of(
@@ -60,6 +67,7 @@ def report_of(
         *found.warnings,
         *outcome.summed_up((k, ": its model price missed the tolerance.") for k in unsure),
         *_missed_expiries(report),
+        *_after_a_dividend(report, prepared),
         *outcome.remarks(report),
     ]
     return dataclasses.replace(report, warnings=tuple(warnings))
@@ -86,3 +94,15 @@ def _missed_expiries(report: Calibration) -> Iterator[str]:
         else "No smooth, bounded leverage gives their quotes, which may admit arbitrage."
     )
     yield f"expiries: the fit missed those at {named} years. {why}"
+
+
+def _after_a_dividend(report: Calibration, prepared: Prepared) -> Iterator[str]:
+    market, groups = prepared.market, prepared.targets.groups
+    if report.mixing is None or report.stopped_early or market.ex_dividend == "overnight":
+        return
+    americans = {g.option.maturity for g in groups if g.option.exercise == "american"}
+    missed = [
+        each.maturity for each in report.expiries if each.missed and each.maturity in americans
+    ]
+    if any(0.0 < drop.time <= t < drop.time + JUST_EX for drop in drops_of(market) for t in missed):
+        yield SET_OVERNIGHT

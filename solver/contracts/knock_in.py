@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver.compiled import Floats
-from solver.contracts.barrier import Knock, Level
+from solver.contracts.barrier import Knock
 from solver.contracts.contract import Contract, StandIn, WithNoVolatility
 from solver.contracts.terms import Terms
 from solver.models.heston import Model
@@ -68,7 +68,7 @@ class KnockIn(Knock):
         """
         if any(paid == time for paid, _, _ in self.life.dividends):
             for wall, level in itertools.product(inner.walls_after(time), self.levels):
-                spans = Level(wall.level, wall.side).beyond, level.beyond
+                spans = wall.beyond, level.beyond
                 low, high = max(low for low, _ in spans), min(high for _, high in spans)
                 if low < high:
                     yield Replace(1, (low, high), wall.value)

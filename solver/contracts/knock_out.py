@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver.compiled import Floats
-from solver.contracts.barrier import Knock, Level
+from solver.contracts.barrier import Knock
 from solver.contracts.contract import Contract, StandIn
 from solver.contracts.terms import Terms, with_exercise
 from solver.models.heston import Model
@@ -90,7 +90,7 @@ class KnockOut(Knock):
     def _payments(self, inner: Column, time: float) -> Iterator[Replace]:
         """What is paid at a time at which every spot is past the barrier or an inner wall."""
         for wall in inner.walls:
-            yield Replace(0, Level(wall.level, wall.side).beyond, wall.value)
+            yield Replace(0, wall.beyond, wall.value)
         for level in self.levels:
             yield Replace(0, level.beyond, self._on_hit(time))
 

@@ -1,8 +1,9 @@
 """The error of a solve, from its differences to coarser ones.
 
 The check is coarser along every axis, by as much as makes each axis's error about four times as
-large. Where the variance lingers at 0, its error is the least regular, and the others may hide it.
-A third solve then lies between the two, and the differences either side of it are added.
+large. The others may hide the variance's error where it lingers at 0 or drifts. A third solve then
+lies between the two, and the differences either side of it are added. Over a very wide spread of
+spots, a fourth parts the errors along the spot and in time too.
 """
 
 import itertools
@@ -18,7 +19,13 @@ from solver.control.entry import Entry
 from solver.control.goal import Goal
 from solver.control.layout import AXES, BOX, TIME, VARIANCE, Axes, Layout, Resolution
 from solver.control.trials import Trial, run_trial, solution_of
-from solver.control.variance_nodes import lingering, today_over_typical, todays_share, travels_far
+from solver.control.variance_nodes import (
+    has_drifted,
+    lingering,
+    today_over_typical,
+    todays_share,
+    travels_far,
+)
 from solver.reading.sheet import Sheet
 from solver.stepping.mesh import Mesh
 from solver.stepping.operators import Context
@@ -79,7 +86,7 @@ def ladder_of(layout: Layout, resolution: Resolution) -> list[Mesh]:
     rungs: list[Axes] = [AXES, ()]
     if problem.total_deviation > margins.SPLIT_ALL_FROM:
         rungs[1:1] = (VARIANCE, TIME, BOX), (VARIANCE, BOX)
-    elif lingering(problem) > margins.SPLIT_FROM:
+    elif lingering(problem) > margins.SPLIT_FROM or has_drifted(problem, margins.SPLIT_DRIFT):
         rungs[1:1] = [(VARIANCE, BOX)]
     return [layout.mesh(resolution, fine) for fine in rungs]
 

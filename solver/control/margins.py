@@ -28,6 +28,9 @@ WEIGHTS = Parts(
 
 # Where the variance lingers at 0 more than this, its part of the difference is measured apart.
 SPLIT_FROM = 0.25
+# So it is where today's variance and the typical one differ by this factor. The errors along the
+# variance and in time then both misstate its path, and have the shape of vega at every spot.
+SPLIT_DRIFT = 1.6
 # Above this deviation, an error that is made far away reaches all spots alike. The parts are then
 # one number, which can vanish by chance, so every axis is measured apart.
 SPLIT_ALL_FROM = 1.0

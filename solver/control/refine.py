@@ -133,7 +133,7 @@ class _Rounds:
     def _round(
         self, attempt: int, before: Entry, best: Entry | None, miss: float, is_guessed: bool
     ) -> Entry:
-        """The solve after `before`; or that again, marked as spent, if no better one is in reach."""
+        """The solve after `before`; or that again, marked as spent, if no better is in reach."""
         layout, last, work_left = self._layout, before.resolution, self._work_left
         if not attempt:
             last = affordable(layout, last, UNMEASURED_WORK * work_left)

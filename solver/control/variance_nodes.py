@@ -58,10 +58,14 @@ def has_step(problem: Problem) -> bool:
     return any(kink.is_step for kink in problem.known.kinks)
 
 
+def has_drifted(problem: Problem, factor: float) -> bool:
+    """Whether today's variance and the typical one differ by this factor, either way."""
+    return not 1.0 / factor < today_over_typical(problem) < factor
+
+
 def travels_far(problem: Problem) -> bool:
     """Whether the variance drifts a long way from today's."""
-    far = FAR_WITH_A_STEP if has_step(problem) else FAR
-    return not 1.0 / far < today_over_typical(problem) < far
+    return has_drifted(problem, FAR_WITH_A_STEP if has_step(problem) else FAR)
 
 
 def lingering(problem: Problem) -> float:

@@ -53,6 +53,11 @@ class Wall(NamedTuple):
     since: float = 0.0
     until: float = math.inf
 
+    @property
+    def beyond(self) -> tuple[float, float]:
+        """The spots at which the value is known."""
+        return (self.level, math.inf) if self.side > 0 else (0.0, self.level)
+
 
 class Column(NamedTuple):
     """One value to solve for. Columns share nodes, steps and, if their walls agree, factors."""

@@ -3,12 +3,14 @@
 import functools
 import itertools
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from solver.limits import SAME_TIME
 from solver.models.heston import Model, jump_law
+from solver.pde.conditions import with_steps_joined
 from solver.pde.problem import Condition, Period, Problem
 from solver.stepping.walls import wall_times
 
@@ -38,15 +40,19 @@ class Segment(NamedTuple):
         return self.late - self.early
 
 
+def _within_life(problem: Problem, times: Iterable[float]) -> set[float]:
+    return {time for time in times if SAME_TIME < time < problem.horizon - SAME_TIME}
+
+
 def _wall_changes(problem: Problem) -> set[float]:
     """The times within the problem's life at which a wall begins or ends."""
-    return {t for t in wall_times(problem.columns) if SAME_TIME < t < problem.horizon - SAME_TIME}
+    return _within_life(problem, wall_times(problem.columns))
 
 
 def _first_exercises(problem: Problem) -> set[float]:
     """The times after today at which an obstacle first holds."""
     starts = (span[0] for c in problem.columns if c.obstacle for span in c.obstacle.spans[:1])
-    return {time for time in starts if SAME_TIME < time < problem.horizon - SAME_TIME}
+    return _within_life(problem, starts)
 
 
 def _parameters(model: Model) -> tuple[object, ...]:
@@ -115,10 +121,7 @@ def segments_of(problem: Problem) -> tuple[Segment, ...]:
         if has_curves and (any(has_obstacle) or problem.has_walls):
             suddenness = SUDDEN_RATE * _rates_from_mean(problem, early, late)
             share = max(share, suddenness * _share_after(late, early, late))
-        segments.append(
-            Segment(
-                late, early, periods[-1], conditions.get(late, ()), has_obstacle, is_graded, share
-            )
-        )
+        dated = tuple(with_steps_joined(conditions.get(late, ())))
+        segments.append(Segment(late, early, periods[-1], dated, has_obstacle, is_graded, share))
     total = sum(segment.share for segment in segments)
     return tuple(segment._replace(share=segment.share / total) for segment in segments)

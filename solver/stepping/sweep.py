@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.compiled import DOUBLE, SINGLE, Floats, Precision
-from solver.pde.conditions import sampled, with_steps_joined
+from solver.pde.conditions import sampled
 from solver.pde.problem import Instant, Problem
 from solver.pde.scale import Units
 from solver.stepping.jump_term import move_base
@@ -107,7 +107,7 @@ class Sweep:
         if segment.conditions:
             units = Units(*leg.units[0].tolist())
             at = Instant(values, self._mesh.space.spot, units, self._baselines)
-            for condition in with_steps_joined(segment.conditions):
+            for condition in segment.conditions:
                 if self._observe:
                     self._observe(segment.late, values)
                 condition.apply(at)
