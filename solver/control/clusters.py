@@ -1,13 +1,13 @@
 """Where nodes crowd along the spot.
 
-These constants affect the cost only: the error estimate does not rely on them. Widths are in
-standard deviations unless they say otherwise. `python -m benchmarks.tune effort` tries some.
+But for those of gaps and drops, these constants affect the cost only. Widths are in standard
+deviations unless they say otherwise. `python -m benchmarks.tune effort` tries some.
 """
 
 import math
 
 from solver.control.goal import Goal
-from solver.control.variance_nodes import volatility_share
+from solver.control.variance_nodes import lingering, volatility_share
 from solver.lrpi.axis import Cluster
 from solver.models.heston import jump_law, typical_leverage
 from solver.models.jump_law import JumpLaw
@@ -25,6 +25,9 @@ STEP_WIDTH, STEP_WEIGHT = 0.5, 0.8  # At a wall or a step, where the value chang
 WINDOW_WEIGHT = 0.3  # Across a narrow window.
 # In a gap between a wall and a step, a share of its width. The coarsest check has five nodes there.
 GAP_WIDTH, GAP_WEIGHT = 0.25, 0.7
+# The widest mesh then has two cells within a dividend of a wall. Without them it may lose this
+# share of the wall's height times the dividends, which is a few times the worst that was measured.
+DROP_WEIGHT, LOST_PER_DROP = 0.45, 0.1
 APART = 0.5  # Of the density's peak. A kink that is nearer the main one shares its nodes.
 LEAST_WINDOW = 0.3  # In deviations: the narrowest cluster across a window.
 
@@ -59,6 +62,7 @@ def spot_clusters(goal: Goal) -> tuple[Cluster, ...]:
             clusters.append(Cluster(kink.log_spot, width, STEP_WEIGHT * kink.weight))
         elif abs(kink.log_spot - main.log_spot) > APART * peak:
             clusters.append(Cluster(kink.log_spot, max(peak, kink.smear), kink.weight))
+    clusters += _within_a_drop(goal)
     if goal.is_narrow:
         low, high = goal.window
         middle = 0.5 * (low + high) + problem.scale.offset
@@ -66,6 +70,26 @@ def spot_clusters(goal: Goal) -> tuple[Cluster, ...]:
             Cluster(middle, max(0.5 * (high - low), LEAST_WINDOW * goal.cell_unit), WINDOW_WEIGHT)
         )
     return tuple(clusters)
+
+
+def _within_a_drop(goal: Goal) -> list[Cluster]:
+    """At each wall, nodes across the spots that a dividend carries through it, or clear of it.
+
+    Paths whose variance lingers at 0 gather there. All meshes with a cell wider than the dividend
+    lose them alike, so their differences would not show it.
+    """
+    problem, known = goal.problem, goal.problem.known
+    levels = {wall.level for column in problem.columns for wall in column.walls}
+    if not (levels and (known.drops or known.log_drop) and lingering(problem)):
+        return []
+    height, clusters = max(kink.height for kink in known.kinks), []
+    by_fraction = known.log_drop / max(len(problem.conditions), 1)
+    for level in sorted(levels):
+        lost = LOST_PER_DROP * height * (sum(known.drops) / level + known.log_drop)
+        width = max(max(known.drops, default=0.0) / level, by_fraction)
+        if lost > goal.tolerance and width < problem.deviation:
+            clusters.append(Cluster(math.log(level), width, DROP_WEIGHT))
+    return clusters
 
 
 def _copies(law: JumpLaw, count: float, kink: float, deviation: float) -> list[Cluster]:

@@ -14,6 +14,7 @@ from solver.control.work import work_of
 from solver.limits import FACTOR_BYTES
 from solver.pde.problem import Problem
 from solver.stepping.operators import Context
+from solver.stepping.schedule import segments_of
 
 # The orders at which the estimate falls along the spot, the variance and time. A free boundary
 # holds the first two below the 4 of a smooth value.
@@ -128,7 +129,10 @@ def fewest_steps(problem: Problem) -> float:
     if not problem.obstacle_rates.side:
         return max(FEWEST_STEPS, STEPS_PER_DECAY * min(_decay(problem), LONGEST_DECAY))
     deviation = min(problem.total_deviation, WIDEST_DEVIATION)
-    factor = WITH_DATED_STEPS if problem.conditions and has_step(problem) else 1.0
+    # Steps that are taken before the first exercise do not count towards those with the obstacle.
+    share = sum(segment.share for segment in segments_of(problem) if any(segment.has_obstacle))
+    is_dated = problem.conditions and has_step(problem)
+    factor = WITH_DATED_STEPS if is_dated else min(1.0 / (share or 1.0), WITH_DATED_STEPS)
     return factor * (FEWEST_WITH_OBSTACLE + FEWEST_PER_DEVIATION * deviation)
 
 

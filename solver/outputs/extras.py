@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from solver.control.layout import AXES
 from solver.implied.black_scholes import Points
 from solver.outputs.boundary import exercise_boundary
 from solver.outputs.closer import looked_at_closer
@@ -36,12 +37,12 @@ def extras_of(
         priced = looked_at_closer(now, priced)
     else:
         turning = ()
-    bumper = Bumper(now, priced, spot / strike)
     extras: dict[str, Any] = {}
     if "rho" in outputs:
-        extras["rho"] = unit * bumper.rho(warnings)
+        extras["rho"] = unit * Bumper(now, priced, spot / strike, AXES).rho(warnings)
     if "model_sensitivities" in outputs:
-        extras["model_sensitivities"] = {n: unit * s for n, s in bumper.by_parameter().items()}
+        slopes = Bumper(now, priced, spot / strike).by_parameter()
+        extras["model_sensitivities"] = {name: unit * slope for name, slope in slopes.items()}
     for name, value in list(extras.items()):
         if not math.isfinite(sum(value.values()) if isinstance(value, dict) else value):
             extras[name] = None

@@ -2,14 +2,14 @@
 
 Every bumped price comes from one mesh, so that the mesh's error cancels. That mesh is the one that
 checked the price, made as fine as the main one along the variance and in time. A value with a
-step or a wall takes the main mesh itself.
+step or a wall takes the main mesh itself, and so does rho, which moves the exercise boundary most.
 """
 
 from functools import cached_property
 
 import numpy as np
 
-from solver.control.layout import AXES, TIME, VARIANCE
+from solver.control.layout import AXES, TIME, VARIANCE, Axes
 from solver.market.curve import shifted
 from solver.models.heston import periods_of
 from solver.models.parameter import parameters_of
@@ -37,14 +37,16 @@ def is_settled(valuation: Valuation, priced: Priced, moneyness: float) -> bool:
 class Bumper:
     """Prices a changed model or contract in the way that the unchanged one was priced."""
 
-    def __init__(self, valuation: Valuation, priced: Priced, moneyness: float) -> None:
+    def __init__(
+        self, valuation: Valuation, priced: Priced, moneyness: float, fine: Axes = SENSITIVITY_AXES
+    ) -> None:
         self._valuation, self._priced = valuation, priced
         self._again = Again(
             valuation,
             np.full(1, moneyness),
             np.ones(1),
             priced,
-            AXES if has_steps(priced.sources[0].solve) else SENSITIVITY_AXES,
+            AXES if has_steps(priced.sources[0].solve) else fine,
         )
         self._is_solved = priced.sources[0].solve is not None
         self._share = GRID_BUMP if self._is_solved else FOURIER_BUMP

@@ -10,6 +10,7 @@ import pytest
 from solver import (
     Curve,
     Dividend,
+    Heston,
     InputError,
     Market,
     Option,
@@ -18,6 +19,7 @@ from solver import (
     price_chain,
 )
 from solver.control import trials
+from solver.valuation.strikes import StrikeColumns
 from tests.solver.common import BATES, HESTON, JUMPY, MARKET, PUT, agree, binomial, black, still
 
 PAYING = Market(100, 0.04, dividends=[Dividend(0.1 + k / 4, 0.8) for k in range(4)])
@@ -57,6 +59,27 @@ def test_each_price_of_a_chain_is_that_of_the_option_alone(market, exercise, mat
         assert abs(chain.price[k] - alone.price) <= chain.error_estimate[k] + alone.error_estimate
         assert chain.delta[k] == pytest.approx(alone.greeks.delta, abs=0.01)
         assert chain.vega[k] == pytest.approx(alone.greeks.vega, abs=0.3)
+
+
+@pytest.mark.parametrize(("first", "amount"), [(DAY, 1.0), (0.2, 0.6)])
+def test_strikes_at_the_boundary_are_read_along_it_and_agree_with_their_own_solves(
+    first, amount, monkeypatch
+):
+    along, read = [], StrikeColumns.read
+
+    def noted(columns, solution, problem, options, *rest):
+        along.extend(100 / options[0] if columns.boundary else [])
+        return read(columns, solution, problem, options, *rest)
+
+    monkeypatch.setattr(StrikeColumns, "read", noted)
+    model, strikes = Heston(0.011, 1.6, 0.04, 0.3, -0.6), np.arange(85.0, 136.0)
+    market = Market(100, 0.07, dividends=[Dividend(first + k / 4, amount) for k in range(3)])
+    chain = price_chain(model, market, "put", "american", strikes, 0.75, tolerance=2e-5)
+    assert chain.converged.all() and along
+    for k in np.searchsorted(strikes, np.round(along[:3])):
+        alone = price(model, market, Option("put", "american", strikes[k], 0.75))
+        assert abs(chain.price[k] - alone.price) <= chain.error_estimate[k] + alone.error_estimate
+        assert chain.delta[k] == pytest.approx(alone.greeks.delta, abs=0.01)
 
 
 def test_ten_times_the_strikes_take_about_as_many_solves(solves):

@@ -139,3 +139,27 @@ def test_a_value_that_decays_fast_between_two_walls_holds():
         for each in (1.1635e-5, 2e-6)
     )
     assert found.converged and agree(found, fine)
+
+
+def test_a_european_holds_where_the_errors_in_a_drifting_variance_and_in_time_cancel():
+    model = Heston(0.0200646, 6.165541, 0.198727, 0.199394, 0.0176932)
+    market, put = Market(97.185, -0.007, -0.006), Option("put", "european", 100, 0.233001)
+    found = price(model, market, put, tolerance=1.618e-6, method=Method("lrpi"))
+    assert found.converged and agree(found, price(model, market, put))
+
+
+def test_a_touch_holds_where_a_dividend_is_narrower_than_the_cells_at_its_level():
+    model = Heston(0.509, 2.028, 0.021, 0.7595, 0.4715)
+    market = Market(141, 0.048, 0.024, [Dividend(time, 1.24) for time in (0.25, 0.5, 0.75)])
+    touch = Option("put", "american", 100, 0.977, payoff="cash_or_nothing")
+    found, fine = (price(model, market, touch, tolerance=each) for each in (5e-4, 5e-5))
+    assert found.converged and agree(found, fine)
+
+
+def test_a_put_holds_whose_exercise_begins_late_after_a_dividend():
+    diffusion = 0.0362339, 4.355206, 0.0473086, 0.492659, -0.796379
+    model = Kou(*diffusion, 1.571052, 0.417586, 0.01, 0.243092)
+    market = Market(101.341523, 0.0944681, dividends=[Dividend(0.00199989, 1.040363)])
+    put = Option("put", "american", 100, 0.00658512, earliest_exercise_time=0.00267125)
+    found, fine = (price(model, market, put, tolerance=each) for each in (1.045e-6, 1e-7))
+    assert found.converged and agree(found, fine)
