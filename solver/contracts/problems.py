@@ -21,8 +21,23 @@ MOVED_STEP_WEIGHT = 0.5  # Of those along the way that they move a step.
 DROP_KINK_WEIGHT, DROP_KINK_SMEAR = 0.5, 0.1
 # A dividend within this share of the life leaves a copy of a lower wall that is still sharp today.
 SOON = 0.1
+LATE, LATE_WEIGHT = 0.03, 0.25  # The last share of the life, in which the payoff's kink is sharp.
 # Dividends shape the mesh in its powers, so that nearby strikes share factors.
 DROP_LADDER = 2.0**0.5
+
+
+def _at_a_late_dividend(contracts: tuple[Contract, ...]) -> list[Kink]:
+    """The payoff's kink, and where it is moved to, if it is still sharp at the last dividend.
+
+    Moved between wide cells it leaves an error of second order, whose sign is a matter of chance.
+    """
+    maturity = contracts[0].life.maturity
+    lasts = [paid for c in contracts for paid in c.life.dividends[::-1] if paid.time < maturity]
+    if not lasts or (life := 1.0 - lasts[0].time / maturity) > LATE:
+        return []
+    moves = [math.log((1.0 + a) / (1.0 - f)) for time, a, f in lasts if time == lasts[0].time]
+    middle, smear = 0.5 * (max(moves) + min(moves)), 0.5 * (max(moves) - min(moves))
+    return [Kink(0.0, LATE_WEIGHT, life=life), Kink(middle, LATE_WEIGHT, smear, life)]
 
 
 def _known(contracts: tuple[Contract, ...], terms: Terms) -> Known:
@@ -46,6 +61,7 @@ def _known(contracts: tuple[Contract, ...], terms: Terms) -> Known:
             for wall in terms.columns[-1].walls_after(dividends[0].time)
             if wall.side < 0
         ]
+    kinks += _at_a_late_dividend(contracts)
     if 2.0 * sum(drops) > math.exp(-WIDEST_WINDOW):
         kinks.append(Kink(math.log(max(drops)), DROP_KINK_WEIGHT, DROP_KINK_SMEAR))
     return Known(tuple(kinks), tuple(drops), log_drop, terms.sharp_since)

@@ -13,6 +13,7 @@ from solver.models.heston import jump_law, typical_leverage
 from solver.models.jump_law import JumpLaw
 
 KINK_WIDTH = 0.36  # Of the density's peak.
+SHARPEST_KINK = 0.06  # Of that width, for a kink that has had no time to spread.
 BULK_WIDTH, BULK_WEIGHT = 0.6, 0.5  # Where the main kink has diffused to by today.
 FAR_WEIGHT = 0.1  # Nodes in each unit of the log spot, however far from any cluster.
 # Where variance lingers near 0, the density has a peak much narrower than its deviation.
@@ -60,6 +61,9 @@ def spot_clusters(goal: Goal) -> tuple[Cluster, ...]:
             spread = volatility_share(goal) * min(peak, deviation) * math.sqrt(kink.life)
             width = math.hypot(STEP_WIDTH * spread, kink.smear)
             clusters.append(Cluster(kink.log_spot, width, STEP_WEIGHT * kink.weight))
+        elif kink.life < 1.0:
+            spread = KINK_WIDTH * peak * max(math.sqrt(kink.life), SHARPEST_KINK)
+            clusters.append(Cluster(kink.log_spot, math.hypot(spread, kink.smear), kink.weight))
         elif abs(kink.log_spot - main.log_spot) > APART * peak:
             clusters.append(Cluster(kink.log_spot, max(peak, kink.smear), kink.weight))
     clusters += _within_a_drop(goal)

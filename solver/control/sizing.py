@@ -7,6 +7,7 @@ import numpy as np
 
 from solver.compiled import Floats
 from solver.control.estimate import boundary_errors, differences
+from solver.control.goal import Goal
 from solver.control.layout import BOX, SPOT, TIME, VARIANCE, Layout, Resolution
 from solver.control.trials import Trial, run_trial
 from solver.control.variance_nodes import has_step, travels_far
@@ -36,6 +37,10 @@ WIDEST_SPOT_STEP, MOST_SPOT_INTERVALS, FEWEST_STEPS = 0.25, 3800, 14.0
 FEWEST_WITH_OBSTACLE, FEWEST_PER_DEVIATION, WIDEST_DEVIATION = 24.0, 40.0, 2.0
 # This many times more where the obstacle meets a step on each date, as at a monitored barrier.
 WITH_DATED_STEPS = 2.5
+# On fewer steps than the second figure, a spell's error has no order, and is about what exercise
+# can gain over the square of the steps. The first, times the root of that gain in tolerances, keeps
+# it under half a tolerance.
+STEPS_PER_GAIN, ENOUGH_FOR_A_SPELL = 0.72, 28.0
 # Between two walls there are these for each factor e of decay, until next to nothing is left.
 STEPS_PER_DECAY, LONGEST_DECAY = 14.0, 12.0
 LEAST_ERROR = 1e-9  # Of an axis's share: what an error of 0 counts as.
@@ -124,8 +129,17 @@ def _decay(problem: Problem) -> float:
     return 0.5 * (math.pi * problem.deviation / min(widths, default=math.inf)) ** 2
 
 
-def fewest_steps(problem: Problem) -> float:
+def _for_spells(goal: Goal) -> float:
+    """The steps for the spell on the obstacle that may begin anew after each event."""
+    problem = goal.problem
+    gain = problem.at_stake / problem.horizon / goal.allowed  # In tolerances a year.
+    lengths = (each.length for each in segments_of(problem) if any(each.has_obstacle))
+    return sum(min(STEPS_PER_GAIN * math.sqrt(gain * each), ENOUGH_FOR_A_SPELL) for each in lengths)
+
+
+def fewest_steps(goal: Goal) -> float:
     """With fewer, a mesh and its check can both misjudge a decay, or a spell on the obstacle."""
+    problem = goal.problem
     if not problem.obstacle_rates.side:
         return max(FEWEST_STEPS, STEPS_PER_DECAY * min(_decay(problem), LONGEST_DECAY))
     deviation = min(problem.total_deviation, WIDEST_DEVIATION)
@@ -133,7 +147,8 @@ def fewest_steps(problem: Problem) -> float:
     share = sum(segment.share for segment in segments_of(problem) if any(segment.has_obstacle))
     is_dated = problem.conditions and has_step(problem)
     factor = WITH_DATED_STEPS if is_dated else min(1.0 / (share or 1.0), WITH_DATED_STEPS)
-    return factor * (FEWEST_WITH_OBSTACLE + FEWEST_PER_DEVIATION * deviation)
+    fewest = factor * (FEWEST_WITH_OBSTACLE + FEWEST_PER_DEVIATION * deviation)
+    return max(fewest, _for_spells(goal)) if problem.conditions else fewest
 
 
 def rounded(layout: Layout, ideal: Resolution) -> Resolution:
@@ -151,7 +166,7 @@ def rounded(layout: Layout, ideal: Resolution) -> Resolution:
     return Resolution(
         SPOT_LADDER ** round(math.log(step, SPOT_LADDER)),
         intervals,
-        max(ideal.steps * tightening ** (1.0 / ORDERS[TIME]), fewest_steps(layout.problem)),
+        max(ideal.steps * tightening ** (1.0 / ORDERS[TIME]), fewest_steps(layout.goal)),
         ideal.box,
     )
 
@@ -164,7 +179,7 @@ def affordable(layout: Layout, ideal: Resolution, work: float) -> Resolution:
         mesh = layout.main(resolution)
         is_quick = work_of(layout.problem, mesh) <= work
         fits = is_quick and mesh.space.factor_bytes <= FACTOR_BYTES
-        if fits or (resolution == last and resolution.steps == fewest_steps(layout.problem)):
+        if fits or (resolution == last and resolution.steps == fewest_steps(layout.goal)):
             break
         coarser, last = evenly_scaled(ideal, SHRINKING), resolution
         if is_quick:

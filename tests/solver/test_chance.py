@@ -163,3 +163,21 @@ def test_a_put_holds_whose_exercise_begins_late_after_a_dividend():
     put = Option("put", "american", 100, 0.00658512, earliest_exercise_time=0.00267125)
     found, fine = (price(model, market, put, tolerance=each) for each in (1.045e-6, 1e-7))
     assert found.converged and agree(found, fine)
+
+
+def test_a_long_put_holds_with_a_spell_of_exercise_after_each_yearly_dividend():
+    model = Heston(0.065734, 7.606376, 0.0350425, 1.103376, -0.167159)
+    market = Market(88.53463, 0.0522956, 0, [Dividend(0.221143 + k, 2.085379) for k in range(6)])
+    put = Option("put", "american", 100, 5.631868)
+    found, fine = (price(model, market, put, tolerance=each) for each in (3.90625e-5, 6e-6))
+    assert found.converged and agree(found, fine)
+
+
+@pytest.mark.parametrize("before", [1.6e-9, 1 / 365])
+def test_a_put_holds_with_a_large_dividend_just_before_expiry(before):
+    diffusion = 0.488304, 0.2, 0.142321, 0.652718, -0.438605
+    model = Kou(*diffusion, 0.106761, 0.722809, 0.0870143, 0.238256)
+    market = Market(108.55868, 0.0178572, dividends=[Dividend(1.59192 - before, 6.838698)])
+    put = Option("put", "american", 100, 1.59192)
+    found, fine = (price(model, market, put, tolerance=each) for each in (2.60586e-5, 3e-6))
+    assert found.converged and agree(found, fine)
