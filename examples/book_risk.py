@@ -1,6 +1,6 @@
 """The risk of a book in a DataFrame, under a saved fit: python book_risk.py fit.json
 
-`jumpmesh calibrate` makes that file from chain.csv; see docs/risk.md.
+`jumpmesh calibrate` makes that file from chain.csv; see docs/risk.md. It needs pandas.
 """
 
 import sys

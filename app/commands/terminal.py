@@ -88,7 +88,7 @@ def refusal(faults: Sequence[Any]) -> Iterator[str]:
     """A line for each fault, by its flag if it has one; and then all the flags to add."""
     flags: dict[str, list[str]] = {}
     for fault in faults:
-        field = (fault.field or "").removeprefix("scenarios.")
+        field = (fault.field or "").removeprefix("scenarios.").removeprefix("leverage.")
         name = field.split(".")[0].split("[")[0]
         is_flag = name in _FLAGS or field != (fault.field or "")
         label = flag_of(name) + ("" if name == "columns" else field.removeprefix(name))

@@ -92,8 +92,9 @@ class Dating:
                 yield f"market.{name}{NO_DATES}"
         has_stamps = has_dates and (self._is_timed or bool(self._offsets))
         gives_zone = has_stamps and not market.time_zone
+        has_eves = market.ex_dividend == "overnight" and any(d.date for d in market.dividends or ())
         for name in ("holidays",) if gives_zone else ("holidays", "calendar"):
-            if getattr(market, name) and market.day_count != "BUS/252":
+            if getattr(market, name) and market.day_count != "BUS/252" and not has_eves:
                 yield f"market.{name}{UNUSED}market.day_count is not BUS/252."
         if has_stamps and self.timeline and self.timeline.zone is None:
             yield from self._about_zone()

@@ -22,7 +22,10 @@ _RATES = " Check the units: rates are decimals, so 5% is 0.05."
 _VARIANCES = " Check the units: it is a variance as a decimal, so a volatility of 20% is 0.04."
 _SHIFTS = " Check the units: a shift is a share of the spot, so 10% down is -0.1."
 _POINTS = " Check the units: a shift is a decimal, so one point up is 0.01."
+_PRICES = " Check the units: they are prices, not moneyness or its log."
+_SLICES = 'Give a list of slices, such as [{"time": 1, "values": [1.1]}].'
 _UNITS = {
+    "spots": _PRICES,
     "rate": _RATES,
     "dividend_yield": _RATES,
     "v0": _VARIANCES,
@@ -46,6 +49,7 @@ _OTHER_NAMES = {
     "style": "exercise",
     "iv": "implied_volatility",
     "qty": "quantity",
+    "strikes": "spots",
     "tz": "time_zone",
     "vol_shifts": "volatility_shifts",
 }
@@ -140,7 +144,7 @@ def _explain(
     if kind == "literal_error":
         return f"{shown} is not known.", f"Use {context['expected']}."
     if kind == "greater_than_equal":
-        hint = _UNITS[name] if _UNITS.get(name) in (_RATES, _SHIFTS, _POINTS) else ""
+        hint = _UNITS[name] if _UNITS.get(name) in (_RATES, _SHIFTS, _POINTS, _PRICES) else ""
         return f"{shown} is too small.", f"Give at least {context['ge']:g}.{hint}"
     if kind == "less_than_equal":
         return f"{shown} is too large.", f"Give at most {context['le']:g}.{_UNITS.get(name, '')}"
@@ -150,5 +154,7 @@ def _explain(
         return f"It has {len(value)} entries.", f"Give at least {context['min_length']}."
     if kind == "string_too_long":
         return f"{shown} is too long.", f"Give at most {context['max_length']} characters."
+    if name == "leverage" and "kappa" in schema.model_fields:
+        return f"{shown} is not a slice or a list of them.", _SLICES
     found = _BY_PREFIX.get(kind.split("_")[0])
     return found and (f"{shown} {found[0]}", found[1])

@@ -59,7 +59,8 @@ class Market(Input):
     ex_dividend: Annotated[ExDividend, LOWER] | None = Field(
         None,
         description="With `same_day`, the default, exercise on a dividend's date comes before the "
-        "drop. With `overnight`, as for listed options, the last such exercise is a day earlier.",
+        "drop. With `overnight`, as for listed options, the last such exercise is on the "
+        "business day before.",
     )
     valuation_date: Date | None = Field(None, description="Needed with any other date.")
     day_count: Annotated[DayCount, UPPER] | None = Field(None, description="Default `ACT/365F`.")

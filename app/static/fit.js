@@ -24,6 +24,7 @@ const SETTINGS = prefixed("fit", [
   { name: "leverage", label: "Leverage function", choices: ["none", "fitted"] },
   { name: "mixing", alias: "leverage.mixing", label: "Mixing, from 0 to 1", hint: "1" },
   { name: "select", label: "Quotes to fit", choices: ["liquid", "all"] },
+  { name: "ex_dividend", alias: "market.ex_dividend", label: "Dividends drop (listed: overnight)", choices: ["same_day", "overnight"] },
 ]);
 
 const task = new Task("fit", [...HINTS, ...SETTINGS, ...MARKET]);
@@ -69,6 +70,7 @@ function fitQuotes(event) {
   event.preventDefault();
   if (!read) return;
   const market = { ...read.market, dividends: dividends(value("payouts")) };
+  if (value("ex_dividend") !== "same_day") market.ex_dividend = value("ex_dividend");
   // Parity gives Europeans' discount factors.
   const needsRate = read.quotes.some((quote) => quote.option.exercise !== "european");
   if (value("rate") || !needsRate) market.rate = number(value("rate") || "0");

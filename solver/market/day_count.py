@@ -3,6 +3,7 @@
 import calendar as gregorian
 from collections.abc import Iterable
 from datetime import date, datetime, time, timedelta, tzinfo
+from functools import cached_property
 from typing import Literal, get_args
 from zoneinfo import ZoneInfo
 
@@ -17,6 +18,7 @@ DayCount = Literal["ACT/365F", "ACT/360", "30/360", "ACT/ACT", "BUS/252"]
 
 CLOSING_TIME = time(16)
 ONE_DAY = timedelta(days=1)
+LONGEST_CLOSURE = 15  # Days. No exchange is shut for longer.
 # Under these some days have no length, so it matters where a day begins.
 UNEVEN_DAY_COUNTS = "30/360", "BUS/252"
 
@@ -64,8 +66,18 @@ class DayCounter:
         named = exchange.zone if exchange and time_zone is None else time_zone
         self.zone = None if named is None else zone_named("market.time_zone", named)
         listed = [as_when("market.holidays", day) for day in as_tuple("market.holidays", holidays)]
-        if day_count == "BUS/252":
-            self._business = BusinessDays(map(day_of, listed), exchange, deadline_of(deadline))
+        self._closures = [day_of(day) for day in listed], exchange, deadline_of(deadline)
+
+    @cached_property
+    def _business(self) -> BusinessDays:
+        return BusinessDays(*self._closures)
+
+    def eve_of(self, day: date) -> date:
+        """The business day before this one. That of a day when the market is shut is yesterday."""
+        if day == date.max or not self._business.between(day, day + ONE_DAY):
+            return day - ONE_DAY
+        earlier = (day - back * ONE_DAY for back in range(1, min(LONGEST_CLOSURE, day.toordinal())))
+        return next((each for each in earlier if self._business.between(each, day)), day - ONE_DAY)
 
     def day_of(self, when: When) -> date:
         """The market's date. Midnight in UTC is what a data frame makes of a plain date."""

@@ -57,7 +57,7 @@ class Timeline:
         """When the spot drops by a dividend of this date; 0 or less if it has dropped already.
 
         A stock goes ex at the open, so one that is dated today is past at any time of today.
-        `overnight` puts the drop just after the close before, or just after now if that has passed.
+        `overnight` puts the drop just after the last business day's close, or now if that is past.
         """
         if ex_dividend == "same_day" and isinstance(when, datetime):
             return self.time_of(when)
@@ -66,7 +66,7 @@ class Timeline:
             return min(self.time_of(day), 0.0)
         if ex_dividend == "same_day":
             return max(self.time_of(day), JUST_AFTER)
-        return max(self.time_of(day - ONE_DAY), 0.0) + JUST_AFTER
+        return max(self.time_of(self._counter.eve_of(day)), 0.0) + JUST_AFTER
 
     def after_days(self, days: int) -> float:
         """The time that is so many calendar days on, at the same time of day in the market."""

@@ -14,6 +14,7 @@ from solver.models.heston import Model, periods_of, slices_of
 from solver.models.slices import Slice
 
 HIGH_VARIANCE, HIGH_RATE = 2.0, 0.3
+HIGH_LEVERAGE = 5.0  # An L that is never lower is more likely a volatility in percent.
 FAR_FROM_KNOTS = 2.0  # A spot this factor beyond all of a leverage's knots suggests other units.
 _CAUSES = ("the spot nodes", "the variance nodes", "the time steps", "the edges of the box")
 
@@ -36,6 +37,11 @@ def _about_leverage(slices: tuple[Slice, ...], spot: float) -> Iterator[str]:
         yield f"model.leverage: {past} slices that end on or before the valuation date ignored."
     if slices and slices[-1].time <= SAME_TIME:
         yield "model.leverage: the last slice has ended, and is taken to hold on."
+    if slices and (least := min(min(each.levels) for each in slices)) >= HIGH_LEVERAGE:
+        yield (
+            f"model.leverage: it is {least:g} or more everywhere. Check the units: it multiplies "
+            "the volatility, so 1 changes nothing."
+        )
     if ends := [each.spots[end] for each in slices if len(each.spots) > 1 for end in (0, -1)]:
         low, high = min(ends), max(ends)
         if not low / FAR_FROM_KNOTS < spot < high * FAR_FROM_KNOTS:

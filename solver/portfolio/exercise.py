@@ -40,6 +40,12 @@ def hold_values(
     return list(values.tolist())
 
 
+def is_at_payoff(option: Option, spot: float, price: float) -> bool:
+    """Whether it is worth just what exercise pays now."""
+    paid = exercise_value(option, spot)
+    return paid > 0.0 and abs(price - paid) <= ROUNDING * unit_of(option)
+
+
 def is_best_exercised(option: Option, spot: float, hold_value: float) -> bool:
     """Whether exercise pays more than holding. At expiry it is now or never."""
     paid = exercise_value(option, spot)

@@ -16,7 +16,7 @@ from solver.models.heston import Model
 from solver.models.periods import aged
 from solver.outputs import notices
 from solver.portfolio.ageing import after_dividends, aged_market
-from solver.portfolio.exercise import hold_values, is_best_exercised
+from solver.portfolio.exercise import hold_values, is_at_payoff, is_best_exercised
 from solver.portfolio.meshes import Meshes
 from solver.portfolio.positions import Position
 from solver.portfolio.results import PositionResult
@@ -112,6 +112,9 @@ class Family:
         """Each position's result, and what they add to the book."""
         setting = self._setting
         vegas = setting.scaling.vegas(self._base, self._options[0].maturity)
+        # A call that is exercised before tonight's dividend is solved as if it were held.
+        prices = zip(self._options, self._base.price.tolist(), strict=True)
+        vegas[[is_at_payoff(option, setting.market.spot, price) for option, price in prices]] = 0.0
         holds = hold_values(
             setting.model, setting.market, self._options, self._base, setting.pricer
         )

@@ -126,6 +126,24 @@ def test_overnight_moves_the_last_exercise_before_a_dividend_a_day_back(server):
     assert call("2026-01-25") > call("2026-01-24") + 2e-3
 
 
+@pytest.mark.parametrize(
+    ("ex_date", "more"), [("2026-01-12", {}), ("2026-01-20", {"calendar": "CBOE"})]
+)
+@pytest.mark.parametrize("day_count", ["ACT/365F", "BUS/252"])
+def test_friday_is_the_last_day_to_exercise_before_a_weekend_or_a_holiday(
+    server, ex_date, more, day_count
+):
+    friday = "2026-01-16" if more else "2026-01-09"
+    market = {"spot": 100, "rate": 0.05, "valuation_date": friday, "day_count": day_count} | more
+    market |= {"ex_dividend": "overnight", "dividends": [{"date": ex_date, "amount": 3}]}
+    call = {"type": "call", "exercise": "american", "strike": 92, "expiry": "2026-01-23"}
+    book = {"model": EXAMPLE["model"], "market": market}
+    reply = server.post("/risk", book | {"positions": [{"option": call, "quantity": 1}]})
+    found = reply["positions"][0]["result"]
+    assert found["exercise_now"] and (found["price"], found["vega_per_point"]) == (8, 0)
+    assert not any("calendar" in warning for warning in reply["warnings"])
+
+
 def test_a_file_goes_from_read_to_a_fit_whose_prices_a_chain_gives_again(server):
     read = server.post("/quotes/read?exercise=american", FILE)
     quotes = [

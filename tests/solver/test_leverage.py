@@ -223,6 +223,7 @@ def test_bad_leverage_names_its_field(field, slices):
     [
         ([{"time": 1, "spots": [0.8, 1, 1.2], "values": [1.3, 1, 0.8]}], ["not moneyness"]),
         ([{"time": -0.5, "values": [1.3]}], ["has ended"]),
+        ([{"time": 1, "values": [20]}], ["multiplies the volatility"]),
         (SKEWED, []),
     ],
 )

@@ -146,6 +146,7 @@ def test_exercise_is_advised_where_it_pays_more_than_holding_until_tomorrow():
     deep, near = (each.result for each in risk(HESTON, market, calls).positions)
     later = Option("call", "american", 80, 0.1, earliest_exercise_time=DAY)
     assert (deep.exercise_now, near.exercise_now) == (True, False)
+    assert deep.vega_per_point == 0.0 < near.vega_per_point
     assert deep.hold_value == pytest.approx(price(HESTON, market, later).price, abs=0.008)
     assert near.hold_value == pytest.approx(near.price, abs=0.01)
 
