@@ -14,6 +14,9 @@ from solver.reading.convexity import convexity
 from solver.reading.region import edges_at
 from solver.reading.sheet import Sheet
 
+FARTHEST = 3.0  # In deviations from the strike: how far out an edge still matters.
+DEEPEST = 0.7  # In the log of the spot. A boundary that matters is seldom further from the strike.
+
 
 class Edge(NamedTuple):
     """One edge of one column's contact region, across the band of `v0`."""
@@ -56,6 +59,11 @@ def edges_of(problem: Problem, sheet: Sheet) -> list[Edge]:
     return [Edge(int(column), bool(is_upper), *rest) for column, is_upper, *rest in rows]
 
 
+def is_near(problem: Problem, edge: Edge) -> bool:
+    """Whether paths from around the strike may reach an edge."""
+    return abs(edge.low - problem.scale.offset) < FARTHEST * problem.deviation
+
+
 def boundary_parts(goal: Goal, sheet: Sheet) -> tuple[Floats, Floats]:
     """(columns, spot nodes): the `Parts` called `at_boundary` and `from_boundary`."""
     problem, y = goal.problem, sheet.nodes
@@ -68,3 +76,22 @@ def boundary_parts(goal: Goal, sheet: Sheet) -> tuple[Floats, Floats]:
             fading += np.minimum(y - low, 0.0)
         from_it[c] += size * np.exp(fading) * ((y > low) if is_upper else (y < high))
     return at_it, from_it
+
+
+def later_boundary_part(goal: Goal, sheet: Sheet) -> Floats:
+    """(columns, spot nodes): `from_boundary`, for a column that is exercised later but not today.
+
+    Its boundary is taken to lie a deviation in the money. The equation gives the jump in gamma
+    there: twice what exercise gains a year, over the variance.
+    """
+    problem, y, found = goal.problem, sheet.nodes, np.zeros(sheet.values.shape[:2])
+    obstacle, (side, *_) = problem.columns[0].obstacle, problem.obstacle_rates
+    if not (obstacle and obstacle.spans and (problem.conditions or obstacle.spans[0][0] > 0.0)):
+        return found
+    place = problem.scale.offset + side * min(problem.deviation, DEEPEST)
+    cell = min(max(int(y.searchsorted(place)), 1), len(y) - 1)
+    gamma = 2.0 * problem.at_stake * problem.today.cash / problem.deviation**2
+    fading = np.exp(-0.5 * ((y - place) / problem.total_deviation) ** 2)
+    found[: problem.value_columns] = gamma * (y[cell] - y[cell - 1]) ** 2 * fading
+    found[[edge.column for edge in edges_of(problem, sheet) if is_near(problem, edge)]] = 0.0
+    return found

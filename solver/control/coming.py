@@ -9,15 +9,13 @@ import math
 import numpy as np
 
 from solver.compiled import Floats
-from solver.control.boundaries import Edge, edges_of
+from solver.control.boundaries import FARTHEST, Edge, edges_of, is_near
 from solver.lrpi.axis import mapped_with_slope
 from solver.pde.problem import Problem
 from solver.reading.convexity import convexity
 from solver.reading.sheet import Sheet
 
-# In deviations: the most that the spot may diffuse before the first event, and how far from the
-# strike an edge still matters.
-SOON, FARTHEST = 0.15, 3.0
+SOON = 0.15  # In deviations: the most that the spot may diffuse before the first event.
 # Across this many nodes either side of a step, gamma rises from under this share of its top.
 STEP_NODES, STEP_FROM = 3, 0.15
 FELT = 0.15  # The wait smooths the step, so it leaves the error of one with this share of its size.
@@ -44,8 +42,8 @@ def _coming_edges(problem: Problem, sheet: Sheet) -> list[Edge]:
         return []
     band = [mapped_with_slope(sheet.row_clusters, variance)[0] for variance in problem.band]
     row = min(int(0.5 * sum(band)), sheet.values.shape[2] - 2)
-    is_near = np.abs(sheet.nodes - problem.scale.offset) < FARTHEST * problem.deviation
-    near, edges = np.flatnonzero(is_near)[:: -int(side)], []
+    is_within = np.abs(sheet.nodes - problem.scale.offset) < FARTHEST * problem.deviation
+    near, edges = np.flatnonzero(is_within)[:: -int(side)], []
     for c, values in enumerate(sheet.values[: problem.value_columns]):
         gammas = convexity(sheet.nodes, values[:, row : row + 2].copy(), _NO_EDGES)
         below, above = (_gamma_step(sheet.nodes[near], line) for line in gammas[near].T)
@@ -58,7 +56,7 @@ def _coming_edges(problem: Problem, sheet: Sheet) -> list[Edge]:
 
 def sharp_edges(problem: Problem, sheet: Sheet) -> list[Edge]:
     """Today's edges; or, if those are all far out, any that are coming."""
-    edges, reach = edges_of(problem, sheet), FARTHEST * problem.deviation
-    if any(abs(edge.low - problem.scale.offset) < reach for edge in edges):
+    edges = edges_of(problem, sheet)
+    if any(is_near(problem, edge) for edge in edges):
         return edges
     return _coming_edges(problem, sheet) or edges

@@ -13,7 +13,7 @@ import numpy as np
 
 from solver.compiled import Floats
 from solver.control import margins
-from solver.control.boundaries import boundary_parts
+from solver.control.boundaries import boundary_parts, later_boundary_part
 from solver.control.differences import difference_parts
 from solver.control.entry import Entry
 from solver.control.goal import Goal
@@ -57,6 +57,7 @@ def boundary_errors(goal: Goal, sheet: Sheet) -> Floats:
     """(columns, spot nodes): what free boundaries add to the estimate."""
     at_it, from_it = boundary_parts(goal, sheet)
     at_it *= max(margins.THIN_BELOW / todays_share(goal.problem), 1.0)
+    from_it += margins.LATER_BOUNDARY * later_boundary_part(goal, sheet)
     return margins.WEIGHTS.at_boundary * at_it + margins.WEIGHTS.from_boundary * from_it
 
 

@@ -26,6 +26,9 @@ WEIGHTS = Parts(
     local=0.6, nearby=0.6, lower=0.4, typical=0.3, at_boundary=0.16, from_boundary=0.035
 )
 
+# A boundary that is not there today is felt from afar, and counts for this share of one that is.
+LATER_BOUNDARY = 0.3
+
 # Where the variance lingers at 0 more than this, its part of the difference is measured apart.
 SPLIT_FROM = 0.25
 # So it is where today's variance and the typical one differ by this factor. The errors along the

@@ -181,3 +181,11 @@ def test_a_put_holds_with_a_large_dividend_just_before_expiry(before):
     put = Option("put", "american", 100, 1.59192)
     found, fine = (price(model, market, put, tolerance=each) for each in (2.60586e-5, 3e-6))
     assert found.converged and agree(found, fine)
+
+
+def test_a_put_holds_whose_exercise_boundary_does_not_reach_today():
+    model = Heston(0.23400477, 6.2247989, 0.4, 0.05, -0.7114734)
+    market = Market(75.367022, 0.05403584, -0.02130095)
+    put = Option("put", "american", 100, 1.4647485, earliest_exercise_time=0.93835785)
+    found, fine = (price(model, market, put, tolerance=each) for each in (9.765625e-6, 1e-6))
+    assert found.converged and agree(found, fine)
