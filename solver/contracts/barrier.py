@@ -23,6 +23,11 @@ from solver.pde.problem import LEAST_HEIGHT, Kink
 
 # Next to a wall the value changes about as fast as next to a step renewed this often.
 WALL_LIFE = 0.25
+NARROWEST_GAP = 1e-6  # In the log of the spot. A step that is nearer a wall is as good as on it.
+
+
+def _steps_of(value: Piecewise | int) -> list[float]:
+    return value.steps() if isinstance(value, Piecewise) else []
 
 
 class Level(NamedTuple):
@@ -159,12 +164,14 @@ class Knock(Contract):
             Kink(math.log(spot), life=life, height=height)
             for spot, height in zip(spots.tolist(), heights.tolist(), strict=True)
         )
-        # Only a jump reaches a step beyond a wall, and then needs nodes between the two.
+        # A step that shares its nodes with a wall has an erratic error, on either side of it.
+        walls, of_payoff = terms.columns[-1].walls, terms.columns[0].terminal.steps()
+        levels = [wall.level for wall in walls]
         gaps = (
-            Kink(0.5 * math.log(step * wall.level), gap=abs(math.log(step / wall.level)))
-            for wall in terms.columns[-1].walls
-            if isinstance(wall.value, Piecewise)
-            for step in wall.value.steps()
+            Kink(0.5 * math.log(step * wall.level), gap=gap)
+            for wall in walls
+            for step in sorted({*_steps_of(wall.value), *set(of_payoff).difference(levels)})
+            if (gap := abs(math.log(step / wall.level))) > NARROWEST_GAP
         )
         return terms._replace(
             kinks=(*terms.kinks, *steps, *gaps), sharp_since=0.0, has_fixed_levels=True

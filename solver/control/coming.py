@@ -17,8 +17,8 @@ from solver.reading.sheet import Sheet
 
 SOON = 0.15  # In deviations: the most that the spot may diffuse before the first event.
 # Across this many nodes either side of a step, gamma rises from under this share of its top.
-STEP_NODES, STEP_FROM = 3, 0.15
-FELT = 0.15  # The wait smooths the step, so it leaves the error of one with this share of its size.
+STEP_NODES, STEP_FROM = 4, 0.3
+FELT = 0.25  # The wait smooths the step, so it leaves the error of one with this share of its size.
 _NO_EDGES = np.zeros((0, 2))
 
 

@@ -19,7 +19,7 @@ from solver.lrpi.shapes import EDGE, ENTRIES, WIDTH, Basis
 from solver.models.coefficients import Diffusion, diffusion_of
 from solver.models.heston import Model
 
-# The sawtooth along variance is damped by this share of the drift, and by half as much where the
+# The sawtooth along an axis is damped by this share of the drift, and by half as much where the
 # square of the cell's Péclet number is the second figure.
 DAMPING, DAMPING_FADES = 0.06, 10.0
 _PADDED = 4 * LANES
@@ -130,6 +130,24 @@ def _lean_upwind(stiffness: Floats, transport: Floats, strength: float, fading: 
                 stiffness[i, j, 2 * WIDTH + b] -= damping * weight
 
 
+@compiled
+def _lean_along_spot(
+    stiffness: Floats, place: Indices, transport: Floats, v: Floats, strength: float, fading: float
+) -> None:
+    """The same along the spot, where `transport` has the diffusion at a variance of 1.
+
+    Nodes that stand still, as they do for a wall, see the jumps' compensator as a drift. At a low
+    variance it sends a step's sawtooth to the wall, which reflects it as an error of either sign.
+    """
+    columns, rows, _ = stiffness.shape
+    for i in range(EDGE, columns - EDGE):
+        for j in range(rows):
+            drift, diffusion = transport[0, i], transport[1, i] * v[j]
+            damping = strength * drift**3 / (drift**2 + fading * diffusion**2 + 1e-300)
+            for a, weight in enumerate((1.0, -4.0, 6.0, -4.0, 1.0)):
+                stiffness[i, j, a * WIDTH + place[j]] -= damping * weight
+
+
 @functools.lru_cache(maxsize=4)
 def _across_discs(axis: Axis, basis: Basis, is_variance: bool) -> Floats:
     """`Axis.sample` across each node's disc. It is kept for the model's next period or slice."""
@@ -138,7 +156,13 @@ def _across_discs(axis: Axis, basis: Basis, is_variance: bool) -> Floats:
 
 
 def stiffness_matrix(
-    diffusion: Diffusion, frame: float, spot: Axis, variance: Axis, basis: Basis
+    diffusion: Diffusion,
+    frame: float,
+    spot: Axis,
+    variance: Axis,
+    basis: Basis,
+    *,
+    has_walls: bool = False,
 ) -> Floats:
     """(columns, rows, 25). `frame` is the drift of the frame alone, with no compensator."""
     discs, place = disc_tables(basis), places(variance.size)
@@ -146,6 +170,10 @@ def stiffness_matrix(
     spot_factors, variance_factors, uses = flux_terms(diffusion, *samples, basis.radius)
     stiffness = _contract(spot_factors, variance_factors, np.array(uses), discs.integrals, place)
     kappa, theta = diffusion.kappa, diffusion.theta
+    if has_walls and (drift := abs(diffusion.drift)):
+        y, p, _ = spot.at_nodes
+        along_spot = np.array([drift * p, 0.5 * (p * diffusion.along_spot(y)) ** 2])
+        _lean_along_spot(stiffness, place, along_spot, variance.nodes, DAMPING, DAMPING_FADES)
     _carry_the_spot(stiffness, discs.mass, place, spot.nodes, diffusion.drift, frame)
     along_variance = transport(kappa, theta, diffusion.sigma, variance)
     _lean_upwind(stiffness, along_variance, DAMPING, DAMPING_FADES)
@@ -153,6 +181,10 @@ def stiffness_matrix(
     return stiffness
 
 
-def stiffness_of(model: Model, frame: float, spot: Axis, variance: Axis, basis: Basis) -> Floats:
+def stiffness_of(
+    model: Model, frame: float, spot: Axis, variance: Axis, basis: Basis, *, has_walls: bool = False
+) -> Floats:
     """The stiffness matrix of a constant model, in a frame that drifts by `frame` a year."""
-    return stiffness_matrix(diffusion_of(model, frame), frame, spot, variance, basis)
+    return stiffness_matrix(
+        diffusion_of(model, frame), frame, spot, variance, basis, has_walls=has_walls
+    )

@@ -76,7 +76,8 @@ class Operators:
         self._held: dict[StepMatrix, Factored] = {}
         self._factor_bytes = space.factor_bytes_in(precision)
         model, self._law = period.model, jump_law(period.model)
-        self._stiffness = stiffness_of(model, period.drift, *space)
+        self._has_walls = any(below >= 0 or above < space.spot.size for _, (below, above) in uses)
+        self._stiffness = stiffness_of(model, period.drift, *space, has_walls=self._has_walls)
         distinct = tuple(self._last_use)
         if context.cache is None or self._factor_bytes * len(distinct) > LARGEST_ENTRY:
             jumps = self._jumps(self._precision)
@@ -130,8 +131,7 @@ class Operators:
 
     def _jumps(self, precision: Precision) -> PackedJumps:
         (spot, variance, _), recent = self._space, self._context.recent
-        has_walls = any(below >= 0 or above < spot.size for _, (below, above) in self._last_use)
-        return recent.call(jumps_for, self._law, spot, variance, has_walls, precision, recent)
+        return recent.call(jumps_for, self._law, spot, variance, self._has_walls, precision, recent)
 
     def _build(self) -> Arrays:
         jumps = self._jumps(self._precision)

@@ -72,12 +72,13 @@ class StrikeColumns(NamedTuple):
         return np.asarray(spots + shifts * np.minimum(room, 1.0))
 
     def along_boundary(self, problem: Problem, sheet: Sheet) -> "StrikeColumns | None":
-        """The same, read along the exercise boundary; None unless each column has just one."""
+        """The same, read along the exercise boundary; None unless most columns show just one."""
         edges = [] if self.is_exact else sharp_edges(problem, sheet)
-        if [edge.column for edge in edges] != list(range(len(self.sizes))):
+        places = {edge.column: 0.5 * (edge.low + edge.high) for edge in edges}
+        if len(places) < len(edges) or 2 * len(places) < len(self.sizes):
             return None
-        places = [0.5 * (edge.low + edge.high) for edge in edges]
-        fitted = np.polyfit(self.sizes, places, min(BOUNDARY_DEGREE, len(places) - 2))
+        degree = min(BOUNDARY_DEGREE, len(self.sizes) - 2, len(places) - 1)
+        fitted = np.polyfit([self.sizes[c] for c in places], list(places.values()), degree)
         return self._replace(boundary=tuple(fitted.tolist()))
 
     def weights(self, sizes: Floats) -> Floats:

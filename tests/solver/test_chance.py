@@ -189,3 +189,13 @@ def test_a_put_holds_whose_exercise_boundary_does_not_reach_today():
     put = Option("put", "american", 100, 1.4647485, earliest_exercise_time=0.93835785)
     found, fine = (price(model, market, put, tolerance=each) for each in (9.765625e-6, 1e-6))
     assert found.converged and agree(found, fine)
+
+
+@pytest.mark.parametrize("level", [102, 110.40533])
+def test_a_digital_knock_out_holds_where_frequent_jumps_leave_a_strong_drift(level):
+    diffusion = 0.294171, 1.338818, 0.0286478, 0.902407, -0.520585
+    model, market = Bates(*diffusion, 4.885782, -0.187423, 0.179607), Market(83.8608, 0.026, 0.0095)
+    out = Barrier("out", upper=level)
+    put = Option("put", "european", 100, 1.580362, barrier=out, payoff="cash_or_nothing")
+    found, fine = (price(model, market, put, tolerance=each) for each in (9.92e-5, 1e-5))
+    assert found.converged and agree(found, fine)
