@@ -78,6 +78,21 @@ def boundary_parts(goal: Goal, sheet: Sheet) -> tuple[Floats, Floats]:
     return at_it, from_it
 
 
+def slant_part(goal: Goal, sheet: Sheet) -> Floats:
+    """(columns, spot nodes): `at_boundary` along the variance.
+
+    Its spacing is how far the boundary moves from one row of nodes to the next.
+    """
+    problem, y, found = goal.problem, sheet.nodes, np.zeros(sheet.values.shape[:2])
+    if edges := edges_of(problem, sheet):
+        bottom, top = (mapped_with_slope(sheet.row_clusters, end)[0] for end in problem.band)
+    for c, _, low, high, gamma, _ in edges:
+        move = min((high - low) / (top - bottom), problem.deviation)
+        apart = np.maximum(np.maximum(low - y, y - high), 0.0)
+        found[c] += gamma * move**2 * np.exp(-((apart / (move or 1.0)) ** 2))
+    return found
+
+
 def later_boundary_part(goal: Goal, sheet: Sheet) -> Floats:
     """(columns, spot nodes): `from_boundary`, for a column that is exercised later but not today.
 

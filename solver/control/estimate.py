@@ -13,7 +13,7 @@ import numpy as np
 
 from solver.compiled import Floats
 from solver.control import margins
-from solver.control.boundaries import boundary_parts, later_boundary_part
+from solver.control.boundaries import boundary_parts, later_boundary_part, slant_part
 from solver.control.differences import difference_parts
 from solver.control.entry import Entry
 from solver.control.goal import Goal
@@ -61,6 +61,11 @@ def boundary_errors(goal: Goal, sheet: Sheet) -> Floats:
     return margins.WEIGHTS.at_boundary * at_it + margins.WEIGHTS.from_boundary * from_it
 
 
+def slant_errors(goal: Goal, sheet: Sheet) -> Floats:
+    """(columns, spot nodes): what they add by crossing the rows of variance at a slant."""
+    return margins.SLANT * slant_part(goal, sheet)
+
+
 def _beside_walls(goal: Goal, nodes: Floats) -> Floats:
     """The factor on a draft's estimate at each node.
 
@@ -105,6 +110,9 @@ def checked_solve(layout: Layout, resolution: Resolution, context: Context) -> E
     trials = [run_trial(goal, mesh, context) for mesh in ladder_of(layout, resolution)]
     main, check = trials[0], trials[-1]
     errors = _weighted(ladder_parts(goal, trials)) + boundary_errors(goal, main.sheet)
+    errors += slant_errors(goal, main.sheet)
     errors *= _beside_walls(goal, main.sheet.nodes)
+    if goal.problem.obstacle_rates.side and resolution.variance_intervals < margins.COARSE_BELOW:
+        errors *= margins.COARSE_FACTOR
     solution = solution_of(main, check, errors, margins.EXTRAPOLATION)
     return Entry(solution, resolution, layout.focus, sum(main.mesh.steps))

@@ -29,6 +29,11 @@ WEIGHTS = Parts(
 # A boundary that is not there today is felt from afar, and counts for this share of one that is.
 LATER_BOUNDARY = 0.3
 
+# Where a boundary moves far between two rows, that axis converges at little over first order.
+SLANT = 0.06
+# So may every axis at once, with an obstacle and fewer intervals along the variance than this.
+COARSE_BELOW, COARSE_FACTOR = 13, 1.4
+
 # Where the variance lingers at 0 more than this, its part of the difference is measured apart.
 SPLIT_FROM = 0.25
 # So it is where today's variance and the typical one differ by this factor. The errors along the

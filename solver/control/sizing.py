@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from solver.compiled import Floats
-from solver.control.estimate import boundary_errors, differences
+from solver.control.estimate import boundary_errors, differences, slant_errors
 from solver.control.goal import Goal
 from solver.control.layout import BOX, SPOT, TIME, VARIANCE, Layout, Resolution
 from solver.control.trials import Trial, run_trial
@@ -67,17 +67,19 @@ def by_axis(
 
     goal = layout.goal
     both, fine_steps = trial(SPOT, TIME), trial(TIME)
-    nodes = both.sheet.nodes
-
-    def on_coarse_nodes(axis: int) -> Floats:
-        return differences(goal, fine_steps, trial(TIME, axis), nodes)
+    nodes, fine_rows = both.sheet.nodes, trial(TIME, VARIANCE)
+    slants = [
+        np.interp(nodes, fine_rows.sheet.nodes, row) for row in slant_errors(goal, fine_rows.sheet)
+    ]
 
     parts = [
         differences(goal, both, fine_steps) + boundary_errors(goal, both.sheet),
-        on_coarse_nodes(VARIANCE),
+        differences(goal, fine_steps, fine_rows, nodes) + slants,
         differences(goal, both, trial(SPOT)),
     ]
-    return nodes, np.array([*parts, on_coarse_nodes(BOX)] if BOX in axes else parts)
+    if BOX in axes:
+        parts.append(differences(goal, fine_steps, trial(TIME, BOX), nodes))
+    return nodes, np.array(parts)
 
 
 def scaled(resolution: Resolution, ratios: list[float]) -> Resolution:

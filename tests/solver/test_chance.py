@@ -199,3 +199,22 @@ def test_a_digital_knock_out_holds_where_frequent_jumps_leave_a_strong_drift(lev
     put = Option("put", "european", 100, 1.580362, barrier=out, payoff="cash_or_nothing")
     found, fine = (price(model, market, put, tolerance=each) for each in (9.92e-5, 1e-5))
     assert found.converged and agree(found, fine)
+
+
+def test_a_chain_holds_beside_a_boundary_that_moves_far_with_the_variance():
+    model = Heston(0.445965, 0.915686, 0.134076, 1.000574, -0.879556)
+    market = Market(115.79502, 0.0351095, 0.0375517)
+    strikes = 100 * np.exp(0.296688 * np.linspace(-2, 2, 15))
+    found, fine = (
+        price_chain(model, market, "put", "american", strikes, 0.197378, tolerance=each)
+        for each in (1.97145e-5, 3e-6)
+    )
+    assert (np.abs(found.price - fine.price) <= found.error_estimate + fine.error_estimate).all()
+
+
+def test_a_call_holds_where_every_axis_of_the_coarsest_mesh_converges_slowly():
+    model = Heston(0.0732015, 0.562485, 0.101997, 0.218696, -0.921826)
+    market = Market(83.040607, -0.00571969, 0, [Dividend(0.686311 + k, 0.594979) for k in range(3)])
+    call = Option("call", "american", 100, 3.444232)
+    found, fine = (price(model, market, call, tolerance=each) for each in (9.15118e-6, 1e-6))
+    assert found.converged and agree(found, fine)
