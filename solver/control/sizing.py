@@ -41,6 +41,7 @@ WITH_DATED_STEPS = 2.5
 # can gain over the square of the steps. The first, times the root of that gain in tolerances, keeps
 # it under half a tolerance.
 STEPS_PER_GAIN, ENOUGH_FOR_A_SPELL = 0.72, 28.0
+AFTER_A_KINK = 2.0  # Times as many for a call, whose exercise at a dividend leaves a kink as well.
 # Between two walls there are these for each factor e of decay, until next to nothing is left.
 STEPS_PER_DECAY, LONGEST_DECAY = 14.0, 12.0
 LEAST_ERROR = 1e-9  # Of an axis's share: what an error of 0 counts as.
@@ -136,7 +137,10 @@ def _for_spells(goal: Goal) -> float:
     problem = goal.problem
     gain = problem.at_stake / problem.horizon / goal.allowed  # In tolerances a year.
     lengths = (each.length for each in segments_of(problem) if any(each.has_obstacle))
-    return sum(min(STEPS_PER_GAIN * math.sqrt(gain * each), ENOUGH_FOR_A_SPELL) for each in lengths)
+    steps = sum(
+        min(STEPS_PER_GAIN * math.sqrt(gain * each), ENOUGH_FOR_A_SPELL) for each in lengths
+    )
+    return steps * (AFTER_A_KINK if problem.obstacle_rates.side > 0 else 1.0)
 
 
 def fewest_steps(goal: Goal) -> float:

@@ -218,3 +218,15 @@ def test_a_call_holds_where_every_axis_of_the_coarsest_mesh_converges_slowly():
     call = Option("call", "american", 100, 3.444232)
     found, fine = (price(model, market, call, tolerance=each) for each in (9.15118e-6, 1e-6))
     assert found.converged and agree(found, fine)
+
+
+def test_a_call_holds_that_is_exercised_both_at_dividends_and_for_a_negative_rate():
+    model = Heston(0.061100921, 0.24471171, 0.22019668, 0.15135111, -0.85690007)
+    paid = [Dividend(0.59094871 + k, 1.6775615) for k in range(5)]
+    market, call = (
+        Market(114.849421, -0.005719686, 0, paid),
+        Option("call", "american", 100, 5.2662666),
+    )
+    found = price(model, market, call, tolerance=9.575e-6)
+    by_adi, uncertainty = 35.20143, 5e-5
+    assert found.converged and abs(found.price - by_adi) <= found.error_estimate + uncertainty
