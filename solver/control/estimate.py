@@ -13,7 +13,7 @@ import numpy as np
 
 from solver.compiled import Floats
 from solver.control import margins
-from solver.control.boundaries import boundary_parts, later_boundary_part, slant_part
+from solver.control.boundaries import boundary_parts, edges_of, later_boundary_part, slant_part
 from solver.control.differences import difference_parts
 from solver.control.entry import Entry
 from solver.control.goal import Goal
@@ -66,6 +66,17 @@ def slant_errors(goal: Goal, sheet: Sheet) -> Floats:
     return margins.SLANT * slant_part(goal, sheet)
 
 
+def _beside_boundaries(goal: Goal, sheet: Sheet) -> Floats:
+    """(columns, spot nodes): the factor on the estimate, if the spot and variance move as one."""
+    problem, factors = goal.problem, np.ones(sheet.values.shape[:2])
+    rho = max(abs(piece.model.rho) for piece in problem.pieces)
+    more = float(np.interp(rho, margins.CORRELATED, (0.0, margins.CORRELATED_FACTOR - 1.0)))
+    for c, _, low, high, *_ in edges_of(problem, sheet) if more else ():
+        apart = (sheet.nodes - 0.5 * (low + high)) / problem.deviation
+        factors[c] += more * np.exp(-(apart**2))
+    return factors
+
+
 def _beside_walls(goal: Goal, nodes: Floats) -> Floats:
     """The factor on a draft's estimate at each node.
 
@@ -111,7 +122,7 @@ def checked_solve(layout: Layout, resolution: Resolution, context: Context) -> E
     main, check = trials[0], trials[-1]
     errors = _weighted(ladder_parts(goal, trials)) + boundary_errors(goal, main.sheet)
     errors += slant_errors(goal, main.sheet)
-    errors *= _beside_walls(goal, main.sheet.nodes)
+    errors *= _beside_walls(goal, main.sheet.nodes) * _beside_boundaries(goal, main.sheet)
     if goal.problem.obstacle_rates.side and resolution.variance_intervals < margins.COARSE_BELOW:
         errors *= margins.COARSE_FACTOR
     solution = solution_of(main, check, errors, margins.EXTRAPOLATION)

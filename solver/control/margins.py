@@ -31,6 +31,8 @@ LATER_BOUNDARY = 0.3
 
 # Where a boundary moves far between two rows, that axis converges at little over first order.
 SLANT = 0.06
+# It does so further from the boundary too, as the size of rho goes from the one to the other.
+CORRELATED, CORRELATED_FACTOR = (0.7, 0.9), 1.8
 # So may every axis at once, with an obstacle and fewer intervals along the variance than this.
 COARSE_BELOW, COARSE_FACTOR = 13, 1.4
 
