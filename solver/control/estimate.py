@@ -26,6 +26,7 @@ from solver.control.variance_nodes import (
     todays_share,
     travels_far,
 )
+from solver.models.leverage import is_affine
 from solver.reading.sheet import Sheet
 from solver.stepping.mesh import Mesh
 from solver.stepping.operators import Context
@@ -67,13 +68,17 @@ def slant_errors(goal: Goal, sheet: Sheet) -> Floats:
 
 
 def _beside_boundaries(goal: Goal, sheet: Sheet) -> Floats:
-    """(columns, spot nodes): the factor on the estimate, if the spot and variance move as one."""
+    """(columns, spot nodes): the factor on the estimate, under a strong rho or a leverage."""
     problem, factors = goal.problem, np.ones(sheet.values.shape[:2])
     rho = max(abs(piece.model.rho) for piece in problem.pieces)
-    more = float(np.interp(rho, margins.CORRELATED, (0.0, margins.CORRELATED_FACTOR - 1.0)))
-    for c, _, low, high, *_ in edges_of(problem, sheet) if more else ():
-        apart = (sheet.nodes - 0.5 * (low + high)) / problem.deviation
-        factors[c] += more * np.exp(-(apart**2))
+    by_rho = float(np.interp(rho, margins.CORRELATED, (0.0, margins.CORRELATED_FACTOR - 1.0)))
+    by_leverage = (margins.LEVERED_FACTOR - 1.0) * any(
+        not is_affine(p.model) for p in problem.pieces
+    )
+    for c, _, low, high, _, spacing in edges_of(problem, sheet) if by_rho or by_leverage else ():
+        apart = sheet.nodes - 0.5 * (low + high)
+        factors[c] += by_rho * np.exp(-((apart / problem.deviation) ** 2))
+        factors[c] += by_leverage * np.exp(-((apart / (margins.READ_CELLS * spacing)) ** 2))
     return factors
 
 

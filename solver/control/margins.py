@@ -45,6 +45,9 @@ SPLIT_DRIFT = 1.6
 # one number, which can vanish by chance, so every axis is measured apart.
 SPLIT_ALL_FROM = 1.0
 
+# A value within these cells of its boundary is read from a smooth curve, which a leverage may bend.
+READ_CELLS, LEVERED_FACTOR = 5.0, 3.0
+
 # A draft may miss the layer that a low variance leaves at a wall. It is felt this many cells away.
 LAYER_CELLS = 3
 

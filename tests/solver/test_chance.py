@@ -230,3 +230,19 @@ def test_a_call_holds_that_is_exercised_both_at_dividends_and_for_a_negative_rat
     found = price(model, market, call, tolerance=9.575e-6)
     by_adi, uncertainty = 35.20143, 5e-5
     assert found.converged and abs(found.price - by_adi) <= found.error_estimate + uncertainty
+
+
+def test_a_put_holds_where_a_leverage_bends_beside_its_exercise_boundary():
+    spots = [40.873318, 65.179445, 103.93969, 165.74948]
+    leverage = [
+        {"time": 1.79658, "spots": spots, "values": [1.563165, 0.929356, 0.70994, 0.750846]},
+        {"time": 2.413572, "spots": spots, "values": [0.718162, 0.754224, 0.701323, 0.637865]},
+    ]
+    diffusion = 0.023938, 3.714504, 0.12568, 1.107053, -0.04626
+    model = Kou(*diffusion, 2.01847, 0.199753, 0.07313, 0.368342, leverage=leverage)
+    market, put = (
+        Market(82.308755, 0.091056, 0.069176),
+        Option("put", "american", 182.21188, 2.962564),
+    )
+    found, fine = (price(model, market, put, tolerance=each) for each in (2.859e-3, 2e-4))
+    assert found.converged and agree(found, fine)
