@@ -24,7 +24,7 @@ const SETTINGS = prefixed("fit", [
   { name: "leverage", label: "Leverage function", choices: ["none", "fitted"] },
   { name: "mixing", alias: "leverage.mixing", label: "Mixing, from 0 to 1", hint: "1" },
   { name: "select", label: "Quotes to fit", choices: ["liquid", "all"] },
-  { name: "ex_dividend", alias: "market.ex_dividend", label: "Dividends drop (listed: overnight)", choices: ["same_day", "overnight"] },
+  { name: "ex_dividend", alias: "market.ex_dividend", label: "Ex-date rule (listed: overnight)", choices: ["same_day", "overnight"] },
 ]);
 
 const task = new Task("fit", [...HINTS, ...SETTINGS, ...MARKET]);
