@@ -3,7 +3,7 @@
 The truth is Fourier's for Europeans that are forced through LRPI. For Americans it is differences
 of the ADI pricer's values, at the drawn spot and just outside the exercise boundary; and for
 barriers, beside the level. An error is a share of that Greek's size at the money, since a Greek may
-be 0 at the spot itself. A Greek that a warning calls unreliable is counted apart.
+be 0 at the spot itself. Beside a barrier, one that a warning calls unreliable is counted apart.
 """
 
 import argparse
@@ -38,6 +38,8 @@ def _ours(case: Case, spot: float, method: str = "auto") -> Array:
         model, replace(market, spot=spot), option, method=method, outputs=["rho", "higher_greeks"]
     )
     values = np.array([*found.greeks, found.rho, *(found.higher_greeks or ())])
+    if not option.barrier:
+        return values
     doubted = " ".join(
         each.partition("unreliable")[0] for each in found.warnings if "unreliable" in each
     )

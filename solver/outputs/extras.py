@@ -33,10 +33,10 @@ def extras_of(
     now = valuation._replace(contract=valuation.contract.today(spot / strike))
     turning = ("rho",) * ("rho" in outputs) + HigherGreeks._fields * ("higher_greeks" in outputs)
     solve = priced.sources[0].solve
-    if turning and solve and has_steps(solve) and is_at_boundary(solve, spot / strike):
-        priced = looked_at_closer(now, priced)
-    else:
+    if not (turning and solve and is_at_boundary(solve, spot / strike)):
         turning = ()
+    elif has_steps(solve):
+        priced = looked_at_closer(now, priced)
     extras: dict[str, Any] = {}
     if "rho" in outputs:
         extras["rho"] = unit * Bumper(now, priced, spot / strike, AXES).rho(warnings)

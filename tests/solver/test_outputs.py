@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from solver import Dividend, Market, Option, price
+from solver import Dividend, Heston, Market, Option, price
 from solver.implied.black import implied_deviation, time_value
 from tests.solver.common import (
     BATES,
@@ -96,6 +96,18 @@ def test_rho_is_smooth_in_the_spot():
     spots = np.linspace(90, 110, 21)
     rhos = [price(HESTON, Market(s, 0.05), PUT, outputs=["rho"]).rho for s in spots]
     assert np.abs(np.diff(rhos, 3)).max() < 1e-3 * np.abs(rhos).max()
+
+
+@pytest.mark.parametrize(
+    ("spot", "doubted"), [(77.0, {"rho", "vanna", "volga", "charm"}), (85.0, set()), (60.0, set())]
+)
+def test_a_puts_rho_and_higher_greeks_are_doubted_only_at_its_boundary(spot, doubted):
+    # The boundary is at 76.3. At 77 the default mesh gives a rho of -7.3, and a tight one -4.5.
+    model, market = Heston(0.0348, 8.38, 0.0717, 0.094, -0.38), Market(spot, 0.0777, 0.0576)
+    put = Option("put", "american", 100.0, 0.5814)
+    found = price(model, market, put, outputs=["rho", "higher_greeks"])
+    assert {warning.partition(":")[0] for warning in found.warnings} == doubted
+    assert not price(model, market, put).warnings
 
 
 @EVERY_MODEL
