@@ -15,7 +15,7 @@ from solver.control.work import work_of
 from solver.limits import FACTOR_BYTES
 from solver.pde.problem import Problem
 from solver.stepping.operators import Context
-from solver.stepping.schedule import segments_of
+from solver.stepping.schedule import changes_model, segments_of
 
 # The orders at which the estimate falls along the spot, the variance and time. A free boundary
 # holds the first two below the 4 of a smooth value.
@@ -133,14 +133,15 @@ def _decay(problem: Problem) -> float:
 
 
 def _for_spells(goal: Goal) -> float:
-    """The steps for the spell on the obstacle that may begin anew after each event."""
+    """The steps for the spell on the obstacle that may begin anew with each segment."""
     problem = goal.problem
     gain = problem.at_stake / problem.horizon / goal.allowed  # In tolerances a year.
     lengths = (each.length for each in segments_of(problem) if any(each.has_obstacle))
     steps = sum(
         min(STEPS_PER_GAIN * math.sqrt(gain * each), ENOUGH_FOR_A_SPELL) for each in lengths
     )
-    return steps * (AFTER_A_KINK if problem.obstacle_rates.side > 0 else 1.0)
+    has_kinks = problem.conditions and problem.obstacle_rates.side > 0
+    return steps * (AFTER_A_KINK if has_kinks else 1.0)
 
 
 def fewest_steps(goal: Goal) -> float:
@@ -154,7 +155,8 @@ def fewest_steps(goal: Goal) -> float:
     is_dated = problem.conditions and has_step(problem)
     factor = WITH_DATED_STEPS if is_dated else min(1.0 / (share or 1.0), WITH_DATED_STEPS)
     fewest = factor * (FEWEST_WITH_OBSTACLE + FEWEST_PER_DEVIATION * deviation)
-    return max(fewest, _for_spells(goal)) if problem.conditions else fewest
+    has_spells = problem.conditions or changes_model(problem)
+    return max(fewest, _for_spells(goal)) if has_spells else fewest
 
 
 def rounded(layout: Layout, ideal: Resolution) -> Resolution:

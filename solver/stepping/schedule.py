@@ -60,6 +60,12 @@ def _parameters(model: Model) -> tuple[object, ...]:
     return model.kappa, model.theta, model.sigma, model.rho, jump_law(model)
 
 
+def changes_model(problem: Problem) -> bool:
+    """Whether any parameter changes within the problem's life."""
+    pairs = itertools.pairwise(problem.periods)
+    return any(_parameters(one.model) != _parameters(other.model) for one, other in pairs)
+
+
 def _cuts(problem: Problem, events: set[float]) -> list[float]:
     """Latest first. A change of period or obstacle that nearly meets an event is moved to it."""
     cuts = {0.0, problem.horizon, *events}

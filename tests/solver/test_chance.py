@@ -246,3 +246,14 @@ def test_a_put_holds_where_a_leverage_bends_beside_its_exercise_boundary():
     )
     found, fine = (price(model, market, put, tolerance=each) for each in (2.859e-3, 2e-4))
     assert found.converged and agree(found, fine)
+
+
+def test_a_put_holds_where_each_change_of_the_model_moves_its_boundary():
+    means = (0.0757227, -0.5458899), (0.1388975, -0.5118265), (0.2716314, -0.3846156)
+    periods = [{"time": time, "jump_mean": mean} for time, mean in means]
+    diffusion = 0.1932554, 5.589296, 0.182398, 0.1511335, -0.7746752
+    model = Bates(*diffusion, 0.0919545, -0.1563337, 0.3115423, periods=periods)
+    market = Market(122.503463, 0.0709027, -0.0113551)
+    put = Option("put", "american", 100, 0.4331559)
+    found, fine = (price(model, market, put, tolerance=each) for each in (4.27637e-6, 1e-6))
+    assert found.converged and agree(found, fine)
