@@ -15,7 +15,11 @@ from solver.contracts.groups import Group
 
 
 class ChainWork:
-    """The `Workload` of a chain. Its tasks are its groups, costliest first."""
+    """The `Workload` of a chain. Its tasks are its groups.
+
+    Those that need no mesh come first, so that no hard solve can cost them the deadline. The
+    others follow from the costliest down, which keeps all threads busy to the end.
+    """
 
     def __init__(self, order: ChainOrder, pricer: Pricer) -> None:
         self._order, self._pricer, self.size = order, pricer, order.size
@@ -26,9 +30,10 @@ class ChainWork:
         costed = []
         for group in order.groups:
             CHECKPOINT.check()
-            costed.append((group, order.cost_of(group).seconds))
-        self.shares = packed(sorted(costed, key=lambda pair: -pair[1]), TURN_SECONDS)
-        seconds = sum(seconds for _, seconds in costed)
+            costed.append((group, order.cost_of(group)))
+        costed.sort(key=lambda pair: (pair[1].bytes > 0, -pair[1].seconds))
+        self.shares = packed(((group, cost.seconds) for group, cost in costed), TURN_SECONDS)
+        seconds = sum(cost.seconds for _, cost in costed)
         self.cost = Cost(seconds, order.size * entry_bytes(order.outputs))
 
     def do(self, task: Group, stop: Stop) -> int:

@@ -87,6 +87,16 @@ def test_the_deadline_stops_prices_calibrations_and_the_rest_of_a_batch():
         wait_for_busy(server, 0, seconds=4)
 
 
+def test_a_hard_option_does_not_cost_a_chains_europeans_the_deadline():
+    still = {"type": "heston", "v0": 9e-8, "kappa": 1, "theta": 9e-8, "sigma": 0, "rho": 0}
+    plain = {"type": "call", "exercise": "european", "strike": 100, "maturity": 0.5}
+    touch = plain | {"exercise": "american", "payoff": "cash_or_nothing", "strike": 101.5113}
+    request = {"model": still, "market": {"spot": 100, "rate": 0.03}, "options": [touch, plain]}
+    with Server(threads=1, deadline_seconds=0.5) as server:
+        hard, easy = server.post("/price/chain", request)["results"]
+    assert hard["error"]["status"] == 504 and easy["result"]["converged"]
+
+
 @pytest.mark.ci
 def test_sigterm_finishes_what_is_in_flight():
     request = changed(ENDLESS, method={"grid": ENDLESS["method"]["grid"] | {"time_steps": 1500}})
