@@ -125,9 +125,12 @@ def about_method(asked: Method, used: Method) -> Iterator[str]:
             yield f"method.{name}: ignored, since {reason}."
 
 
-def about_error(entry: Entry | None, is_fixed: bool, error: float, tolerance: float) -> str:
+def about_error(
+    option: Option, entry: Entry | None, is_fixed: bool, error: float, tolerance: float
+) -> str:
     """Why the tolerance was missed. `entry` is LRPI's solution, if it was used."""
-    missed = f"tolerance: not met; the error may be {error:.2g} of the strike, not {tolerance:g}."
+    unit = "cash" if option.payoff in ("cash_or_nothing", "range") else "strike"
+    missed = f"tolerance: not met; the error may be {error:.2g} of the {unit}, not {tolerance:g}."
     if entry is None:
         return f"{missed} The distribution is too near a point mass, or the price too large."
     cause = _CAUSES[entry.cause]

@@ -63,7 +63,9 @@ def results_of(
         ]
         if errors[k] > tolerance:
             entry = source.solve and source.solve.entry
-            warnings.append(notices.about_error(entry, bool(method.grid), errors[k], tolerance))
+            warnings.append(
+                notices.about_error(group.option, entry, bool(method.grid), errors[k], tolerance)
+            )
         elif source.solve and has_steps(source.solve):
             warnings += about_greeks(valuation, source.solve, moneyness[k])
         if wants_volatility:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from solver import Barrier, Bates, Dividend, Market, Option, price
+from solver import Barrier, Bates, Dividend, Grid, Market, Method, Option, price
 from tests.solver.common import BATES, HESTON, MARKET, PUT, agree, still
 
 GROWING = Market(100, 0.05)
@@ -131,3 +131,10 @@ def test_a_window_that_leaves_a_touch_no_room_ends_it_even_at_a_dividend(level):
     paying = replace(MARKET, dividends=[Dividend(0.35, 4)])
     found = price(HESTON, paying, longer, tolerance=1e-4)
     assert found.converged and agree(found, price(HESTON, MARKET, touch, tolerance=1e-4))
+
+
+def test_a_digitals_missed_tolerance_is_told_in_its_cash():
+    touch = Option("call", "american", 110, 0.5, payoff="cash_or_nothing")
+    coarse = Method("lrpi", grid=Grid(24, 6, 8))
+    (warning,) = price(still(0.25), Market(100, 0.03), touch, method=coarse).warnings
+    assert "of the cash" in warning
