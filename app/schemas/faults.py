@@ -2,6 +2,7 @@
 
 import difflib
 import json
+import re
 from collections.abc import Iterable, Iterator
 from typing import Any, TypeVar, get_args
 
@@ -53,6 +54,8 @@ _OTHER_NAMES = {
     "tz": "time_zone",
     "vol_shifts": "volatility_shifts",
 }
+_LEVEL_NAMES = "level", "barrier", "barrier_level", "value", "h", "H"
+_DATE_LIKE = re.compile(r"\d[-/]\w+[-/]\d")
 _NUMBER = "Write a plain finite number, such as 0.05, with no percent sign or comma."
 _BY_PREFIX = {
     "float": ("is not a number.", _NUMBER),
@@ -134,6 +137,8 @@ def _explain(
         owners = [tag for tag, model in MODELS.items() if name in parameters_of(model)]
         if owners and "kappa" in schema.model_fields:
             return "This model has no such parameter.", f"Remove it, or use {' or '.join(owners)}."
+        if name in _LEVEL_NAMES and "knock" in schema.model_fields:
+            return "It is not a known field.", "Name it lower if it is under the spot, or upper."
         return "It is not a known field.", unknown_field(name, schema.model_fields)
     if value is REPEATED:
         return "This duplicate key is given more than once.", "Keep one."
@@ -156,5 +161,9 @@ def _explain(
         return f"{shown} is too long.", f"Give at most {context['max_length']} characters."
     if name == "leverage" and "kappa" in schema.model_fields:
         return f"{shown} is not a slice or a list of them.", _SLICES
+    if name == "closing_time":
+        return f"{shown} is not a time of day.", "Write it as 16:00, and any zone in time_zone."
+    if name == "maturity" and isinstance(value, str) and _DATE_LIKE.search(value[:40]):
+        return f"{shown} is not a number of years.", "Give a date as expiry, in place of maturity."
     found = _BY_PREFIX.get(kind.split("_")[0])
     return found and (f"{shown} {found[0]}", found[1])

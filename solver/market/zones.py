@@ -18,7 +18,9 @@ _REGIONS = {"ET": "America/New_York", "CT": "America/Chicago", "PT": "America/Lo
 # Names in the database that are the host's own zone, or a city's winter time all the year.
 _MISLEADING = {"localtime", "Factory", "posixrules", "EST", "MST"}
 _LIKELY = _REGIONS | dict.fromkeys(("EST", "EDT"), _REGIONS["ET"])
-_LIKELY |= dict.fromkeys(("CST", "CDT"), _REGIONS["CT"])
+_LIKELY |= dict.fromkeys(("CST", "CDT"), _REGIONS["CT"]) | {"SGT": "Asia/Singapore"}
+_LIKELY |= {"JST": "Asia/Tokyo", "HKT": "Asia/Hong_Kong", "KST": "Asia/Seoul"}
+_LIKELY |= {"IST": "Asia/Kolkata", "BST": "Europe/London", "CEST": "Europe/Berlin"}
 
 _CLOCK = r"\d:\d\d(?::\d\d(?:[.,]\d+)?)?|T\d{2,6}(?![\d:])(?:[.,]\d+)?|\d(?=\s*[ap]\.?m\b)"
 _NAME = r"[a-z]+(?:/[a-z_]+(?:-[a-z_]+)*)*"

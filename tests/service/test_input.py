@@ -68,6 +68,13 @@ BAD = [
     ("model.type", "missing", changed(EXAMPLE, model={"type": None})),
     ("model", "not an object", changed(EXAMPLE, model="bates")),
     ("model.jump_intensity", "bates or svcj", changed(EXAMPLE, model={"type": "heston"})),
+    ("market.closing_time", "as 16:00", changed(EXAMPLE, market={"closing_time": "4pm"})),
+    ("option.maturity", "as expiry", changed(EXAMPLE, option={"maturity": "2026-06-19"})),
+    (
+        "option.barrier.level",
+        "lower",
+        changed(EXAMPLE, option={"barrier": {"knock": "out", "level": 90}}),
+    ),
     ("model.kapa", "Did you mean kappa?", edited("kappa", "kapa")),
     ("option.Strike", "Did you mean strike?", edited("strike", "Strike")),
     ("tolerence", "Did you mean tolerance?", changed(EXAMPLE, tolerence=1e-4)),
