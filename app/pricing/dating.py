@@ -8,7 +8,7 @@ from functools import cached_property
 from app.checkpoint import CHECKPOINT
 from app.schemas.products import Market
 from solver import InputError
-from solver.market.dates import When, is_utc_midnight
+from solver.market.dates import When, are_plain, is_midnight, is_utc_midnight
 from solver.market.day_count import UNEVEN_DAY_COUNTS
 from solver.market.timeline import Timeline
 from solver.market.zones import zone_named
@@ -25,6 +25,7 @@ class Dating:
         self._market = market
         self._has_plain_dates = False
         self._offsets: set[timedelta | None] = set()  # Of the timestamps that were turned.
+        self._has_hours = False  # Whether any date, or the valuation date beside it, had a time.
 
     @cached_property
     def timeline(self) -> Timeline | None:
@@ -51,6 +52,7 @@ class Dating:
         if self.timeline is None:
             cause = f"It is missing, and {field} needs it."
             raise InputError("market.valuation_date", cause, "Add it.")
+        self._has_hours |= not are_plain(self.timeline.today, when)
         if isinstance(when, datetime):
             self._require_zone(when, field)
             self._offsets.add(when.utcoffset())
@@ -62,10 +64,11 @@ class Dating:
         """What is surprising about the time that an expiry gets."""
         timeline = self.timeline
         assert timeline is not None
-        if is_utc_midnight(expiry):
+        if is_midnight(expiry):
             yield (
-                "it is stamped at midnight UTC, as data frames write plain dates, and is taken as "
-                + ("that instant" if self._is_timed else "a plain date")
+                f"it is stamped at midnight{' UTC' * is_utc_midnight(expiry)}, as data frames "
+                "write plain dates, and is taken as "
+                + ("that instant" if timeline.is_midnight_as_instant(expiry) else "a plain date")
                 + ". If the option expires at the market's close, give the date alone."
             )
         if timeline.day_count in UNEVEN_DAY_COUNTS and timeline.counts_no_time_to(expiry):
@@ -96,6 +99,11 @@ class Dating:
         for name in ("holidays",) if gives_zone else ("holidays", "calendar"):
             if getattr(market, name) and market.day_count != "BUS/252" and not has_eves:
                 yield f"market.{name}{UNUSED}market.day_count is not BUS/252."
+        if self._has_hours and market.valuation_date and is_midnight(market.valuation_date):
+            yield (
+                "market.valuation_date: it is stamped at midnight, as data frames write plain "
+                "dates, and is taken as that instant. For the market's close, give the date alone."
+            )
         if has_stamps and self.timeline and self.timeline.zone is None:
             yield from self._about_zone()
 
@@ -110,18 +118,19 @@ class Dating:
     def _about_zone(self) -> Iterator[str]:
         market, today = self._market, self._market.valuation_date
         offsets = self._offsets | ({today.utcoffset()} if isinstance(today, datetime) else set())
+        is_utc = not today.utcoffset() if isinstance(today, datetime) else not any(offsets)
         if market.day_count in UNEVEN_DAY_COUNTS and len(offsets) > 1:
             yield (
                 "market.time_zone: it is missing and the timestamps' offsets differ, so days are "
                 f"counted at the offset of each later one. {_NAME_THE_ZONE}"
             )
-        elif self._is_timed and self._has_plain_dates and not market.closing_time:
-            assert isinstance(today, datetime)
-            if not today.utcoffset():
-                yield (
-                    "market.time_zone: it is missing, so plain dates stand at 16:00 UTC. "
-                    f"{_NAME_THE_ZONE}"
-                )
+        elif is_utc and self._is_timed and self._has_plain_dates and not market.closing_time:
+            yield (
+                "market.time_zone: it is missing, so plain dates stand at 16:00 UTC. "
+                f"{_NAME_THE_ZONE}"
+            )
+        elif is_utc and self._has_hours and market.day_count in UNEVEN_DAY_COUNTS:
+            yield f"market.time_zone: it is missing, so days are counted in UTC. {_NAME_THE_ZONE}"
 
     @cached_property
     def _is_timed(self) -> bool:

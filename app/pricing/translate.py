@@ -103,7 +103,8 @@ class Translator:
         if maturity is None:
             raise InputError(f"{path}.maturity", "It is missing.", "Give maturity or expiry.")
         if option.expiry and maturity < 0.0:
-            raise InputError(f"{path}.expiry", "It is before the valuation date.", "Check both.")
+            field = f"{path}.expiry"
+            raise self._dating.timeline_for(option.expiry, field).expired(field, option.expiry)
         for remark in self._dating.about_expiry(option.expiry) if option.expiry else ():
             self._remark(f"{path}.expiry", remark)
         times = self.either(path, option, "exercise_times", "exercise_dates")

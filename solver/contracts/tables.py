@@ -46,6 +46,10 @@ def time_of(field: str, given: Any, market: Market) -> float:
     if market.timeline is None:
         remedy = "Give years, or give the market timeline=Timeline(valuation_date)."
         raise InputError(field, "It is a date, and the market has no valuation date.", remedy)
+    if market.timeline.is_midnight_as_instant(when):
+        cause = f"{when} is stamped at midnight, so it may stand for a plain date."
+        remedy = "Give the date alone, as .dt.date does; or if midnight is meant, a second later."
+        raise InputError(field, cause, remedy)
     return market.timeline.time_of(when)
 
 
@@ -62,8 +66,8 @@ def _in_years(cells: dict[str, Any], market: Market) -> dict[str, Any]:
             timed[years] = [time_of(field, each, market) for each in as_tuple(field, cell)]
         else:
             timed[years] = time_of(field, cell, market)
-    if "maturity" not in cells and timed.get("maturity", 0.0) < 0.0:
-        raise InputError("option.expiry", "It is before the valuation date.", "Check both.")
+    if market.timeline and "maturity" not in cells and timed.get("maturity", 0.0) < 0.0:
+        raise market.timeline.expired("option.expiry", as_when("option.expiry", cells["expiry"]))
     return timed
 
 

@@ -173,8 +173,8 @@ def _timed(path: str, fields: Any, timeline: Timeline | None) -> Fields:
 def option_of(fields: Fields, timeline: Timeline | None) -> Option:
     """The option. Its barrier is a `Barrier`, or the fields of one."""
     values = _timed("option", fields, timeline)
-    if fields.get("expiry") is not None and values["maturity"] < 0.0:
-        raise InputError("option.expiry", "It is before the valuation date.", "Check both.")
+    if timeline and fields.get("expiry") is not None and values["maturity"] < 0.0:
+        raise timeline.expired("option.expiry", as_when("option.expiry", fields["expiry"]))
     with _shaped("option"):
         if isinstance(barrier := values.get("barrier"), Mapping):
             values["barrier"] = Barrier(**_timed("option.barrier", barrier, timeline))

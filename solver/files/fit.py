@@ -3,6 +3,7 @@
 import json
 import os
 import warnings as python_warnings
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date
 from numbers import Real
@@ -17,7 +18,7 @@ from solver.files.faults import MB
 from solver.files.fit_format import FitFields, opened
 from solver.files.hints import Hints
 from solver.files.sources import content_of
-from solver.market.dates import When
+from solver.market.dates import When, as_when
 from solver.market.market import Market
 from solver.models.heston import Model
 from solver.portfolio.positions import Holding, Position, Unread
@@ -73,9 +74,20 @@ class Fit:
         """
         given = Hints(**hints, spot=self.market.spot)
         found = read_book(content_of(book), given, NoDeadline(), fitted=self.underlying)
-        for warning in found.warnings:
+        for warning in (*found.warnings, *_about_midnights(found.lines, self.market)):
             python_warnings.warn(warning, stacklevel=2)
         return [holding_of(line, self) for line in found.lines if line.kind != "passed"]
+
+
+def _about_midnights(lines: Iterable[Line], market: Market) -> Iterator[str]:
+    """A warning, if any expiry looks like a plain date and counts as an instant."""
+    expiries = (line.option.get("expiry") for line in lines if line.option)
+    whens = (as_when("expiry", each) for each in expiries if each)
+    if market.timeline and any(map(market.timeline.is_midnight_as_instant, whens)):
+        yield (
+            "expiry: some are stamped at midnight, and are taken as that instant. For options "
+            "that expire at the market's close, give the date alone."
+        )
 
 
 def holding_of(line: Line, fit: Fit) -> Holding:

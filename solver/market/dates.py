@@ -5,7 +5,7 @@ import functools
 import re
 import unicodedata
 from datetime import date, datetime, time, timedelta, timezone, tzinfo
-from typing import Any, Literal
+from typing import Any, Literal, TypeGuard
 
 import numpy as np
 from dateutil import parser
@@ -93,7 +93,12 @@ def read_date(text: str, order: DateOrder | None = None) -> When:
     """
     text = unicodedata.normalize("NFKC", text).replace("\N{MINUS SIGN}", "-").strip()
     moment = _moment(text, order)
-    return moment.date() if moment.tzinfo is None and moment.time() == time() else moment
+    return _plain_at_midnight(moment)
+
+
+def _plain_at_midnight(when: When) -> When:
+    """Midnight with no offset is how spreadsheets and data frames hold a plain date."""
+    return day_of(when) if is_midnight(when) and when.tzinfo is None else when
 
 
 def at_fixed_offset(moment: datetime) -> datetime:
@@ -103,7 +108,12 @@ def at_fixed_offset(moment: datetime) -> datetime:
 
 
 def as_when(field: str, value: Any) -> When:
-    """From a date, a datetime, a NumPy or pandas one, or text."""
+    """From a date, a datetime, a NumPy or pandas one, or text. A bare midnight is a plain date."""
+    return _plain_at_midnight(as_written(field, value))
+
+
+def as_written(field: str, value: Any) -> When:
+    """The same, but a datetime stays one even at midnight."""
     if isinstance(value, np.datetime64):
         is_day = np.datetime_data(value.dtype)[0] == "D"
         value = value.item() if is_day else value.astype("datetime64[us]").item()
@@ -117,9 +127,22 @@ def as_when(field: str, value: Any) -> When:
         raise InputError(field, f"{value!r:.70} {error}", REMEDY) from None
 
 
+def is_midnight(when: When) -> TypeGuard[datetime]:
+    """Whether it is stamped 00:00, at whatever offset."""
+    return isinstance(when, datetime) and when.time() == time()
+
+
 def is_utc_midnight(when: When) -> bool:
-    """Whether it is what a data frame makes of a plain date."""
-    return isinstance(when, datetime) and when.time() == time() and when.utcoffset() == timedelta()
+    """Whether it is what a data frame in UTC makes of a plain date."""
+    return is_midnight(when) and when.utcoffset() == timedelta()
+
+
+def are_plain(*whens: When) -> bool:
+    """Whether all are plain dates. Midnight, bare or in UTC, is a time only beside another."""
+    return all(
+        not isinstance(when, datetime) or (is_midnight(when) and not when.utcoffset())
+        for when in whens
+    )
 
 
 def day_of(when: When, zone: tzinfo | None = None) -> date:

@@ -10,7 +10,15 @@ from zoneinfo import ZoneInfo
 from solver.arguments import as_tuple, of_type
 from solver.errors import InputError, one_of
 from solver.market.calendars import BusinessDays, exchange_named
-from solver.market.dates import When, as_when, at_fixed_offset, day_of, is_utc_midnight
+from solver.market.dates import (
+    When,
+    are_plain,
+    as_when,
+    as_written,
+    at_fixed_offset,
+    day_of,
+    is_utc_midnight,
+)
 from solver.market.zones import zone_named
 from solver.protocols import Deadline, deadline_of
 
@@ -41,10 +49,11 @@ def year_fraction(
 
     A datetime's time of day counts, as a share of its day. Beside one, a plain date stands at
     `closing_time` in `time_zone`, an IANA name, and days are counted there. The default is the
-    calendar's zone, and with no calendar the datetime's own.
+    calendar's zone, and with no calendar the datetime's own. Midnight, with no offset or in UTC, is
+    how data frames hold a plain date. It is one here too, unless the other has a time of day.
     """
     counter = DayCounter(day_count, closing_time, holidays, calendar, time_zone)
-    return counter.years(*counter.aligned(as_when("start", start), as_when("end", end)))
+    return counter.years(*counter.aligned(as_written("start", start), as_written("end", end)))
 
 
 class DayCounter:
@@ -85,9 +94,9 @@ class DayCounter:
 
     def aligned(self, start: When, end: When) -> tuple[When, When]:
         """Two dates, or two datetimes, each at the offset that the market has at that moment."""
+        if are_plain(start, end):
+            return day_of(start), day_of(end)
         stamps = [when for when in (start, end) if isinstance(when, datetime)]
-        if not stamps:
-            return start, end
         if self.zone is None and len({stamp.tzinfo is None for stamp in stamps}) > 1:
             cause = "Only one of the two timestamps has an offset from UTC."
             raise InputError("end", cause, "Give an offset on both or on neither, or a time_zone.")

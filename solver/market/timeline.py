@@ -8,7 +8,7 @@ from typing import Literal
 
 from solver.errors import InputError
 from solver.limits import INSTANT
-from solver.market.dates import When, as_when, day_of, is_utc_midnight
+from solver.market.dates import When, are_plain, as_when, day_of, is_midnight, is_utc_midnight
 from solver.market.day_count import CLOSING_TIME, ONE_DAY, DayCount, DayCounter
 from solver.protocols import Deadline
 
@@ -86,11 +86,28 @@ class Timeline:
 
     def counts_no_time_to(self, when: When) -> bool:
         """Whether it is still to come, and yet the day count gives the wait no length."""
-        start, end = self._beside_today(when)
+        start, end = self._counter.aligned(self.today, when)
         return start < end and self._counter.years(start, end) <= 0.0
 
+    def is_midnight_as_instant(self, when: When) -> bool:
+        """Whether it is stamped at midnight, as plain dates often are, and is that moment."""
+        return is_midnight(when) and not are_plain(self.today, when)
+
+    def expired(self, field: str, expiry: When) -> InputError:
+        """The refusal of an expiry that has passed, with the two moments that were compared."""
+        today, end = self._counter.aligned(self.today, expiry)
+        cause = f"It is before the valuation date: {end.isoformat()} is before {today.isoformat()}."
+        remedy, is_recent = "Check both.", today < end + ONE_DAY
+        if is_recent and not isinstance(self.today, datetime):
+            remedy = "A plain valuation date stands at the close. Give it a time of day."
+        elif is_recent and not isinstance(expiry, datetime):
+            remedy = "A plain date stands at the close. If that is later, set market.closing_time."
+        elif is_recent and is_midnight(expiry):
+            remedy = "If the option expires at the market's close, give the date alone."
+        return InputError(field, cause, remedy)
+
     def _time_of(self, when: When) -> float:
-        start, end = self._beside_today(when)
+        start, end = self._counter.aligned(self.today, when)
         sign, (start, end) = (1.0 if start <= end else -1.0), sorted((start, end))
         span = end - start
         years, days = self._counter.years(start, end), math.ceil(span / ONE_DAY)
@@ -106,10 +123,3 @@ class Timeline:
             else bisect_left(range(1, days + 1), True, key=has_length)
         )
         return sign * (years + lost * INSTANT)
-
-    def _beside_today(self, when: When) -> tuple[When, When]:
-        """Data frames write plain dates as midnight in UTC, which is a time only beside another."""
-        both = self.today, when
-        if all(is_utc_midnight(each) or not isinstance(each, datetime) for each in both):
-            return day_of(self.today), day_of(when)
-        return self._counter.aligned(*both)

@@ -127,6 +127,9 @@ def test_options_and_positions_come_from_dates():
     put, expired, stock = fit.positions(book, exercise="american", multiplier=100)
     assert (put.option.maturity, put.units, stock.option, stock.units) == (92 / 365, 200, None, 50)
     assert expired.error.field == "option.expiry"
+    localized = b"type,strike,expiry,qty\nput,95,2026-04-17T00:00-04:00,2\n"
+    with pytest.warns(UserWarning, match="stamped at midnight"):
+        fit.positions(localized, exercise="american", multiplier=100)
     assert list(faults_of(fit.positions, book.replace(b"XYZ", b"ABC"), exercise="american")) == [
         "underlying"
     ]

@@ -9,16 +9,18 @@ from zoneinfo import ZoneInfo
 
 import holidays
 import numpy as np
+import pandas as pd
 import pytest
 
 from benchmarks.cases import changed
-from solver import Dividend, InputError, Market, year_fraction
+from solver import Dividend, InputError, Market, price_chain, year_fraction
 from solver.market.calendars import EXCHANGES
 from solver.market.dates import DateError, read_date
 from solver.market.market import drops_by
 from solver.market.timeline import Timeline
 from tests.service.common import refused
 from tests.service.test_dates import PUT, paying, timed
+from tests.solver.common import HESTON
 
 YORK, at = "America/New_York", datetime.fromisoformat
 
@@ -168,13 +170,68 @@ def test_every_calendar_has_a_zone_and_a_code_that_is_known():
         ({"valuation_date": "2026-03-30", "day_count": "30/360"}, "2026-03-31", "counts no time"),
         ({"valuation_date": "2026-01-15T10:00:00-05:00"}, "2026-01-16T00:00:00Z", "that instant"),
         ({}, "2026-01-16T00:00:00Z", "taken as a plain date"),
+        ({}, "2026-01-16T00:00:00-05:00", "that instant"),
+        ({"valuation_date": "2026-01-15T00:00Z"}, "2026-01-16T16:00-05:00", "valuation_date: it"),
         ({"valuation_date": "2026-01-15T15:00:00Z"}, "2026-01-16", "16:00 UTC"),
+        (
+            {"valuation_date": "2026-01-17T01:00Z", "day_count": "BUS/252"},
+            "2026-01-21T21:00Z",
+            "UTC",
+        ),
         (paying("2026-01-16"), "2026-01-16T09:30:00-05:00", "that dividend is left out"),
     ],
 )
 def test_a_time_that_may_surprise_is_warned_of(server, market, expiry, words):
     reply = server.post("/price", changed(PUT, market=market, option={"expiry": expiry}))
     assert sum(words in warning for warning in reply["warnings"]) == 1
+
+
+@pytest.mark.parametrize(
+    ("today", "expiry", "words", "market", "option"),
+    [
+        ("2026-01-15T16:30", "2026-01-15", "closing_time", {"closing_time": "17:30"}, {}),
+        (
+            "2026-01-16",
+            "2026-01-16T09:30",
+            "time of day",
+            {"valuation_date": "2026-01-16T09:00"},
+            {},
+        ),
+        ("2026-01-15T10:00", "2026-01-15T00:00Z", "date alone", {}, {"expiry": "2026-01-15"}),
+    ],
+)
+def test_an_expiry_that_passed_today_is_refused_with_a_remedy_that_works(
+    server, today, expiry, words, market, option
+):
+    dated = {"valuation_date": today, "time_zone": YORK}
+    request = changed(PUT, market=dated, option={"expiry": expiry})
+    assert words in refused(server.call("POST", "/price", request), 422, "option.expiry")["remedy"]
+    assert server.post("/price", changed(request, market=market, option=option))["price"] > 0.0
+
+
+@pytest.mark.parametrize("zone", [None, "UTC"])
+@pytest.mark.parametrize("calendar", [None, "NYSE"])
+def test_a_data_frames_midnight_is_a_plain_date(zone, calendar):
+    first, second = pd.to_datetime(["2026-01-15", "2026-01-16"]).tz_localize(zone)
+    for start, end in ((first, second), (first.date(), second), (first, second.date())):
+        assert year_fraction(start, end, calendar=calendar) == 1 / 365
+        assert Timeline(start, calendar=calendar).time_of(end) == 1 / 365
+    noon = first + timedelta(hours=12)
+    assert year_fraction(first, noon, calendar=calendar) == pytest.approx(0.5 / 365)
+
+
+@pytest.mark.parametrize("today", ["2026-01-15", "2026-01-15T10:00-05:00"])
+def test_a_data_frames_expiry_is_at_the_close_or_is_refused(today):
+    def chain(expiry):
+        frame = pd.DataFrame(
+            {"type": "call", "exercise": "european", "strike": 100, "expiry": expiry}
+        )
+        return price_chain(HESTON, Market(100, 0, timeline=Timeline(today)), frame)
+
+    days = pd.Series(pd.to_datetime(["2026-01-16"]))
+    local, right = days.dt.tz_localize(YORK), chain(["2026-01-16"]).price
+    assert chain(days).price == chain(local.dt.date).price == right
+    assert ".dt.date" in chain(local).error[0]
 
 
 def test_a_curve_point_dated_today_is_not_refused_after_the_close(server):
