@@ -27,9 +27,25 @@ from solver.control.variance_nodes import (
     travels_far,
 )
 from solver.models.leverage import is_affine
+from solver.pde.problem import Problem
 from solver.reading.sheet import Sheet
 from solver.stepping.mesh import Mesh
 from solver.stepping.operators import Context
+from solver.stepping.schedule import wall_changes
+
+
+def _for_piled_paths(problem: Problem) -> float:
+    """The factor on differences, where a strong rho gathers many paths at one spot."""
+    rho = _strongest_rho(problem)
+    if rho <= margins.PILED_RHOS[0] or not (share := lingering(problem)):
+        return 1.0
+    apart = problem.band[1] / max(piece.model.sigma for piece in problem.pieces) / problem.deviation
+    extra = float(np.interp(rho, margins.PILED_RHOS, margins.PILED_EXTRAS))
+    return 1.0 + extra * share * min(apart / margins.PILED_APART, 1.0)
+
+
+def _strongest_rho(problem: Problem) -> float:
+    return max(abs(piece.model.rho) for piece in problem.pieces)
 
 
 def _parts_on(goal: Goal, trial: Trial, other: Trial, nodes: Floats) -> Floats:
@@ -39,6 +55,9 @@ def _parts_on(goal: Goal, trial: Trial, other: Trial, nodes: Floats) -> Floats:
     is_carried = travels_far(problem) and not lingering(problem)
     if is_carried or today_over_typical(problem) > margins.HIGH_FROM:
         parts *= margins.FAR_FACTOR
+    if problem.obstacle_rates.side and problem.has_walls and wall_changes(problem):
+        parts *= margins.WINDOW_FACTOR
+    parts *= _for_piled_paths(problem)
     if nodes is own:
         return parts
     rows = [np.interp(nodes, own, row) for row in parts.reshape(-1, len(own))]
@@ -70,7 +89,7 @@ def slant_errors(goal: Goal, sheet: Sheet) -> Floats:
 def _beside_boundaries(goal: Goal, sheet: Sheet) -> Floats:
     """(columns, spot nodes): the factor on the estimate, under a strong rho or a leverage."""
     problem, factors = goal.problem, np.ones(sheet.values.shape[:2])
-    rho = max(abs(piece.model.rho) for piece in problem.pieces)
+    rho = _strongest_rho(problem)
     by_rho = float(np.interp(rho, margins.CORRELATED, (0.0, margins.CORRELATED_FACTOR - 1.0)))
     by_leverage = (margins.LEVERED_FACTOR - 1.0) * any(
         not is_affine(p.model) for p in problem.pieces

@@ -36,6 +36,15 @@ CORRELATED, CORRELATED_FACTOR = (0.7, 0.9), 1.8
 # So may every axis at once, with an obstacle and fewer intervals along the variance than this.
 COARSE_BELOW, COARSE_FACTOR = 13, 1.4
 
+# An obstacle beside a wall that begins or ends converges at less than first order in time.
+WINDOW_FACTOR = 1.5
+
+# Under a strong rho, the paths whose variance falls to 0 all end near one spot, v0/sigma away. The
+# value then has a ridge at a slant to the mesh, which converges at first order or less. At these
+# sizes of rho, differences count for this much more if all paths end there. They do so in full once
+# that spot is this many deviations away.
+PILED_RHOS, PILED_EXTRAS, PILED_APART = (0.8, 0.95, 1.0), (0.0, 2.0, 3.0), 0.4
+
 # Where the variance lingers at 0 more than this, its part of the difference is measured apart.
 SPLIT_FROM = 0.25
 # So it is where today's variance and the typical one differ by this factor. The errors along the

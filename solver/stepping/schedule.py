@@ -44,7 +44,7 @@ def _within_life(problem: Problem, times: Iterable[float]) -> set[float]:
     return {time for time in times if SAME_TIME < time < problem.horizon - SAME_TIME}
 
 
-def _wall_changes(problem: Problem) -> set[float]:
+def wall_changes(problem: Problem) -> set[float]:
     """The times within the problem's life at which a wall begins or ends."""
     return _within_life(problem, wall_times(problem.columns))
 
@@ -69,7 +69,7 @@ def changes_model(problem: Problem) -> bool:
 def _cuts(problem: Problem, events: set[float]) -> list[float]:
     """Latest first. A change of period or obstacle that nearly meets an event is moved to it."""
     cuts = {0.0, problem.horizon, *events}
-    changes = {period.end for period in problem.periods} | _wall_changes(problem)
+    changes = {period.end for period in problem.periods} | wall_changes(problem)
     for column in problem.columns:
         changes.update(itertools.chain(*column.obstacle.spans) if column.obstacle else ())
     for time in sorted(changes - cuts):
@@ -103,7 +103,7 @@ def segments_of(problem: Problem) -> tuple[Segment, ...]:
     """
     conditions, kink, segments = dict(problem.conditions), problem.horizon, []
     cuts, periods = _cuts(problem, set(conditions)), list(problem.periods)
-    changes = _wall_changes(problem) | _first_exercises(problem)
+    changes = wall_changes(problem) | _first_exercises(problem)
     at_changes = {min(cuts, key=lambda cut: abs(cut - time)) for time in changes}
     kinks = at_changes.union(conditions)
     nearest = min(kinks, default=kink)

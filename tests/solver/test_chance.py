@@ -257,3 +257,43 @@ def test_a_put_holds_where_each_change_of_the_model_moves_its_boundary():
     put = Option("put", "american", 100, 0.4331559)
     found, fine = (price(model, market, put, tolerance=each) for each in (4.27637e-6, 1e-6))
     assert found.converged and agree(found, fine)
+
+
+@pytest.mark.ci
+@pytest.mark.parametrize(
+    ("model", "market", "option", "tolerance"),
+    [
+        (
+            Heston(0.6, 0.3894, 0.07315, 1.235, -0.95),
+            Market(60.96, 0.001, 0.0243, [Dividend(0.5436, 5.019)]),
+            Option("call", "american", 100, 1.968),
+            4.856e-4,
+        ),
+        (
+            Heston(0.334, 0.5404, 0.01857, 1.248, -0.95),
+            Market(69.06, 0.1, -0.01949),
+            Option(
+                "put",
+                "european",
+                100,
+                0.8168,
+                barrier=Barrier("in", 64.87, rebate=0.1634),
+                payoff="asset_or_nothing",
+            ),
+            5.701e-3,
+        ),
+    ],
+)
+def test_a_price_holds_where_a_strong_rho_gathers_paths_at_one_spot(
+    model, market, option, tolerance
+):
+    found, fine = (price(model, market, option, tolerance=tolerance / k) for k in (1, 2))
+    assert found.converged and abs(found.price - fine.price) < found.error_estimate / 2
+
+
+def test_a_put_holds_whose_barrier_ends_beside_its_exercise_boundary():
+    model, market = Heston(0.04746, 10, 0.03907, 0.1182, -0.1029), Market(101.7, 0.03786, -0.02407)
+    out = Barrier("out", 97.33, rebate=1.839, end_time=0.02781)
+    put = Option("put", "american", 100, 0.05251, barrier=out)
+    found, fine = (price(model, market, put, tolerance=each) for each in (8.579e-7, 1e-7))
+    assert found.converged and agree(found, fine)
