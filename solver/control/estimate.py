@@ -41,7 +41,7 @@ def _for_piled_paths(problem: Problem) -> float:
         return 1.0
     apart = problem.band[1] / max(piece.model.sigma for piece in problem.pieces) / problem.deviation
     extra = float(np.interp(rho, margins.PILED_RHOS, margins.PILED_EXTRAS))
-    return 1.0 + extra * share * min(apart / margins.PILED_APART, 1.0)
+    return 1.0 + extra * share * float(np.interp(apart, margins.PILED_APART, (0.0, 1.0)))
 
 
 def _strongest_rho(problem: Problem) -> float:
