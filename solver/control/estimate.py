@@ -18,6 +18,7 @@ from solver.control.differences import difference_parts
 from solver.control.entry import Entry
 from solver.control.goal import Goal
 from solver.control.layout import AXES, BOX, TIME, VARIANCE, Axes, Layout, Resolution
+from solver.control.ripples import lost_ripples
 from solver.control.trials import Trial, run_trial, solution_of
 from solver.control.variance_nodes import (
     has_drifted,
@@ -145,7 +146,7 @@ def checked_solve(layout: Layout, resolution: Resolution, context: Context) -> E
     trials = [run_trial(goal, mesh, context) for mesh in ladder_of(layout, resolution)]
     main, check = trials[0], trials[-1]
     errors = _weighted(ladder_parts(goal, trials)) + boundary_errors(goal, main.sheet)
-    errors += slant_errors(goal, main.sheet)
+    errors += slant_errors(goal, main.sheet) + max(lost_ripples(goal.problem, main.mesh))
     errors *= _beside_walls(goal, main.sheet.nodes) * _beside_boundaries(goal, main.sheet)
     if goal.problem.obstacle_rates.side and resolution.variance_intervals < margins.COARSE_BELOW:
         errors *= margins.COARSE_FACTOR

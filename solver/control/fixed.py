@@ -8,6 +8,7 @@ from solver.control.entry import Entry
 from solver.control.estimate import differences, in_window
 from solver.control.goal import Goal
 from solver.control.layout import AXES, BOX, SPOT, TIME, VARIANCE, Layout, Resolution
+from solver.control.ripples import lost_ripples
 from solver.control.trials import run_trial, solution_of
 from solver.control.work import stable_steps, work_of
 from solver.errors import InputError
@@ -128,6 +129,8 @@ def solve_fixed(goal: Goal, context: Context) -> Entry:
         base = other if coarsen and axis == VARIANCE else base
     wider = run_trial(goal, _varied(layout, base.mesh, BOX, 1.0), context)
     parts[BOX] = BOX_MARGIN * differences(goal, base, wider)
+    for axis, lost in zip((SPOT, TIME), lost_ripples(problem, mesh), strict=True):
+        parts[axis] += lost
     errors = parts.sum(axis=0)
     errors[errors > goal.allowed] *= UNSETTLED
     cause = int(in_window(goal, trial.sheet.nodes, parts).max(axis=(1, 2)).argmax())

@@ -297,3 +297,11 @@ def test_a_put_holds_whose_barrier_ends_beside_its_exercise_boundary():
     put = Option("put", "american", 100, 0.05251, barrier=out)
     found, fine = (price(model, market, put, tolerance=each) for each in (8.579e-7, 1e-7))
     assert found.converged and agree(found, fine)
+
+
+def test_a_put_holds_where_jumps_of_one_size_leave_ripples():
+    model = Bates(0.00657042, 0.933284, 0.0216691, 0.463802, -0.88996, 3.118374, -0.366614, 0.02)
+    market, put = Market(141.17727, 0.0778826, 0.026185), Option("put", "american", 100, 2.000149)
+    found, fine = (price(model, market, put, tolerance=each) for each in (1.0466e-3, 1e-4))
+    assert found.converged and agree(found, fine)
+    assert agree(price(model, market, put, method=Method(grid=Grid(40, 13, 30))), fine)
