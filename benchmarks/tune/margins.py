@@ -51,10 +51,11 @@ def goal_of(number: int) -> Goal:
 def _values(goal: Goal, trial: Trial, y: Floats, variance: float) -> Floats:
     """The value less any control; NaN on the obstacle, where there is no error."""
     problem, no_fields = goal.problem, np.zeros((0, 0, 0))
-    found = read_sheet(trial.sheet, problem.value_columns - 1, no_fields, y, variance)
+    at = no_fields, y, np.full(1, variance)
+    (found,) = read_sheet(trial.sheet, problem.value_columns - 1, *at)
     values = np.where(np.abs(found[:, CONTACT] - 1.0) > 1e-9, found[:, VALUE], np.nan)
     if problem.has_control:
-        values -= read_sheet(trial.sheet, problem.value_columns, no_fields, y, variance)[:, VALUE]
+        values -= read_sheet(trial.sheet, problem.value_columns, *at)[0, :, VALUE]
     return values
 
 

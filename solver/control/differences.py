@@ -81,16 +81,16 @@ def _differences(
         last = min(max(_place(nodes, span[1] + REACH * deviation), end), _place(nodes, high))
         points = nodes[first:last]
         gaps, is_free = np.zeros((3, len(points))), np.zeros(len(points), np.bool_)
-        for k, variance in enumerate(variances):
-            mine = read_sheet(sheet, c, no_fields, points, variance)
-            its = read_sheet(other, c, no_fields, points, variance)
+        mine = read_sheet(sheet, c, no_fields, points, variances)
+        its = read_sheet(other, c, no_fields, points, variances)
+        for k in range(len(variances)):
             part = max(k - 1, 0)
             for i in range(len(points)):
-                gap = mine[i, VALUE] - its[i, VALUE]
+                gap = mine[k, i, VALUE] - its[k, i, VALUE]
                 if has_control and c == out.shape[1] - 1:
                     control[k, i] = gap
                 # On the obstacle the value is exact, and the control is not used.
-                is_off = abs(mine[i, CONTACT] - 1.0) + abs(its[i, CONTACT] - 1.0) > 1e-9
+                is_off = abs(mine[k, i, CONTACT] - 1.0) + abs(its[k, i, CONTACT] - 1.0) > 1e-9
                 gap = abs(gap - control[k, i] * is_off)
                 is_free[i] = is_free[i] or (is_off and not part)
                 gaps[part, i] = max(gaps[part, i], gap if gap < BROKEN else BROKEN)

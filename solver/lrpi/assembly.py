@@ -10,10 +10,10 @@ import math
 import numpy as np
 
 from solver.compiled import Floats, Indices, compiled
-from solver.linalg.simd import LANES, aligned_zeros, broadcast, fma, load, splat, store
+from solver.linalg.simd import LANES, aligned_zeros, broadcast, clear, fma, load, splat, store
 from solver.lrpi.axis import Axis
 from solver.lrpi.discs import SAMPLES, disc_tables, places
-from solver.lrpi.equation import flux_terms, transport
+from solver.lrpi.equation import USES, flux_terms, transport
 from solver.lrpi.interpolation import WIDEST_EXACT_CELL
 from solver.lrpi.shapes import EDGE, ENTRIES, WIDTH, Basis
 from solver.models.coefficients import Diffusion, diffusion_of
@@ -27,7 +27,7 @@ _PADDED = 4 * LANES
 
 @compiled
 def _contract(
-    spot_factors: Floats, variance_factors: Floats, uses: Indices, integrals: Floats, place: Indices
+    spot_factors: Floats, variance_factors: Floats, integrals: Floats, place: Indices
 ) -> Floats:
     """Sum samples against tables: along variance once for each row, then along spot.
 
@@ -39,16 +39,18 @@ def _contract(
         aligned_zeros(columns * rows * ENTRIES),
         aligned_zeros(factors * SAMPLES * _PADDED),
     )
-    tables = partial.reshape(factors, SAMPLES, _PADDED)
     for j in range(rows):
-        for k in range(len(partial)):
-            partial[k] = 0.0
-        for t in range(len(uses)):
+        clear(partial, 0, len(partial))
+        for t in range(len(USES)):
+            table = (place[j] * integrals.shape[1] + USES[t, 1]) * SAMPLES * SAMPLES
             for q in range(SAMPLES):
-                weight, own, integral = variance_factors[t, j, q], uses[t, 0], uses[t, 1]
+                weight = variance_factors[t, j, q]
                 for p in range(SAMPLES):
-                    for n in range(ENTRIES):
-                        tables[own, p, n] += weight * integrals[place[j], integral, q, p, n]
+                    at, of = (USES[t, 0] * SAMPLES + p) * _PADDED, (table + q * SAMPLES + p) * ENTRIES
+                    for n in range(0, last, LANES):
+                        total = fma(weight, load(integrals, of + n), load(partial, at + n))
+                        store(partial, at + n, total)
+                    partial[at + last] += weight * integrals[place[j], USES[t, 1], q, p, last]
         for i in range(EDGE, columns - EDGE):
             a = b = c = splat(0.0)
             d = 0.0
@@ -58,7 +60,7 @@ def _contract(
                     w = broadcast(spot_factors, (f * columns + i) * SAMPLES + p)
                     a, b = fma(load(partial, at), w, a), fma(load(partial, at + LANES), w, b)
                     c = fma(load(partial, at + 2 * LANES), w, c)
-                    d += tables[f, p, last] * spot_factors[np.uint64(f), np.uint64(i), p]
+                    d += partial[np.uint64(at + last)] * spot_factors[np.uint64(f), np.uint64(i), p]
             at = (i * rows + j) * ENTRIES
             store(flat, at, a)
             store(flat, at + LANES, b)
@@ -148,11 +150,17 @@ def _lean_along_spot(
                 stiffness[i, j, a * WIDTH + place[j]] -= damping * weight
 
 
-@functools.lru_cache(maxsize=4)
+@functools.lru_cache(maxsize=256)
+def _disc_numbers(size: int, basis: Basis, is_variance: bool) -> Floats:
+    """(nodes, SAMPLES): the fractional node numbers across each node's disc."""
+    samples = disc_tables(basis).samples[places(size) if is_variance else WIDTH // 2]
+    return np.asarray(np.arange(size)[:, None] + samples)
+
+
+@functools.lru_cache(maxsize=8)
 def _across_discs(axis: Axis, basis: Basis, is_variance: bool) -> Floats:
-    """`Axis.sample` across each node's disc. It is kept for the model's next period or slice."""
-    samples = disc_tables(basis).samples[places(axis.size) if is_variance else WIDTH // 2]
-    return axis.sample(np.arange(axis.size)[:, None] + samples)
+    """`Axis.sample` there. It is kept for the next period, and for meshes that share the axis."""
+    return axis.sample(_disc_numbers(axis.size, basis, is_variance))
 
 
 def stiffness_matrix(
@@ -167,8 +175,7 @@ def stiffness_matrix(
     """(columns, rows, 25). `frame` is the drift of the frame alone, with no compensator."""
     discs, place = disc_tables(basis), places(variance.size)
     samples = _across_discs(spot, basis, False), _across_discs(variance, basis, True)
-    spot_factors, variance_factors, uses = flux_terms(diffusion, *samples, basis.radius)
-    stiffness = _contract(spot_factors, variance_factors, np.array(uses), discs.integrals, place)
+    stiffness = _contract(*flux_terms(diffusion, *samples, basis.radius), discs.integrals, place)
     kappa, theta = diffusion.kappa, diffusion.theta
     if has_walls and (drift := abs(diffusion.drift)):
         y, p, _ = spot.at_nodes

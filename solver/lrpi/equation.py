@@ -22,10 +22,25 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import polynomial
 
-from solver.compiled import Floats
+from solver.compiled import Floats, compiled
 from solver.lrpi.axis import Axis
 from solver.lrpi.discs import AREA_DV, AREA_DX, RIM_V_DV, RIM_X_DV, RIM_X_DX, SAMPLES
 from solver.models.coefficients import Diffusion
+
+# The spot factors: 1, p, Lp and L²p²; then (Lp)_ξ, and the factor of -v u_ξ/2.
+ONE, BY_P, BY_LP, BY_LP_SQUARED, BY_LP_X, BY_CONVECTION = SPOT_FACTORS = tuple(range(6))
+# For each term, in the order of `_variance_factors`: its spot factor and its disc integral.
+USES = np.array(
+    [
+        (BY_LP_SQUARED, RIM_X_DX),
+        (BY_LP, RIM_X_DV),
+        (ONE, RIM_V_DV),
+        (BY_P, AREA_DX),
+        (BY_CONVECTION, AREA_DX),
+        (ONE, AREA_DV),
+        (BY_LP_X, AREA_DV),
+    ]
+)
 
 
 class FluxTerms(NamedTuple):
@@ -33,7 +48,6 @@ class FluxTerms(NamedTuple):
 
     spot_factors: Floats  # (factors, columns, SAMPLES)
     variance_factors: Floats  # (terms, rows, SAMPLES)
-    uses: tuple[tuple[int, int], ...]  # For each term, its spot factor and its integral.
 
 
 @functools.lru_cache(maxsize=8)
@@ -41,43 +55,60 @@ def _differentiation(radius: float) -> Floats:
     """(SAMPLES, SAMPLES): from samples across a disc to the slopes of their polynomial there."""
     across = np.linspace(-radius, radius, SAMPLES)
     cardinal = np.linalg.inv(polynomial.polyvander(across, SAMPLES - 1))
-    return np.asarray(polynomial.polyval(across, polynomial.polyder(cardinal)))
+    return np.ascontiguousarray(polynomial.polyval(across, polynomial.polyder(cardinal)))
 
 
-def _spot_factors(leverage: Floats | float, p: Floats, p_x: Floats, radius: float) -> list[Floats]:
-    """1, p, Lp and L²p²; then (Lp)_ξ, and the factor of -v u_ξ/2."""
-    lp = leverage * p
-    if isinstance(leverage, float):
-        lp_x = leverage * p_x
-        return [np.ones_like(p), p, lp, lp * lp, lp_x, lp * (lp_x + leverage)]
-    # The slopes are those of the polynomials that the rim's integrals see. The rim and the area
-    # then cancel as they should even where L bends within a disc.
-    lp_x, square_x = (factor @ _differentiation(radius) for factor in (lp, lp * lp))
-    return [np.ones_like(p), p, lp, lp * lp, lp_x, square_x + lp * leverage * (1.0 - p_x)]
+@compiled
+def _spot_factors(samples: Floats, levels: Floats, differentiation: Floats) -> Floats:
+    """`levels` has L at each sample, or else is one number that holds at all.
+
+    Where L varies, the slopes are those of the polynomials that the rim's integrals see. The rim
+    and the area then cancel as they should even where L bends within a disc.
+    """
+    out, is_flat = np.empty((len(SPOT_FACTORS), samples.shape[1], SAMPLES)), levels.size == 1
+    for i in range(samples.shape[1]):
+        for q in range(SAMPLES):
+            level = levels[0, 0] if is_flat else levels[i, q]
+            p, p_x = samples[1, i, q], samples[2, i, q]
+            lp, lp_x = level * p, level * p_x
+            square_x = 2.0 * lp * lp_x
+            if not is_flat:
+                lp_x = square_x = 0.0
+                for r in range(SAMPLES):
+                    there = levels[i, r] * samples[1, i, r]
+                    lp_x += there * differentiation[r, q]
+                    square_x += there * there * differentiation[r, q]
+            factors = 1.0, p, lp, lp * lp, lp_x, square_x + lp * level * (1.0 - p_x)
+            for f in range(len(factors)):
+                out[f, i, q] = factors[f]
+    return out
+
+
+@compiled
+def _variance_factors(
+    samples: Floats, kappa: float, theta: float, sigma: float, rho: float, drift: float
+) -> Floats:
+    """The factor of each term in the variance."""
+    rows = samples.shape[1]
+    out = np.empty((len(USES), rows, SAMPLES))
+    for j in range(rows):
+        noise = sigma if j < rows - 1 else 0.0
+        for q in range(SAMPLES):
+            v, s, s_v = samples[0, j, q], samples[1, j, q], samples[2, j, q]
+            mixed, own = rho * noise * v * s, 0.5 * noise * noise * s
+            reversion = kappa * (theta - v) * s - own * (1.0 + v * s_v)
+            factors = 0.5 * v, mixed, own * v * s, drift, -0.5 * v, reversion, -mixed
+            for t in range(len(factors)):
+                out[t, j, q] = factors[t]
+    return out
 
 
 def flux_terms(diffusion: Diffusion, spot: Floats, variance: Floats, radius: float) -> FluxTerms:
     """`spot` and `variance` are `Axis.sample` across each node's disc, which has this `radius`."""
-    (y, p, p_x), (v, s, s_v) = spot, variance
-    rates, below_top = diffusion.along_variance(v), np.ones((len(v), 1))
-    below_top[-1] = 0.0
-    along_spot, mixed = 0.5 * rates.spot_variance, below_top * rates.covariance * s
-    half_s = 0.5 * below_top * s
-    by_flux_form = half_s * (rates.own_variance_slope + rates.own_variance * s_v)
-    one, by_p, by_lp, by_lp_squared, by_lp_x, by_convection = range(6)
-    terms = [
-        (by_lp_squared, along_spot, RIM_X_DX),
-        (by_lp, mixed, RIM_X_DV),
-        (one, half_s * rates.own_variance * s, RIM_V_DV),
-        (by_p, np.full(v.shape, diffusion.drift), AREA_DX),
-        (by_convection, -along_spot, AREA_DX),
-        (one, rates.drift * s - by_flux_form, AREA_DV),
-        (by_lp_x, -mixed, AREA_DV),
-    ]
+    levels = np.array(diffusion.along_spot(spot[0]), ndmin=2)
     return FluxTerms(
-        np.array(_spot_factors(diffusion.along_spot(y), p, p_x, radius)),
-        np.array([factor for _, factor, _ in terms]),
-        tuple((spot_factor, integral) for spot_factor, _, integral in terms),
+        _spot_factors(spot, levels, _differentiation(radius)),
+        _variance_factors(variance, *diffusion[:-1]),
     )
 
 

@@ -12,16 +12,6 @@ from solver.models.heston import Model, jump_law, slices_of
 from solver.models.slices import Slice
 
 
-class VarianceFactors(NamedTuple):
-    """Rates a year at each variance v, where L is 1."""
-
-    spot_variance: Floats  # Of the log of the spot.
-    covariance: Floats  # Of that and v.
-    own_variance: Floats  # Of v.
-    own_variance_slope: float  # Its derivative in v.
-    drift: Floats  # Of v.
-
-
 class Diffusion(NamedTuple):
     """A constant model between its jumps. `drift` is what the log of the spot gains a year besides
     -L²v/2: the frame's drift less the jumps' compensator."""
@@ -38,12 +28,6 @@ class Diffusion(NamedTuple):
         if self.leverage is None:
             return 1.0
         return self.leverage.levels[0] if self.leverage.is_flat else self.leverage.at(log_spots)
-
-    def along_variance(self, v: Floats) -> VarianceFactors:
-        """The factors at each variance."""
-        square = self.sigma**2
-        drift = self.kappa * (self.theta - v)
-        return VarianceFactors(v, self.rho * self.sigma * v, square * v, square, drift)
 
 
 def diffusion_of(model: Model, frame: float) -> Diffusion:

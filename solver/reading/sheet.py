@@ -16,6 +16,7 @@ from solver.lrpi.interpolation import (
     POINTS,
     cell_of,
     derivative_weights,
+    exp_of,
     match_moments,
     stencil_start,
 )
@@ -100,43 +101,84 @@ def _weights_across(nodes: Floats, spots: Floats, y: float, out: Floats) -> int:
     return i
 
 
+@inlined
+def _add_rows(
+    sheet: Sheet,
+    column: int,
+    fields: Floats,
+    rows: tuple[int, Floats],
+    point: tuple[float, float, int],
+    work: tuple[Floats, Floats, Floats],
+    out: Floats,
+) -> None:
+    """Add up some `rows` at one `point`, for `read_sheet`.
+
+    They are the first row and its `derivative_weights`; and y, exp(y) and the first of its nodes.
+    `work` is exp of the nodes, room for a path, and two sets of weights: for y, and for a bent path.
+    """
+    (j, along), (y, exp_y, straight), (spots, path, across) = rows, point, work
+    nodes, values, edges = sheet.nodes, sheet.values[column], sheet.edges[column]
+    cash, linear, turn = sheet.obstacles[column, 0], sheet.obstacles[column, 1] * exp_y, 0.0
+    _path(edges, j, along, y, path)
+    for b in range(along.shape[1]):
+        value, slope, weight, is_bent = cash + linear, linear, along[0, b], path[b] != y
+        i = _weights_across(nodes, spots, path[b], across[1]) if is_bent else straight
+        weights = across[1] if is_bent else across[0]
+        if edges[j + b, 0] <= path[b] <= edges[j + b, 1]:
+            out[CONTACT] += weight
+        else:
+            value = slope = -linear * math.expm1(path[b] - y) if is_bent else 0.0
+            for a in range(POINTS):
+                there = values[np.uint64(i + a), np.uint64(j + b)]
+                value, slope = value + weights[0, a] * there, slope + weights[1, a] * there
+        out[VALUE] += weight * value
+        out[BY_Y] += weight * slope
+        out[BY_VARIANCE] += along[1, b] * value
+        turn += along[1, b] * (path[b] - y)
+        for f in range(len(fields)):
+            for a in range(POINTS):
+                out[FIELDS + f] += weight * weights[0, a] * fields[f, i + a, j + b]
+    out[BY_VARIANCE] -= turn * (out[BY_Y] - linear)
+
+
+@inlined
+def _read_points(
+    sheet: Sheet,
+    column: int,
+    fields: Floats,
+    points: Floats,
+    rows: tuple[Indices, Floats, Floats],
+    work: tuple[Floats, Floats, Floats],
+    out: Floats,
+) -> None:
+    """The weights of a point serve every variance. `rows` also has the rows in a unit of each."""
+    (firsts, along, slopes), (spots, _, across) = rows, work
+    for k, y in enumerate(points):
+        point = y, math.exp(y), _weights_across(sheet.nodes, spots, y, across[0])
+        for m in range(len(firsts)):
+            _add_rows(sheet, column, fields, (firsts[m], along[m]), point, work, out[m, k])
+            out[m, k, BY_VARIANCE] *= slopes[m]
+
+
 @compiled
 def read_sheet(
-    sheet: Sheet, column: int, fields: Floats, points: Floats, variance: float
+    sheet: Sheet, column: int, fields: Floats, points: Floats, variances: Floats
 ) -> Floats:
-    """One column at each y of `points`, and at one variance: (points, FIELDS + len(fields)).
+    """One column at each variance, and each y of `points`: (variances, points, FIELDS + fields).
 
     `CONTACT` is the weight of the rows that are on the obstacle there. `fields` are further
     (spot nodes, variance nodes) arrays, which are read alike.
     """
-    nodes, values, edges = sheet.nodes, sheet.values[column], sheet.edges[column]
-    obstacle, rows = sheet.obstacles[column], values.shape[1]
-    number, rows_per_variance = mapped_with_slope(sheet.row_clusters, variance)
-    out, spots = np.zeros((len(points), FIELDS + len(fields))), np.exp(nodes)
-    across, along = np.empty((3, POINTS)), np.empty((3, min(POINTS, rows)))
-    j, path = stencil_start(rows, int(number)), np.empty(POINTS + 1)
-    derivative_weights(np.arange(rows).astype(np.float64), j, number, along)
-    for k, y in enumerate(points):
-        _path(edges, j, along, y, path)
-        linear, turn, i = obstacle[1] * math.exp(y), 0.0, 0
-        for b in range(along.shape[1]):
-            value, slope, weight = obstacle[0] + linear, linear, along[0, b]
-            if b == 0 or path[b] != path[b - 1]:
-                i = _weights_across(nodes, spots, path[b], across)
-            if edges[j + b, 0] <= path[b] <= edges[j + b, 1]:
-                out[k, CONTACT] += weight
-            else:
-                value = slope = 0.0 if path[b] == y else -linear * math.expm1(path[b] - y)
-                for a in range(POINTS):
-                    value += across[0, a] * values[i + a, j + b]
-                    slope += across[1, a] * values[i + a, j + b]
-            out[k, VALUE] += weight * value
-            out[k, BY_Y] += weight * slope
-            out[k, BY_VARIANCE] += along[1, b] * value
-            turn += along[1, b] * (path[b] - y)
-            for f in range(len(fields)):
-                for a in range(POINTS):
-                    out[k, FIELDS + f] += weight * across[0, a] * fields[f, i + a, j + b]
-        out[k, BY_VARIANCE] -= turn * (out[k, BY_Y] - linear)
-        out[k, BY_VARIANCE] *= rows_per_variance
+    rows, count = sheet.values.shape[2], len(variances)
+    out, numbers = np.zeros((count, len(points), FIELDS + len(fields))), np.empty(rows)
+    spots, path, across = exp_of(sheet.nodes), np.empty(POINTS + 1), np.empty((2, 3, POINTS))
+    firsts, slopes = np.empty(count, np.int64), np.empty(count)
+    along = np.empty((count, 3, min(POINTS, rows)))
+    for j in range(rows):
+        numbers[j] = j
+    for m in range(count):
+        number, slopes[m] = mapped_with_slope(sheet.row_clusters, variances[m])
+        firsts[m] = stencil_start(rows, int(number))
+        derivative_weights(numbers, firsts[m], number, along[m])
+    _read_points(sheet, column, fields, points, (firsts, along, slopes), (spots, path, across), out)
     return out

@@ -42,9 +42,9 @@ def _read(
     """
     (main, check, fields, errors, extrapolation), out = solution, np.empty((7, len(spots)))
     cash, asset, forward, interest, growth, drift = scale
-    y = np.log(spots * (cash / asset))
-    found = read_sheet(main, column, fields[column], y, variance)
-    other = read_sheet(check, column, fields[column, :0], y, variance)
+    y, variances = np.log(spots * (cash / asset)), np.full(1, variance)
+    found = read_sheet(main, column, fields[column], y, variances)[0]
+    other = read_sheet(check, column, fields[column, :0], y, variances)[0]
     for k, spot in enumerate(spots):
         cell = min(max(cell_of(main.nodes, y[k]), 0), len(main.nodes) - 2)
         linear, by_y = baseline[1] * forward * spot * cash / asset, found[k, BY_Y]
