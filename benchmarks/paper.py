@@ -86,9 +86,8 @@ def spectral_radius(cases: list[Json], kernel: KernelName, grid: Grid) -> float:
     problem, space = goal.problem, fixed_mesh(Layout(goal)).space
     shape, gamma = (1, space.spot.size, space.variance.size), problem.horizon / grid.time_steps
     pins, size = pins_of(problem.columns, space.spot, 0.0), math.prod(shape)
-    rules = Rules(
-        np.zeros((1, 2)), np.array([[NO_OBSTACLE, 0.0]]), np.zeros((1, 2), np.int64), pins
-    )
+    no_line, no_nodes = np.zeros((1, 2)), np.zeros((1, 2), np.int64)
+    rules = Rules(no_line, np.array([[NO_OBSTACLE, 0.0]]), no_line, no_nodes, pins)
     uses = [StepMatrix(gamma, (-1, space.spot.size))]
     operators = Operators(problem.periods[0], space, uses, DOUBLE, Context())
     factors, units, columns = operators.next_factors().factors, np.ones((1, 3)), []

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from solver.contracts.life import Life
 from solver.limits import INSTANT, SAME_TIME
 from solver.market.curve import forward_rate, knots
+from solver.pde.lines import Line
 
 # Steps land on a curve's sharpest bends, each of which costs a factorization, and step over the
 # rest. A bend counts once its change in rate, times the maturity, is this large.
@@ -76,6 +77,14 @@ def exercise_spots(life: Life, sign: float) -> tuple[float, float]:
     return min(
         rate / paid if paid > 0.0 else math.inf if rate >= 0.0 else 0.0 for rate, paid in rates
     ), math.inf
+
+
+def fastest_loss(life: Life, sign: float) -> Line:
+    """A line above what the payoff loses a year by waiting, at any time. Jumps only lessen that."""
+    rates, yields = (
+        [sign * forward_rate(curve, time) for time in (0.0, *life.bends)] for curve in life.curves
+    )
+    return Line(-min(rates), max(yields))
 
 
 def exercise_dates(life: Life, sign: float) -> list[float]:

@@ -14,6 +14,7 @@ from solver.contracts.exercise import (
     exercise_dates,
     exercise_spans,
     exercise_spots,
+    fastest_loss,
     is_never_exercised_early,
 )
 from solver.contracts.exercise_bounds import bounds_of
@@ -69,7 +70,8 @@ class Vanilla(Contract):
     def terms(self, *, may_be_cut_short: bool = False) -> Terms:
         """A call is solved less its forward, which keeps it bounded."""
         life, sign, gain = self.life, self.sign, self._gain
-        obstacle = Obstacle(gain, exercise_spans(life, sign), exercise_spots(life, sign))
+        spans, spots = exercise_spans(life, sign), exercise_spots(life, sign)
+        obstacle = Obstacle(gain, spans, spots, fastest_loss(life, sign))
         if may_be_cut_short:  # Exercise may then pay anywhere, as an escape.
             obstacle = Obstacle(gain, american_spans(life, sign))
         column = Column(

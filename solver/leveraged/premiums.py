@@ -273,8 +273,7 @@ def _column_at(strike: float, column: Column) -> Column:
         tuple(_line_at(strike, line) for line in lines), tuple(strike * cut for cut in breaks)
     )
     if obstacle:
-        low, high = obstacle.spots
-        obstacle = Obstacle(
-            _line_at(strike, obstacle.line), obstacle.spans, (strike * low, strike * high)
-        )
+        line, spans, (low, high), rise = obstacle
+        spots = strike * low, strike * high
+        obstacle = Obstacle(_line_at(strike, line), spans, spots, _line_at(strike, rise))
     return Column(terminal, _line_at(strike, column.baseline), obstacle)

@@ -16,6 +16,7 @@ from solver.lrpi.axis import Cluster
 from solver.market.curve import Curve, forward_rate
 from solver.models.heston import is_constant
 from solver.outputs.result import BoundaryPoint
+from solver.pde.problem import ANY_RISE
 from solver.reading.region import edges_at
 from solver.reading.sheet import sheet_of
 from solver.stepping.mesh import Mesh
@@ -47,6 +48,7 @@ def exercise_boundary(valuation: Valuation, strike: float) -> list[BoundaryPoint
     lines = (
         np.array([problem.columns[0].baseline]),
         np.array([contract.payoff.lines[contract.sign > 0]]),
+        np.array([ANY_RISE]),
     )
     rules = Rules(
         *lines, np.array([[0, len(y)]]), pins_of(problem.columns[:1], mesh.space.spot, 0.0)

@@ -18,6 +18,7 @@ from solver.protocols import digest_of
 LEAST_DEVIATION = 1e-6
 LEAST_HEIGHT = 0.02  # Even with no step in its payment, the value bends at a wall.
 LOST_SHARE = 0.7  # What is lost at a free boundary, as a share of that at a spot of 1.
+ANY_RISE = Line(1e200)
 
 
 class Period(NamedTuple):
@@ -31,13 +32,15 @@ class Period(NamedTuple):
 class Obstacle(NamedTuple):
     """A payment that the value may not fall below, within each of `spans` of time.
 
-    It is known to bind only between the two `spots`. Elsewhere it is left off, since it would lift
-    the undershoots that a coarse mesh has near a fresh kink.
+    It is known to bind only between the two `spots`, and to lift the value by no more than `rise` a
+    year. It is held to both, since it would else lift the undershoots that any mesh has at a fresh
+    kink. That error has no order, and a mesh and its check can have it alike.
     """
 
     line: Line
     spans: tuple[tuple[float, float], ...]
     spots: tuple[float, float] = (0.0, math.inf)
+    rise: Line = ANY_RISE
 
 
 class Wall(NamedTuple):

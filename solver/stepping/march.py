@@ -17,7 +17,7 @@ from solver.compiled import Floats, Indices, Reals, compiled_in_place, inlined
 from solver.linalg.band import BandFactors, solve_in_place
 from solver.linalg.multiply import RightProduct
 from solver.linalg.registers import flush_denormals, restore_denormals
-from solver.linalg.simd import LANES, clear, fma, like, load, maximum, store
+from solver.linalg.simd import LANES, clear, fma, like, load, maximum, minimum, store
 from solver.lrpi.shapes import EDGE
 from solver.lrpi.step_matrix import add_stiffness_product, apply_mass
 from solver.stepping.jump_term import JumpTerm, take_jump
@@ -30,6 +30,7 @@ from solver.stepping.state import (
     State,
     obstacle_line,
     obstacle_span,
+    rise_line,
     write_pins,
 )
 from solver.stepping.walls import continue_past_walls
@@ -78,6 +79,7 @@ def _finish_step(
     solved: Reals,
     change: Reals,
     obstacle: tuple[float, float],
+    rise: tuple[float, float],
     span: tuple[int, int],
     size: int,
     gamma: float,
@@ -94,7 +96,9 @@ def _finish_step(
     for k in range(span[0], span[1], LANES):
         before, pushed = load(values, k), load(expected, k) * gamma
         held = before + (load(excess, k) - pushed + load(solved, k))
-        value = maximum(held, fma(obstacle[1], load(state.exp_y, k), obstacle[0]))
+        exp_y = load(state.exp_y, k)
+        highest = held + fma(rise[1], exp_y, rise[0])
+        value = maximum(held, minimum(fma(obstacle[1], exp_y, obstacle[0]), highest))
         lift = like(change, value - held)
         store(values, k, value)
         store(change, k, value - before)
@@ -186,6 +190,7 @@ def march(
                     scratch.sides[(slot - first) * room :],
                     state.changes[n % KEPT_CHANGES, c],
                     obstacle_line(rules, c, units[n]),
+                    rise_line(rules, c, units[n], gamma),
                     obstacle_span(rules, c, rows),
                     size,
                     gamma,

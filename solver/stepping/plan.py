@@ -8,12 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from solver.compiled import Floats, Indices
+from solver.pde.lines import Line
 from solver.pde.problem import Problem
 from solver.stepping.mesh import Crossing, Mesh, crossings_of
 from solver.stepping.operators import StepMatrix
 from solver.stepping.schedule import Segment, segments_of
 from solver.stepping.state import NO_OBSTACLE, Rules
 from solver.stepping.walls import NO_SOURCE, Pins, no_pins, pins_of, wall_times
+
+# The node at the edge of a contact region takes more than its share of the obstacle's lift.
+RISE_MARGIN = 1.5
 
 
 class Pairing(NamedTuple):
@@ -81,8 +85,9 @@ def _rules(
         else:
             lines.append((NO_OBSTACLE, 0.0))
             nodes.append((0, 0))
-    baselines = [tuple(column.baseline) for column in problem.columns]
-    return Rules(np.array(baselines, float), np.array(lines, float), np.array(nodes), pins)
+    baselines = np.array([tuple(column.baseline) for column in problem.columns], float)
+    rises = np.array([tuple(c.obstacle.rise if c.obstacle else Line()) for c in problem.columns])
+    return Rules(baselines, np.array(lines, float), RISE_MARGIN * rises, np.array(nodes), pins)
 
 
 def legs_of(problem: Problem, mesh: Mesh, refinement: int) -> list[Leg]:

@@ -32,10 +32,11 @@ PAGE, STAGGER = 1024, 144
 
 
 class Rules(NamedTuple):
-    """What holds throughout a segment. The first two have a `Line` for each column."""
+    """What holds throughout a segment. The first three have a `Line` for each column."""
 
     baselines: Floats
     obstacles: Floats
+    rises: Floats  # The most that each obstacle may lift a value in a year.
     obstacle_nodes: Indices  # (columns, 2): the spot nodes from and to which each may bind
     pins: Pins
 
@@ -97,6 +98,12 @@ def obstacle_line(rules: Rules, c: int, units: Floats) -> tuple[float, float]:
         rules.obstacles[c, 0] * units[0] - rules.baselines[c, 0],
         rules.obstacles[c, 1] * units[1] - rules.baselines[c, 1] * units[2],
     )
+
+
+@inlined
+def rise_line(rules: Rules, c: int, units: Floats, years: float) -> tuple[float, float]:
+    """The most that it may lift the value in so many years, as a line in exp(y)."""
+    return years * rules.rises[c, 0] * units[0], years * rules.rises[c, 1] * units[1]
 
 
 @inlined

@@ -305,3 +305,13 @@ def test_a_put_holds_where_jumps_of_one_size_leave_ripples():
     found, fine = (price(model, market, put, tolerance=each) for each in (1.0466e-3, 1e-4))
     assert found.converged and agree(found, fine)
     assert agree(price(model, market, put, method=Method(grid=Grid(40, 13, 30))), fine)
+
+
+@pytest.mark.parametrize(
+    ("v0", "rates", "spot"), [(0.0484677, (-0.0399124, -0.04), 96), (0.03, (-0.028, -0.039), 100.3)]
+)
+def test_a_put_with_next_to_no_premium_gains_none_from_the_ripples_at_its_kink(v0, rates, spot):
+    model = Bates(v0, 2.764528, 0.01, 1.271316, 0.0864872, 0.60448, -0.232691, 0.395775)
+    market, put = Market(spot, *rates), Option("put", "american", 100, 0.207781)
+    found, fine = (price(model, market, put, tolerance=each) for each in (5.2032e-7, 1e-7))
+    assert found.converged and agree(found, fine)
