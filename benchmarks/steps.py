@@ -86,7 +86,8 @@ def _step_seconds(setup: tuple[str, int, int, int], rounding: float) -> float:
 def _needs(problem: Problem, mesh: Mesh) -> tuple[int, int]:
     """The entries of the largest step's factors, and all the multiply-adds of one column."""
     (spot, variance, _), uses = mesh.space, legs_of(problem, mesh, 1)[0].uses[-1:]
-    factors = Operators(problem.periods[0], mesh.space, uses, SINGLE, Context()).next_factors()[0]
+    operators = Operators(problem.periods[0], mesh.space, uses, SINGLE, Context(), SINGLE)
+    factors = operators.next_factors().factors
     entries = factors.lower.size + factors.upper.size
     products = entries + ENTRIES * spot.size * variance.size
     if law := jump_law(problem.typical_model):

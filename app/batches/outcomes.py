@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from app.batches.joining import Parts, joined
 from app.batches.parts import Split, Task, Whole
 from app.batches.reading import Batch
-from app.batches.tasks import outcome_of
+from app.batches.tasks import outcomes_of
 from app.checkpoint import CHECKPOINT
 from app.pricing.entries import failure
 from app.pricing.pricer import Pricer
@@ -61,19 +61,29 @@ def results_from(items: Iterable[Kept], undone: ProblemError | None) -> Json:
     return ["[", *fragments[1:], "]"]
 
 
+def _in_strips(share: list[Task], strips: dict[int, int]) -> list[list[Task]]:
+    """The tasks of each strip together, and every other task by itself."""
+    found: dict[int | str, list[Task]] = {}
+    for task in share:
+        found.setdefault(strips.get(task.place, task.key), []).append(task)
+    return list(found.values())
+
+
 class BatchWork:
     """The `Workload` of a batch, all of whose tasks have one deadline."""
 
     def __init__(self, batch: Batch, pricer: Pricer) -> None:
-        self.shares, self.size, self._items = batch.shares, batch.options, batch.items
+        self.shares = [_in_strips(share, batch.strips) for share in batch.shares]
+        self.size, self._items = batch.options, batch.items
         # Joining a request's parts copies their lines.
         self.cost = Cost(batch.seconds, batch.reply_bytes * (2 if batch.splits else 1))
         self._pricer, self._outcomes = pricer, Outcomes(batch.items, batch.splits)
 
-    def do(self, task: Task, stop: Stop) -> int:
-        split = self._outcomes.splits.get(task.place)
-        self._outcomes.add(task, outcome_of(task, split, self._pricer, lambda: stop))
-        return task.size
+    def do(self, task: list[Task], stop: Stop) -> int:
+        split = self._outcomes.splits.get(task[0].place)
+        for each, outcome in zip(task, outcomes_of(task, split, self._pricer, stop), strict=True):
+            self._outcomes.add(each, outcome)
+        return sum(each.size for each in task)
 
     def reply(self, undone: ProblemError | None) -> Json:
         items = map(self._outcomes.at, range(self._items))

@@ -14,6 +14,7 @@ from app.settings import BOOK_OPTIONS, CHAIN_BYTES, MB, REQUEST_BYTES
 from app.workers.cost import LOOK_UP_SECONDS, SOLVE_SECONDS, TRANSFORM_SECONDS, entry_bytes
 
 SHARE_ITEMS, SHARE_BYTES = 1000, 2**20
+STRIP_ITEMS = 200  # Their look-ups hold a thread for about one turn.
 _LISTS = {name: MOST_MEMBERS[name] for name in ("options", "positions")}
 
 
@@ -28,6 +29,15 @@ class Batch(NamedTuple):
     reply_bytes: int  # Estimated.
     request_bytes: int
     has_lists: bool  # Whether any request is a chain, or a book of positions.
+    strips: dict[int, int]  # By place, a number that items share if only their strikes differ.
+
+
+class _Solve(NamedTuple):
+    """A hash of what an item's solve depends on, and its cost. A wrong guess costs only time."""
+
+    mark: int = 0
+    seconds: float = 0.0
+    serves_any_strike: bool = False
 
 
 def list_in(document: Any) -> str | None:
@@ -39,8 +49,9 @@ def list_in(document: Any) -> str | None:
 
 def batch_of(text: str, most_items: int, share_seconds: float) -> Batch:
     """Shares hold about `share_seconds` of work. Only a very long group of items is ever cut."""
-    groups: dict[tuple[int, float], list[Task]] = {}
+    groups: dict[_Solve, list[Task]] = {}
     envelopes: dict[int, Envelope] = {}
+    strips: dict[int, int] = {}
     items = options = reply_bytes = 0
     for place, (item, document) in enumerate(_items(text, most_items)):
         count = len(item.members) if isinstance(item, Envelope) else 1
@@ -52,10 +63,14 @@ def batch_of(text: str, most_items: int, share_seconds: float) -> Batch:
         if isinstance(item, Envelope):
             envelopes[place] = item
         else:
-            groups.setdefault(_solve_of(document), []).append(Whole(place, item))
+            solve = _solve_of(document)
+            (group := groups.setdefault(solve, [])).append(Whole(place, item))
+            if solve.serves_any_strike and not document.get("outputs"):
+                spot = repr(document["market"].get("spot"))
+                strips[place] = hash((solve, spot, len(group) // STRIP_ITEMS))
     runs = [
-        (run, first_seconds + LOOK_UP_SECONDS * len(run))
-        for (_, first_seconds), group in groups.items()
+        (run, solve.seconds + LOOK_UP_SECONDS * len(run))
+        for solve, group in groups.items()
         for run in _runs(group)
     ]
     splits, has_lists = {}, bool(envelopes)
@@ -67,7 +82,7 @@ def batch_of(text: str, most_items: int, share_seconds: float) -> Batch:
     runs.sort(key=lambda run: run[0][0].place)
     seconds = sum(seconds for _, seconds in runs)
     shares = _shares(runs, share_seconds)
-    return Batch(shares, splits, items, options, seconds, reply_bytes, len(text), has_lists)
+    return Batch(shares, splits, items, options, seconds, reply_bytes, len(text), has_lists, strips)
 
 
 def _length(task: Task) -> int:
@@ -100,22 +115,22 @@ def _outputs(document: Any) -> list[str]:
     return [str(lower_case(name)) for name in listed[:20]] if isinstance(listed, list) else []
 
 
-def _solve_of(document: Any) -> tuple[int, float]:
-    """What an item's solve depends on, and that solve's cost. A wrong guess costs only time."""
+def _solve_of(document: Any) -> _Solve:
     try:
-        market, option = dict(document["market"]), dict(document["option"])
+        market, option = document["market"].copy(), document["option"].copy()
         market.pop("spot", None)
         # Dividends, leverage and further levels have sizes in strikes, which shape the solve.
         has_grid = needs_grid(document) or bool(option.get("barrier"))
-        if not (has_grid or option.get("upper_strike")):
+        if is_scaled := not (has_grid or option.get("upper_strike")):
             option.pop("strike", None)
         parts = document["model"], market, option
         settings = document.get("tolerance"), document.get("method")
         has_formula = str(option.get("exercise")).lower() == "european" and not has_grid
         cost = TRANSFORM_SECONDS if has_formula and not settings[1] else SOLVE_SECONDS
-        return hash(repr(([sorted(part.items()) for part in parts], settings))), cost
+        mark = hash(repr(([sorted(part.items()) for part in parts], settings)))
+        return _Solve(mark, cost, is_scaled)
     except (TypeError, KeyError, ValueError, AttributeError, RecursionError):
-        return 0, 0.0
+        return _Solve()
 
 
 def _items(text: str, most: int) -> Iterator[tuple[str | Envelope, Any]]:

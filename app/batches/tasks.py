@@ -4,6 +4,7 @@ The outcome of a whole request is its entry in a reply. That of a part is lines 
 and then each member's entry.
 """
 
+import contextlib
 import json
 import logging
 from collections.abc import Callable
@@ -47,6 +48,19 @@ def outcome_of(task: Task, split: Split | None, pricer: Pricer, new_stop: NewSto
     except Exception:
         logger.exception("item failed")
         return failed(task, internal_error())
+
+
+def outcomes_of(tasks: list[Task], split: Split | None, pricer: Pricer, stop: Stop) -> list[str]:
+    """`outcome_of` each task. Several are whole requests that look to differ only in their strikes.
+
+    They are priced at once if they do. After any fault each is tried alone, which tells of it.
+    """
+    if len(wholes := [task for task in tasks if isinstance(task, Whole)]) > 1:
+        with contextlib.suppress(Exception), working_to(stop):
+            orders = [Order(validated(PriceRequest, document_of(task.text))) for task in wholes]
+            if replies := pricer.price_strip(orders, stop):
+                return [f'{{"result":{reply}}}' for reply in replies]
+    return [outcome_of(task, split, pricer, lambda: stop) for task in tasks]
 
 
 def failed(task: Task, error: ProblemError) -> str:

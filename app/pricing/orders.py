@@ -53,6 +53,11 @@ class Order:
         self.tolerance = request.tolerance or DEFAULT_TOLERANCE
         self.outputs = request.outputs or []
 
+    @property
+    def all_but_option(self) -> tuple[object, ...]:
+        """Everything else that the reply depends on."""
+        return self.model, self.market, self.tolerance, self.method, self.outputs
+
     @cached_property
     def cost(self) -> Cost:
         costs = Costs(self.model, self.market, self.tolerance)

@@ -20,6 +20,7 @@ from app.workers.memory import Memory
 from solver.cache import for_one_call
 from solver.contracts.groups import Group
 from solver.pricing.results import results_of
+from solver.pricing.single import price_strip
 from solver.valuation.groups import valuation_of
 
 
@@ -41,6 +42,25 @@ class Pricer:
         """Solve if need be. It first waits for the memory, unless the caller has taken that."""
         with self.solving(0 if has_memory else order.cost.bytes, deadline) as fetches:
             return self._reply(order, fetches, deadline)
+
+    def price_strip(self, orders: list[Order], deadline: solver.Deadline) -> list[str] | None:
+        """What `price` gives for each, far sooner; or None, if more than their strikes differ."""
+        first, options = orders[0], [order.option for order in orders]
+        if first.outputs or any(order.all_but_option != first.all_but_option for order in orders):
+            return None
+        with self.solving(first.cost.bytes, deadline) as fetches:
+            asked = first.tolerance, first.method, fetches, deadline
+            if (results := price_strip(first.model, first.market, options, *asked)) is None:
+                return None
+        self._recent.add(first.model, first.option)
+        replies, use = [], fetches.summary()
+        # Only the first price from each solution waited for it.
+        uses: dict[solver.Grid | None, tuple[Hit, Tier | None]] = {None: ("none", None)}
+        for order, result in zip(orders, results, strict=True):
+            grid = result.method.grid
+            replies.append(self._json(order, order.translator, result, uses.get(grid, use)))
+            uses.setdefault(grid, ("solution", "memory"))
+        return replies
 
     def look_up(self, order: Order) -> str | None:
         """The reply if it is only a read from this process's memory, and so fit for the loop."""

@@ -4,25 +4,28 @@ It is the draft if that is good enough at the spot. Else it is the first that is
 solutions for the narrow window that holds the spot.
 """
 
-import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+
+from solver.compiled import Floats, Indices
 from solver.control.entry import Entry, kept
 from solver.control.fixed import fixed_mesh, solve_fixed
 from solver.control.goal import Goal
 from solver.control.layout import Axes, Layout
 from solver.control.refine import draft, kept_rounds
 from solver.reading.reading import Reading
-from solver.reading.solution import KnownValues, read_one
+from solver.reading.solution import KnownValues, read
 from solver.stepping.mesh import Mesh
 from solver.stepping.operators import Context
 
 
 class Answer(NamedTuple):
-    """A reading, with the solution and the goal that it came from."""
+    """The readings at some of the spots, with the solution and the goal that they came from."""
 
-    reading: Reading[float]
+    places: Indices  # Among the spots that were asked about.
+    readings: Floats  # (6, places): the fields of a `Reading`
     entry: Entry
     goal: Goal
 
@@ -39,32 +42,43 @@ def entry_for(goal: Goal, context: Context) -> Entry:
     return kept(context.cache, goal.key, lambda: solve(goal, context))
 
 
-def _estimate_at(entry: Entry, goal: Goal, log_spot: float) -> float:
-    """The estimate at the nodes either side of a spot. It costs far less than a reading."""
-    nodes, errors = entry.solution.main.nodes, entry.solution.errors
-    above = int(nodes.searchsorted(log_spot + goal.problem.scale.offset, "right"))
-    above = min(max(above, 1), len(nodes) - 1)
-    return float(max(errors[goal.problem.value_columns - 1, above - 1 : above + 1].tolist()))
+def _estimates_at(entry: Entry, goal: Goal, log_spots: Floats) -> Floats:
+    """The estimate at the nodes either side of each spot. It costs far less than a reading."""
+    nodes, errors = entry.solution.main.nodes, entry.solution.errors[goal.problem.value_columns - 1]
+    below = nodes[1:-1].searchsorted(log_spots + goal.problem.scale.offset, "right")
+    return np.maximum(errors[below], errors[below + 1])
 
 
-def answer(
-    goal: Goal, spot: float, variance: float, known: KnownValues, context: Context
-) -> Answer:
-    """Read the first solution that is good enough at this spot."""
+def _in_turn(first: Goal, narrow: Goal, context: Context) -> Iterator[tuple[Goal, Entry]]:
+    """The draft of `first`, and then ever finer solutions for the narrow window."""
+    yield first, (start := entry_for(first, context))
+    if not first.scheme.grid:
+        yield from ((narrow, each) for each in kept_rounds(narrow, first, start, context))
 
-    def read(stage: Goal, entry: Entry) -> Answer:
-        return Answer(read_one(entry.solution, goal.problem, spot, variance, known), entry, stage)
 
-    def in_turn() -> Iterator[tuple[Goal, Entry]]:
-        (low, high), narrow = goal.window, goal.around(log_spot)
-        first = goal if low <= log_spot <= high else narrow
-        yield first, (start := entry_for(first, context))
-        if not goal.scheme.grid:
-            yield from ((narrow, each) for each in kept_rounds(narrow, first, start, context))
+def answers(
+    goal: Goal, spots: Floats, variance: float, known: KnownValues, context: Context
+) -> Iterator[Answer]:
+    """Read each spot from the first solution that is good enough there, whatever the others are."""
 
-    log_spot = math.log(spot)
-    for stage, entry in in_turn():
-        is_hopeful = _estimate_at(entry, stage, log_spot) <= goal.allowed
-        if is_hopeful and (found := read(stage, entry)).reading.error <= goal.tolerance:
-            return found
-    return read(stage, entry)
+    def read_from(stage: Goal, entry: Entry, places: Indices) -> Answer:
+        last = goal.problem.value_columns - 1
+        readings = read(entry.solution, goal.problem, last, spots[places], variance, known)
+        return Answer(places, readings, entry, stage)
+
+    logs, (low, high) = np.log(spots), goal.window
+    by_window: dict[tuple[int, bool], list[int]] = {}
+    for place, log_spot in enumerate(logs.tolist()):
+        by_window.setdefault((goal.cell_of(log_spot), low <= log_spot <= high), []).append(place)
+    for (cell, is_in_draft), members in by_window.items():
+        left, narrow = np.array(members), goal.in_cell(cell)
+        for stage, entry in _in_turn(goal if is_in_draft else narrow, narrow, context):
+            is_met = _estimates_at(entry, stage, logs[left]) <= goal.allowed
+            if len(hopeful := left[is_met]):
+                found = read_from(stage, entry, hopeful)
+                is_met[is_met] = is_good = Reading(*found.readings).error <= goal.tolerance
+                yield Answer(hopeful[is_good], found.readings[:, is_good], entry, stage)
+            if not len(left := left[~is_met]):
+                break
+        else:
+            yield read_from(stage, entry, left)

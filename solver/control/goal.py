@@ -71,9 +71,12 @@ class Goal(NamedTuple):
     def cell_unit(self) -> float:
         return min(self.problem.deviation, WIDEST_CELL_UNIT)
 
-    def around(self, log_spot: float) -> "Goal":
-        """The same, for the narrow window that holds this spot."""
-        cell = round(math.asinh(log_spot / self.cell_unit) / CELL)
+    def cell_of(self, log_spot: float) -> int:
+        """The number of the narrow window that holds a spot."""
+        return round(math.asinh(log_spot / self.cell_unit) / CELL)
+
+    def in_cell(self, cell: int) -> "Goal":
+        """The same goal, for the narrow window with this number."""
         low, high = (self.cell_unit * math.sinh(CELL * (cell + side)) for side in (-0.5, 0.5))
         return self._replace(span=(low, high), is_narrow=True)
 

@@ -59,15 +59,17 @@ def factor_bytes(size: int, bandwidth: int, precision: Precision = DOUBLE) -> in
     return tiles * (TILE * precision.itemsize + 8)
 
 
-def factorize(entries: Reals, offsets: Indices, bandwidth: int) -> BandFactors:
+def factorize(
+    entries: Reals, offsets: Indices, bandwidth: int, precision: Precision = DOUBLE
+) -> BandFactors:
     """Factorize the matrix that has `entries[r, k]` in row r, column r + `offsets[r % m, k]`.
 
-    The factors have the precision of `entries`. `offsets` has shape (m, k) and stays within
-    `bandwidth`. An entry that would fall outside the matrix must be zero. A singular matrix gives
-    factors that are not finite.
+    The factors are worked out in the precision of `entries`, and kept in `precision`. `offsets` has
+    shape (m, k) and stays within `bandwidth`. An entry that would fall outside the matrix must be
+    zero. A singular matrix gives factors that are not finite.
     """
-    panels, below, precision = -(-len(entries) // LANES), -(-bandwidth // LANES), entries.dtype
-    window = aligned_empty((below + 2) * (2 * below + 1) * TILE, precision)
+    panels, below = -(-len(entries) // LANES), -(-bandwidth // LANES)
+    window = aligned_empty((below + 2) * (2 * below + 1) * TILE, entries.dtype)
     swaps, lower_room = np.empty((panels * LANES, 3), np.int64), panels * (below + 1)
     for widening in (1, 2):  # Swaps can double the width of the upper factor, but seldom do.
         room = lower_room + widening * (panels + 2) * below

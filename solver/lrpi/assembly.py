@@ -46,7 +46,8 @@ def _contract(
             for q in range(SAMPLES):
                 weight = variance_factors[t, j, q]
                 for p in range(SAMPLES):
-                    at, of = (USES[t, 0] * SAMPLES + p) * _PADDED, (table + q * SAMPLES + p) * ENTRIES
+                    at = (USES[t, 0] * SAMPLES + p) * _PADDED
+                    of = (table + q * SAMPLES + p) * ENTRIES
                     for n in range(0, last, LANES):
                         total = fma(weight, load(integrals, of + n), load(partial, at + n))
                         store(partial, at + n, total)

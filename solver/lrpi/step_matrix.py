@@ -121,12 +121,14 @@ def factorize_step(
     gamma: float,
     walls: tuple[int, int],
     precision: Precision = DOUBLE,
+    elimination: Precision = DOUBLE,
 ) -> BandFactors:
     """The factors of M - γA. At and beyond the spot nodes `walls`, rows are the identity's.
 
-    A side with no wall has a number beyond the axis.
+    A side with no wall has a number beyond the axis. They are worked out in the precision
+    `elimination`, and kept in the other.
     """
     count, rows, _ = stiffness.shape
-    entries = np.empty((count * rows, ENTRIES), precision)
+    entries = np.empty((count * rows, ENTRIES), elimination)
     _fill_step_matrix(stiffness, disc_tables(basis).mass, places(rows), gamma, walls, entries)
-    return factorize(entries, stencil_offsets(rows), bandwidth_of(rows))
+    return factorize(entries, stencil_offsets(rows), bandwidth_of(rows), precision)

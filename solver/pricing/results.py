@@ -40,7 +40,7 @@ def results_of(
 
     The options are priced together. Implied volatilities share their work, and other extras do not.
     """
-    model, contract, tolerance, method, context, _ = valuation
+    model, contract, tolerance, method, context, *_ = valuation
     others = [name for name in outputs if name != "implied_volatility"]
     # Those extras need a solve of each option's own.
     priced, moneyness = (

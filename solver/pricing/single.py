@@ -1,11 +1,11 @@
 """The price of one option, with its error, its Greeks and any extras."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, get_args
 
 from solver.arguments import as_tuple, of_type
 from solver.cache import cache_of, for_one_call
-from solver.contracts.groups import group_of
+from solver.contracts.groups import Group, group_of, groups_of
 from solver.contracts.kinds import check_scale
 from solver.contracts.option import Option
 from solver.errors import checked, one_of
@@ -13,6 +13,7 @@ from solver.limits import DEFAULT_TOLERANCE, RANGES
 from solver.market.market import Market
 from solver.method import Method, method_of
 from solver.models.heston import Model
+from solver.models.leverage import is_affine
 from solver.outputs import notices
 from solver.outputs.result import Output, Result
 from solver.pricing.results import results_of
@@ -52,11 +53,37 @@ def price(
         for_one_call(store) if wanted else store,
     )
     valuation = valuation_of(model, group, tolerance, store, deadline_of(deadline), asked)
-    common = (
-        *notices.about_model(model, market.spot),
-        *notices.about_market(market, option.maturity),
+    return next(results_of(valuation, group, wanted, _about(model, group)))
+
+
+def price_strip(
+    model: Model,
+    market: Market,
+    options: Sequence[Option],
+    tolerance: float,
+    method: Method,
+    cache: Cache | None,
+    deadline: Deadline,
+) -> list[Result] | None:
+    """What `price` gives for each option, to the last bit, with all their look-ups done at once.
+
+    It is None unless they are one contract at several strikes, which only scale its price.
+    """
+    groups, errors = groups_of(market, options, deadline)
+    if errors or len(groups) != 1 or not is_affine(model):
+        return None
+    if (group := groups[0]).contract.life.has_cash_dividends:
+        return None
+    valuation = valuation_of(model, group, tolerance, for_one_call(cache), deadline, method)
+    return list(results_of(valuation._replace(is_each_alone=True), group, (), _about(model, group)))
+
+
+def _about(model: Model, group: Group) -> tuple[str, ...]:
+    """The warnings about the model and the market."""
+    return (
+        *notices.about_model(model, group.market.spot),
+        *notices.about_market(group.market, group.option.maturity),
     )
-    return next(results_of(valuation, group, wanted, common))
 
 
 def _outputs_of(outputs: Any) -> tuple[Output, ...]:

@@ -114,7 +114,7 @@ def _add_rows(
     """Add up some `rows` at one `point`, for `read_sheet`.
 
     They are the first row and its `derivative_weights`; and y, exp(y) and the first of its nodes.
-    `work` is exp of the nodes, room for a path, and two sets of weights: for y, and for a bent path.
+    `work` is exp of the nodes, room for a path, and the weights for y and for a bent path.
     """
     (j, along), (y, exp_y, straight), (spots, path, across) = rows, point, work
     nodes, values, edges = sheet.nodes, sheet.values[column], sheet.edges[column]

@@ -59,8 +59,15 @@ def _spelled(space: Space) -> tuple[object, ...]:
     return *axes, *space.basis
 
 
+def _stiffness_on(space: Space, period: Period, has_walls: bool) -> Floats:
+    return stiffness_of(period.model, period.drift, *space, has_walls=has_walls)
+
+
 class Operators:
-    """One period's matrices, and the factors for each of `uses` in turn."""
+    """One period's matrices, and the factors for each of `uses` in turn.
+
+    The factors are worked out in the precision `elimination`, and all is then kept in `precision`.
+    """
 
     def __init__(
         self,
@@ -69,21 +76,24 @@ class Operators:
         uses: Sequence[StepMatrix],
         precision: Precision,
         context: Context,
+        elimination: Precision = DOUBLE,
     ) -> None:
         self._space, self._precision, self._context = space, precision, context
+        self._precisions = precision, elimination
         self._uses, self._used = uses, 0
         self._last_use = {matrix: k for k, matrix in enumerate(uses)}
         self._held: dict[StepMatrix, Factored] = {}
         self._factor_bytes = space.factor_bytes_in(precision)
         model, self._law = period.model, jump_law(period.model)
         self._has_walls = any(below >= 0 or above < space.spot.size for _, (below, above) in uses)
-        self._stiffness = stiffness_of(model, period.drift, *space, has_walls=self._has_walls)
+        self._stiffness = context.recent.call(_stiffness_on, space, period, self._has_walls)
         distinct = tuple(self._last_use)
         if context.cache is None or self._factor_bytes * len(distinct) > LARGEST_ENTRY:
             jumps = self._jumps(self._precision)
         else:
             matrices = [tuple(each) for each in distinct]  # Plain tuples are quicker to spell out.
-            parts = dynamics(model), period.drift, _spelled(space), matrices, precision.itemsize
+            widths = precision.itemsize, elimination.itemsize
+            parts = dynamics(model), period.drift, _spelled(space), matrices, widths
             jumps = self._unpack(context.cache.fetch(cache_key("operators", *parts), self._build))
         self.matrices = PeriodMatrices(
             self._stiffness,
@@ -122,7 +132,7 @@ class Operators:
 
     def _factorize(self, matrix: StepMatrix) -> Factored:
         self._context.deadline.check()
-        factors = factorize_step(self._stiffness, self._space.basis, *matrix, self._precision)
+        factors = factorize_step(self._stiffness, self._space.basis, *matrix, *self._precisions)
         return Factored(factors, defects_of(factors, *self._stiffness.shape[:2]))
 
     def _term_of(self, jumps: PackedJumps, precision: Precision) -> JumpTerm:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.compiled import DOUBLE, SINGLE, Floats, Reals, compiled_in_place
+from solver.compiled import DOUBLE, SINGLE, Floats, Precision, Reals, compiled_in_place
 from solver.linalg.band import BandFactors, solve_in_place
 from solver.linalg.simd import LANES, clear
 from solver.models.heston import jump_law
@@ -83,9 +83,14 @@ def _sizes_of(problem: Problem) -> _Sizes:
 
 
 class Allowance:
-    """The rounding that each pass of a solve may have, in the units of the unknown."""
+    """The rounding that each pass of a solve may have, in the units of the unknown.
 
-    def __init__(self, problem: Problem, mesh: Mesh) -> None:
+    The solve's factors are worked out in the precision `elimination`. In double that takes twice as
+    long, and leaves a stiff matrix's factors several times truer once they are rounded to single.
+    """
+
+    def __init__(self, problem: Problem, mesh: Mesh, elimination: Precision) -> None:
+        self.elimination = elimination
         self._rounding, self._steps = mesh.rounding / mesh.scheme.gain, sum(mesh.steps)
         self._sizes, self._variance = _sizes_of(problem), mesh.space.variance
 
@@ -129,10 +134,10 @@ class Allowance:
         return times if has_step else 2.0 * times - 1.0
 
 
-def allowance_of(problem: Problem, mesh: Mesh) -> Allowance | None:
-    """That of a solve; None if single precision is not worth trying."""
-    allowance = Allowance(problem, mesh)
-    return allowance if mesh.rounding and allowance.may_suffice else None
+def allowances_of(problem: Problem, mesh: Mesh) -> list[Allowance]:
+    """The ways to solve in single precision that are worth trying, the quickest first."""
+    ways = [Allowance(problem, mesh, elimination) for elimination in (SINGLE, DOUBLE)]
+    return ways if mesh.rounding and ways[0].may_suffice else []
 
 
 def _whole(steps: float) -> int:

@@ -8,7 +8,7 @@ from solver.pde.lines import Line
 from solver.pde.problem import Problem
 from solver.stepping.mesh import Mesh
 from solver.stepping.operators import Context
-from solver.stepping.precision import Allowance, TooCoarseError, allowance_of
+from solver.stepping.precision import Allowance, TooCoarseError, allowances_of
 from solver.stepping.sweep import Observer, Solved, Sweep
 
 __all__ = ["Observer", "Solved", "solve"]
@@ -22,7 +22,7 @@ def solve(
     Single precision is tried first if the mesh allows for it, unless an observer would then see
     steps that have to be taken again.
     """
-    if not observe and (allowance := allowance_of(problem, mesh)):
+    for allowance in () if observe else allowances_of(problem, mesh):
         with contextlib.suppress(TooCoarseError):
             return _combined(problem, mesh, allowance, context, None)
     return _combined(problem, mesh, None, context, observe)

@@ -81,11 +81,12 @@ class Sweep:
     def run(self, refinement: int) -> Solved:
         space, legs = self._mesh.space, legs_of(self._problem, self._mesh, refinement)
         values, last = _terminal(self._problem, self._mesh, legs[0]), None
+        elimination = self._allowance.elimination if self._allowance else DOUBLE
         for _, group in itertools.groupby(legs, lambda leg: leg.segment.period.end):
             within = list(group)
             uses = [use for leg in within for use in leg.uses]
             period = within[0].segment.period
-            operators = Operators(period, space, uses, self._precision, self._context)
+            operators = Operators(period, space, uses, self._precision, self._context, elimination)
             for leg in within:
                 magnitude = self._begin(leg, last, values)
                 if self._allowance and last is None:  # Better to give up before any step.

@@ -42,7 +42,7 @@ def price_group(valuation: Valuation, group: Group, shared: LeveragedChain | Non
 
     `shared` is the work of the whole chain under a leverage. What it misses is priced on its own.
     """
-    model, contract, tolerance, _, context, _ = valuation
+    model, contract, tolerance, _, context, *_ = valuation
     spots, sizes = group.moneyness, group.dividend_sizes
     if shared is None or (readings := shared.readings(group, context.deadline)) is None:
         return value_at(valuation, spots, sizes)

@@ -69,8 +69,9 @@ def _value_at(valuation: Valuation, spots: Floats, sizes: Floats) -> Priced:
 
 def _by_fourier(valuation: Valuation, spots: Floats) -> Floats:
     """One price is as exact as a table gets, and many are as exact as their tolerance needs."""
-    model, contract, tolerance, _, context, _ = valuation
-    panel_error = PANEL_ERROR if len(spots) == 1 else panel_error_for(tolerance, spots)
+    model, contract, tolerance, _, context, *_ = valuation
+    is_alone = len(spots) == 1 or valuation.is_each_alone
+    panel_error = PANEL_ERROR if is_alone else panel_error_for(tolerance, spots)
     return european(model, contract, spots, context, panel_error)
 
 

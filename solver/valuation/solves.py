@@ -7,7 +7,7 @@ across all their spots, and then narrower ones for the runs of them that it fail
 import numpy as np
 
 from solver.compiled import Floats, Indices
-from solver.control.answers import answer
+from solver.control.answers import answers
 from solver.control.entry import Entry
 from solver.control.refine import draft, refine
 from solver.reading.reading import Reading
@@ -25,15 +25,16 @@ FEWEST_TO_SPLIT = 4  # Sizes. Fewer get a column each.
 
 def solve_at(valuation: Valuation, spots: Floats, sizes: Floats) -> Priced:
     """The readings of options with these spots and sizes, as in `value_at`."""
-    if len(spots) > 1 or valuation.first_solve:
+    if (len(spots) > 1 and not valuation.is_each_alone) or valuation.first_solve:
         return _SharedSolves(valuation, spots, sizes).run()
-    size = float(sizes[0]) if valuation.contract.life.has_cash_dividends else 1.0
-    columns = StrikeColumns((size,))
-    contracts = columns.contracts(valuation.contract)
+    contract, priced = valuation.contract, Priced.blank(valuation.contract, len(spots))
+    columns = StrikeColumns((float(sizes[0]) if contract.life.has_cash_dividends else 1.0,))
+    contracts = columns.contracts(contract)
     goal, known = valuation.goal_for(contracts), valuation.known_values(contracts)
-    found = answer(goal, float(spots[0]), valuation.model.v0, known, valuation.context)
-    source = Source(valuation.contract, solve=Solve(found.entry, found.goal, columns))
-    return Priced(np.array(found.reading)[:, None], [source])
+    for found in answers(goal, spots, valuation.model.v0, known, valuation.context):
+        source = Source(contract, solve=Solve(found.entry, found.goal, columns))
+        priced.put(found.places.tolist(), Priced(found.readings, [source] * len(found.places)))
+    return priced
 
 
 class _SharedSolves:
@@ -49,7 +50,7 @@ class _SharedSolves:
 
     def _solve(self, chosen: Indices, start: Entry | None) -> None:
         """Price options that are in order of their spots. `start` is a solve that they failed."""
-        _, contract, tolerance, _, context, first_solve = valuation = self._valuation
+        _, contract, tolerance, _, context, first_solve, _ = valuation = self._valuation
         spots, sizes = self._spots[chosen], self._sizes[chosen]
         if (columns := columns_for(contract, sizes, self._deviation, tolerance)) is None:
             for half in self._halves(chosen):

@@ -33,6 +33,9 @@ class Valuation(NamedTuple):
     context: Context
     # What makes the first solve across a span of spots, in place of a draft.
     first_solve: Callable[[Goal, Context, Judge], Entry] | None = None
+    # Whether each of several spots gets the very bits that it would alone. Their strikes must then
+    # make no difference to the contract or the model.
+    is_each_alone: bool = False
 
     @property
     def has_formula(self) -> bool:

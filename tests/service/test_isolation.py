@@ -12,6 +12,7 @@ from app.pricing import pricer, volatilities
 from app.schemas.price import EXAMPLE
 from app.settings import Settings
 from benchmarks.large_requests import PLAIN, chain, options, prices
+from solver.pricing import single
 
 LISTED = options(6, 2, "european")
 CURSED = LISTED[2]["strike"]
@@ -44,8 +45,8 @@ ONLY_THE_CURSED = [None, None, 500, None, None, None]
 
 
 def test_in_a_chain_and_a_batch(answer, monkeypatch):
-    cursed(monkeypatch, pricer, "results_of", lambda _, group, *rest: group.strikes)
-    cursed(monkeypatch, solver, "price", lambda _, __, option: [option.strike])
+    for module in pricer, single:
+        cursed(monkeypatch, module, "results_of", lambda _, group, *rest: group.strikes)
     singles = [EXAMPLE | {"option": option} for option in LISTED]
     *items, inner = answer({"requests": [*singles, chain(LISTED)]})["results"]
     for found in (items, inner["results"], answer(chain(LISTED))["results"]):

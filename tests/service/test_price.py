@@ -163,6 +163,37 @@ def test_a_batch_keeps_its_order_and_its_bits_and_bad_items_fail_alone(server):
     assert server.post("/price/batch", {"requests": []}) == {"results": []}
 
 
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"option": {"type": "call"}, "market": {"dividend_yield": 0.07}},
+        {"option": {"exercise": "european"}},
+        {"option": {"exercise": "bermudan", "exercise_times": [-0.1, 0.2]}},
+        {"option": {"payoff": "cash_or_nothing", "cash": 3}, "tolerance": 1e-3},
+        {"method": {"grid": {"spot_intervals": 40, "variance_intervals": 9, "time_steps": 20}}},
+    ],
+    ids=["put", "call", "european", "bermudan", "touch", "fixed grid"],
+)
+def test_strikes_that_a_batch_looks_up_together_get_the_replies_that_they_would_alone(
+    server, changes
+):
+    base = changed(changed(fresh(), tolerance=1e-4), **changes)
+    strikes = 100, 20, 61.5, 80, 93, 100, 107.25, 120, 135, 170, 260, 900
+    requests = [changed(base, option={"strike": strike}) for strike in strikes]
+    results = server.post("/price/batch", {"requests": requests})["results"]
+    incidental = {"cache": None, "elapsed_ms": None}
+    for request, item in zip(requests, results, strict=True):
+        assert item["result"] | incidental == server.post("/price", request) | incidental
+
+
+def test_a_bad_strike_among_good_ones_fails_alone(server):
+    requests = [changed(EUROPEAN, option={"strike": strike}) for strike in (90, -1, 1e11, 110)]
+    results = server.post("/price/batch", {"requests": requests})["results"]
+    fields = [item["error"]["field"] if "error" in item else None for item in results]
+    assert fields == [None, "option.strike", "market.spot", None]
+
+
 def test_a_calibrated_model_goes_straight_into_price_and_back_as_a_prior(server):
     found = server.post("/calibrate", calibration.EXAMPLE)
     quote = calibration.EXAMPLE["quotes"][1]
