@@ -42,7 +42,7 @@ WINDOW_FACTOR = 1.5
 # Under a strong rho, the paths whose variance falls to 0 all end near one spot, v0/sigma away. The
 # value then has a ridge at a slant to the mesh, which converges at first order or less. At these
 # sizes of rho, differences count for this much more if all paths end there. That sets in as that
-# spot moves from the first to the second number of deviations away, and so leaves the crowded nodes.
+# spot goes from the first to the second of these deviations away, and leaves the crowded nodes.
 PILED_RHOS, PILED_EXTRAS, PILED_APART = (0.8, 0.95, 1.0), (0.0, 2.0, 3.0), (0.1, 0.4)
 
 # Where the variance lingers at 0 more than this, its part of the difference is measured apart.
