@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from solver import Barrier, Dividend, InputError, Market, Option, price, price_chain
+from solver import Barrier, Dividend, Heston, InputError, Market, Option, price, price_chain
 from tests.solver.common import BATES, EUROPEAN, HESTON, KOU, LRPI, MARKET, PUT, agree, still
 
 LOOSE = {"tolerance": 1e-4}
@@ -143,3 +143,23 @@ def test_contradictory_terms_are_refused_by_name(field, attempt):
     with pytest.raises(InputError) as caught:
         attempt()
     assert caught.value.field == field
+
+
+@pytest.mark.parametrize("knock", ["in", "out"])
+@pytest.mark.parametrize("level", [{"lower": 104}, {"lower": 150}, {"upper": 96}, {"upper": 50}])
+@pytest.mark.parametrize("end", [0.0045, None])
+def test_a_window_that_opens_with_the_spot_far_past_its_level_is_hit_at_once(knock, level, end):
+    model, market = Heston(0.0052, 1.066, 0.3326, 0.1975, -0.07), Market(100.2, 0.01)
+    plain = Option("call", "european", 100, 0.0059)
+    barrier = Barrier(knock, **level, rebate=2.5, start_time=0.0042, end_time=end)
+    hit = price(model, market, plain).price if knock == "in" else 2.5 * math.exp(-0.01 * 0.0042)
+    for tolerance in 1e-3, 3e-6:
+        found = price(model, market, replace(plain, barrier=barrier), tolerance=tolerance)
+        assert found.converged and found.price == pytest.approx(hit, abs=100 * tolerance)
+
+
+@pytest.mark.parametrize(("kind", "spot"), [("call", 400), ("put", 20)])
+def test_a_touch_that_opens_far_in_the_money_pays_when_it_opens(kind, spot):
+    touch = Option(kind, "american", 100, 0.5, earliest_exercise_time=0.1, payoff="cash_or_nothing")
+    found = price(Heston(0.01, 2, 0.01, 0.1, -0.3), Market(spot, 0.05), touch)
+    assert found.converged and found.price == pytest.approx(math.exp(-0.05 * 0.1), abs=1e-5)
