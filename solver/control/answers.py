@@ -46,7 +46,7 @@ def _estimates_at(entry: Entry, goal: Goal, log_spots: Floats) -> Floats:
     """The estimate at the nodes either side of each spot. It costs far less than a reading."""
     nodes, errors = entry.solution.main.nodes, entry.solution.errors[goal.problem.value_columns - 1]
     below = nodes[1:-1].searchsorted(log_spots + goal.problem.scale.offset, "right")
-    return np.maximum(errors[below], errors[below + 1])
+    return np.asarray(np.maximum(errors[below], errors[below + 1]))
 
 
 def _in_turn(first: Goal, narrow: Goal, context: Context) -> Iterator[tuple[Goal, Entry]]:

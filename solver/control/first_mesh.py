@@ -44,8 +44,7 @@ def first_resolution(layout: Layout) -> Resolution:
         variance_intervals=VARIANCE_DENSITY * demand**VARIANCE_POWER * layout.variance_length,
         steps=STEPS * demand**STEPS_POWER * goal.scheme.time.steps_factor,
     )
-    excess = (
-        1.0 if has_many else work_of(goal.problem, layout.main(rounded(layout, ideal))) / DRAFT_WORK
-    )
-    ideal = evenly_scaled(ideal, 1.0 / min(max(excess, 1.0), DRAFT_ERROR))
+    if not has_many:
+        excess = work_of(goal.problem, layout.main(rounded(layout, ideal))) / DRAFT_WORK
+        ideal = evenly_scaled(ideal, 1.0 / min(max(excess, 1.0), DRAFT_ERROR))
     return affordable(layout, ideal, UNMEASURED_WORK * budget_of(goal.problem))

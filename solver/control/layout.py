@@ -61,13 +61,14 @@ class Layout:
         self._boxes: list[Box] = []
         self._reach = functools.cache(functools.partial(box_of, goal))
         self._fewest = stable_steps(problem, goal.scheme.time)
+        self._meshes: dict[tuple[Resolution, Axes], Mesh] = {}
 
     def focused(self, focus: Focus) -> "Layout":
         """The same with more clusters."""
         if not (focus.spot or focus.variance):
             return self
         other = copy.copy(self)
-        other.focus, other._boxes = focus, []
+        other.focus, other._boxes, other._meshes = focus, [], {}
         other.spot = self.spot._replace(clusters=self.spot.clusters + focus.spot)
         return other
 
@@ -105,6 +106,11 @@ class Layout:
 
     def mesh(self, resolution: Resolution, fine: Axes) -> Mesh:
         """The mesh that is like the main one along the axes `fine`, and else like its check."""
+        if (resolution, fine) not in self._meshes:
+            self._meshes[resolution, fine] = self._laid_out(resolution, fine)
+        return self._meshes[resolution, fine]
+
+    def _laid_out(self, resolution: Resolution, fine: Axes) -> Mesh:
         box, scheme = self.box(resolution.box + (BOX in fine)), self.goal.scheme
         step = self._check_step(resolution) / (SPOT_RATIO if SPOT in fine else 1.0)
         space = Space(

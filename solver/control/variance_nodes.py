@@ -5,6 +5,7 @@ The first cell then leaves an error of first order in its width. So that cell sh
 power of the number of intervals, which brings back the order of a smooth value.
 """
 
+import functools
 import math
 
 from solver.control.goal import Goal
@@ -30,6 +31,7 @@ LEAST_VOLATILITY_SHARE = 0.14
 FAR, FAR_WITH_A_STEP = 3.0, 2.0  # As ratios of today's variance and the typical one.
 
 
+@functools.lru_cache(maxsize=8)
 def typical_variance(problem: Problem) -> float:
     """The mean variance over the problem's life, on a path with no jump."""
     return max(
@@ -68,6 +70,7 @@ def travels_far(problem: Problem) -> bool:
     return has_drifted(problem, FAR_WITH_A_STEP if has_step(problem) else FAR)
 
 
+@functools.lru_cache(maxsize=8)
 def lingering(problem: Problem) -> float:
     """From 0 to 1: how surely the variance reaches 0 and stays near it, in the worst period."""
     horizon, found = problem.horizon, 0.0

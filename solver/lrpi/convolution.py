@@ -148,6 +148,29 @@ class Recursion(NamedTuple):
 NO_RECURSION = Recursion(np.zeros(0, np.int64), np.zeros((0, 0)))
 
 
+@compiled
+def _passing_weights(densities: Floats) -> Floats:
+    """A `Recursion`'s weights, from the (terms, nodes) densities at 0 and then across each gap."""
+    terms, count = densities.shape
+    weights = np.empty((count, terms))
+    for k in range(count):
+        for t in range(terms):
+            lower = densities[t - 1, k] if t else 0.0
+            weights[k, t] = (densities[t, k] - lower) / densities[0, 0]
+    return weights
+
+
+@compiled
+def _within_cells(recursion: Recursion, whole: Floats) -> Floats:
+    """What is left of (terms, nodes) moments, without what the recursion brings from further on."""
+    (order, weights), left = recursion, whole.copy()
+    for k in range(1, len(order)):
+        for t in range(len(whole)):
+            for s in range(t + 1):
+                left[t, order[k]] -= weights[k, t - s] * whole[s, order[k - 1]]
+    return left
+
+
 def along_spot_by_recursion(nodes: Floats, shift: Shift, piece: float) -> tuple[Rows, Recursion]:
     """`along_spot` from the nodes themselves, as short rows and then a recursion if that can be.
 
@@ -156,21 +179,14 @@ def along_spot_by_recursion(nodes: Floats, shift: Shift, piece: float) -> tuple[
     """
     if shift.scale < SURE or not shift.is_laguerre:
         return along_spot(nodes, nodes, shift, piece), NO_RECURSION
-    is_upward, terms, ranges = shift.high > 0.0, len(shift.mass), _ranges(shift, nodes)
+    is_upward, ranges = shift.high > 0.0, _ranges(shift, nodes)
     order = np.arange(len(nodes))[:: -1 if is_upward else 1].copy()
-    inner, onward = order[1:], order[:-1]
-    gaps = nodes[onward] - nodes[inner]
-    ranges[inner, int(is_upward)] = np.clip(gaps, shift.low, shift.high)
+    gaps = nodes[order[:-1]] - nodes[order[1:]]
+    ranges[order[1:], int(is_upward)] = np.minimum(np.maximum(gaps, shift.low), shift.high)
     densities = shift.densities(np.concatenate(([0.0], gaps)))
-    weights = np.diff(densities, axis=0, prepend=0.0) / densities[0, 0]
-    whole, within_cells = _moments(shift, nodes), _moments(shift, nodes)
-    for total, part in zip(whole, within_cells, strict=True):
-        beyond, taken = total[:, onward], np.zeros((terms, len(gaps)))
-        for lag in range(terms):
-            taken[lag:] += weights[lag, 1:] * beyond[: terms - lag]
-        part[:, inner] -= taken
-    rows = _integrals(nodes, nodes, shift, ranges, piece, within_cells)
-    return rows, Recursion(order, weights.T.copy())
+    recursion = Recursion(order, _passing_weights(densities))
+    mass, moment = (_within_cells(recursion, whole) for whole in _moments(shift, nodes))
+    return _integrals(nodes, nodes, shift, ranges, piece, (mass, moment)), recursion
 
 
 @compiled

@@ -27,14 +27,13 @@ def _above(spot: Axis, units: Units, level: float) -> Floats:
 
 def sampled(payment: Piecewise, spot: Axis, units: Units, baseline: Line) -> Floats:
     """The unknown of a payment at each spot node, with the area of its kinks and steps kept."""
-    exp_y = np.exp(spot.nodes)
-    lines = [units.unknown(line, baseline) for line in payment.lines]
+    *lines, (cash, asset) = (units.unknown(line, baseline) for line in payment.lines)
     values, share_below = np.zeros(spot.size), 1.0
-    for (cash, asset), level in zip(lines, (*payment.breaks, math.inf), strict=True):
+    for line, level in zip(lines, payment.breaks, strict=True):
         share_above = _above(spot, units, level)
-        values += (share_below - share_above) * (cash + asset * exp_y)
+        values += (share_below - share_above) * (line.cash + line.asset * spot.exp_nodes)
         share_below = share_above  # type: ignore[assignment]
-    return values
+    return values + share_below * (cash + asset * spot.exp_nodes)
 
 
 def _share(at: Instant, span: tuple[float, float]) -> Floats:

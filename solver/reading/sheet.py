@@ -63,7 +63,7 @@ def sheet_of(problem: Problem, space: Space, values: Floats, rules: Rules, units
         if line.cash != NO_OBSTACLE:
             free = slice(low + 1, high)
             cash, asset = obstacles[c] = units.unknown(line, problem.columns[c].baseline)
-            exp_y = np.exp(y[free])
+            exp_y = space.spot.exp_nodes[free]
             is_positive = line.asset * units.spot * exp_y > -line.cash
             values[c, free], edges[c] = contact_region(
                 y[free], values[c, free], cash + asset * exp_y, is_positive

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.compiled import Floats, Indices, Reals, compiled_in_place, inlined
+from solver.compiled import Floats, Indices, Reals, compiled, compiled_in_place, inlined
 from solver.linalg.band import BandFactors, solve_in_place
 from solver.linalg.multiply import RightProduct
 from solver.linalg.registers import flush_denormals, restore_denormals
@@ -200,11 +200,23 @@ def march(
     restore_denormals(mode)
 
 
+@compiled
+def _weighted_sum(fields: Reals, shares: Floats, size: int) -> Floats:
+    """(columns, size), from (terms, columns, room) `fields`."""
+    out = np.zeros((fields.shape[1], size))
+    for t in range(len(shares)):
+        for c in range(len(out)):
+            for k in range(size):
+                out[c, k] += shares[t] * fields[t, c, k]
+    return out
+
+
 def rate_after(
     state: State, weights: Weights, n: int, gamma: float, shape: tuple[int, ...]
 ) -> Floats:
     """The values' derivative in the time to the horizon, when step `n` has just been taken."""
     _, second, third = weights.history[n].tolist()
-    changes = state.changes[..., : shape[1] * shape[2]].astype(float)
-    newest, last, before = (changes[(n - back) % KEPT_CHANGES] for back in range(KEPT_CHANGES))
-    return np.reshape((newest + (second + third) * last + third * before) / gamma, shape)
+    shares = np.empty(KEPT_CHANGES)
+    for back, share in enumerate((1.0, second + third, third)):
+        shares[(n - back) % KEPT_CHANGES] = share / gamma
+    return _weighted_sum(state.changes, shares, shape[1] * shape[2]).reshape(shape)

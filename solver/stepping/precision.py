@@ -10,6 +10,7 @@ The constants bound what was measured on the tuning seeds, by about four times i
 
 import functools
 import math
+import operator
 from typing import NamedTuple
 
 import numpy as np
@@ -94,6 +95,12 @@ class Allowance:
         self._rounding, self._steps = mesh.rounding / mesh.scheme.gain, sum(mesh.steps)
         self._sizes, self._variance = _sizes_of(problem), mesh.space.variance
 
+    @functools.cached_property
+    def _reach(self) -> list[float]:
+        """The share of an error at each variance node that reaches a price."""
+        usual = self._sizes.variance
+        return [1.0 if v <= usual else (usual / v) ** 2 for v in self._variance.nodes.tolist()]
+
     @property
     def may_suffice(self) -> bool:
         """Whether single precision is worth trying: it would do for usual values and factors."""
@@ -104,9 +111,7 @@ class Allowance:
 
         The matrix is stiffest at high variances, but less of an error there reaches a price.
         """
-        usual, nodes = self._sizes.variance, self._variance.nodes.tolist()
-        weighted = zip(defects.tolist(), nodes, strict=True)
-        defect = max([each if v <= usual else each * (usual / v) ** 2 for each, v in weighted])
+        defect = max(map(operator.mul, defects.tolist(), self._reach))
         return _whole(self._between_anchors(defect, magnitude))
 
     def rebase_every(self, magnitude: float) -> int:
@@ -134,10 +139,9 @@ class Allowance:
         return times if has_step else 2.0 * times - 1.0
 
 
-def allowances_of(problem: Problem, mesh: Mesh) -> list[Allowance]:
-    """The ways to solve in single precision that are worth trying, the quickest first."""
-    ways = [Allowance(problem, mesh, elimination) for elimination in (SINGLE, DOUBLE)]
-    return ways if mesh.rounding and ways[0].may_suffice else []
+def may_be_single(problem: Problem, mesh: Mesh) -> bool:
+    """Whether single precision is worth trying for a solve."""
+    return bool(mesh.rounding) and Allowance(problem, mesh, SINGLE).may_suffice
 
 
 def _whole(steps: float) -> int:

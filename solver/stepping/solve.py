@@ -4,11 +4,12 @@ import contextlib
 
 import numpy as np
 
+from solver.compiled import DOUBLE, SINGLE
 from solver.pde.lines import Line
 from solver.pde.problem import Problem
 from solver.stepping.mesh import Mesh
 from solver.stepping.operators import Context
-from solver.stepping.precision import Allowance, TooCoarseError, allowances_of
+from solver.stepping.precision import Allowance, TooCoarseError, may_be_single
 from solver.stepping.sweep import Observer, Solved, Sweep
 
 __all__ = ["Observer", "Solved", "solve"]
@@ -19,12 +20,12 @@ def solve(
 ) -> Solved:
     """March from the horizon back to today.
 
-    Single precision is tried first if the mesh allows for it, unless an observer would then see
-    steps that have to be taken again.
+    Single precision is tried first if the mesh allows for it, and then again with truer factors.
+    It is not if an observer would see steps that have to be taken again.
     """
-    for allowance in () if observe else allowances_of(problem, mesh):
+    for elimination in (SINGLE, DOUBLE) if not observe and may_be_single(problem, mesh) else ():
         with contextlib.suppress(TooCoarseError):
-            return _combined(problem, mesh, allowance, context, None)
+            return _combined(problem, mesh, Allowance(problem, mesh, elimination), context, None)
     return _combined(problem, mesh, None, context, observe)
 
 
