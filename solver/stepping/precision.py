@@ -144,6 +144,15 @@ def may_be_single(problem: Problem, mesh: Mesh) -> bool:
     return bool(mesh.rounding) and Allowance(problem, mesh, SINGLE).may_suffice
 
 
+def eliminations_for(problem: Problem) -> tuple[Precision, ...]:
+    """The precisions to work out single factors in, in the order in which they are tried.
+
+    Beside a step, a stiff matrix also makes the right side too large to round. Only the defects of
+    single elimination warn of that.
+    """
+    return (SINGLE,) if _sizes_of(problem).height else (SINGLE, DOUBLE)
+
+
 def _whole(steps: float) -> int:
     if not steps >= 1.0:
         raise TooCoarseError

@@ -4,12 +4,11 @@ import contextlib
 
 import numpy as np
 
-from solver.compiled import DOUBLE, SINGLE
 from solver.pde.lines import Line
 from solver.pde.problem import Problem
 from solver.stepping.mesh import Mesh
 from solver.stepping.operators import Context
-from solver.stepping.precision import Allowance, TooCoarseError, may_be_single
+from solver.stepping.precision import Allowance, TooCoarseError, eliminations_for, may_be_single
 from solver.stepping.sweep import Observer, Solved, Sweep
 
 __all__ = ["Observer", "Solved", "solve"]
@@ -23,7 +22,8 @@ def solve(
     Single precision is tried first if the mesh allows for it, and then again with truer factors.
     It is not if an observer would see steps that have to be taken again.
     """
-    for elimination in (SINGLE, DOUBLE) if not observe and may_be_single(problem, mesh) else ():
+    is_single = not observe and may_be_single(problem, mesh)
+    for elimination in eliminations_for(problem) if is_single else ():
         with contextlib.suppress(TooCoarseError):
             return _combined(problem, mesh, Allowance(problem, mesh, elimination), context, None)
     return _combined(problem, mesh, None, context, observe)

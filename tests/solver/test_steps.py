@@ -11,7 +11,7 @@ from app.cache.codec import decode, encode
 from benchmarks.cases import case_of
 from benchmarks.requests import FAMILIES, draw_request
 from benchmarks.rounding import rounding_of, solves_of
-from solver import price
+from solver import Bates, Market, Option, price
 from solver.lrpi.axis import Axis, Cluster, Stretch
 from solver.lrpi.shapes import Basis
 from solver.models.heston import with_values
@@ -113,7 +113,24 @@ def test_rounding_stays_under_a_fiftieth_of_the_tolerance_on_drawn_requests(fami
             assert rounding_of(problem, mesh._replace(rounding=allowed)) < allowed
 
 
-STIFF = Axis(Stretch((Cluster(0.0, 1e-6),), 0.1), 0.2, -75, 75)
+def test_a_stiff_mesh_takes_factors_that_are_rounded_from_double_precision(factorized):
+    problem, spot = (
+        problem_of(HESTON, put()),
+        Axis(Stretch((Cluster(0.0, 1e-6),), 0.1), 0.2, -75, 75),
+    )
+    assert 0.0 < rounding_of(problem, mesh_of(problem, ALLOWED, spot=spot)) < ALLOWED
+    assert (np.float32, np.float64) in [made[-2:] for made in factorized()]
+
+
+def test_a_stiff_mesh_at_a_step_keeps_within_what_it_allows():
+    diffusion = 0.0329699, 6.217988, 0.0290277, 1.239946, 0.0268424
+    model, market = Bates(*diffusion, 0.0823746, -0.0190145, 0.214506), Market(79, 0.0423, 0.0094)
+    touch = Option("call", "american", 100, 0.441691, payoff="cash_or_nothing")
+    for problem, mesh in solves_of(lambda: price(model, market, touch, cache=False)):
+        assert rounding_of(problem, mesh) < mesh.rounding
+
+
+STIFF = Axis(Stretch((Cluster(0.0, 1e-8),), 0.1), 0.2, -97, 97)
 HUGE_LATER = ((0.25, (Floor(0, Line(1e8, -1e8)),)),)
 
 
