@@ -15,6 +15,7 @@ from solver.market.zones import zone_named
 
 UNUSED = ": ignored, since "  # Marks a warning about a setting that no option of the request used.
 NO_DATES = f"{UNUSED}no other date is given."
+MARKET_HOURS = range(7, 16)  # By its own clock. Midnight UTC is 09:00 in Tokyo.
 _NAME_THE_ZONE = "Name the market's, such as America/New_York."
 
 
@@ -104,6 +105,11 @@ class Dating:
                 "market.valuation_date: it is stamped at midnight, as data frames write plain "
                 "dates, and is taken as that instant. For the market's close, give the date alone."
             )
+        elif has_dates and (local := self._utc_midnight_in_market_hours):
+            yield (
+                "market.valuation_date: it is stamped at midnight UTC, as data frames write plain "
+                f"dates, and is taken as the close. For that instant, write {local.isoformat()}."
+            )
         if has_stamps and self.timeline and self.timeline.zone is None:
             yield from self._about_zone()
 
@@ -137,6 +143,15 @@ class Dating:
         """Whether the valuation date has a time of day."""
         today = self._market.valuation_date
         return isinstance(today, datetime) and not is_utc_midnight(today)
+
+    @property
+    def _utc_midnight_in_market_hours(self) -> datetime | None:
+        """A valuation date at midnight UTC in the market's own time, if it may be trading then."""
+        today, zone = self._market.valuation_date, self.timeline and self.timeline.zone
+        if not (zone and isinstance(today, datetime) and is_utc_midnight(today)):
+            return None
+        local = today.astimezone(zone)
+        return local if local.hour in MARKET_HOURS else None
 
     @cached_property
     def _plain_dividend_dates(self) -> frozenset[date]:

@@ -13,11 +13,13 @@ from typing import ClassVar, NamedTuple, Self
 import numpy as np
 
 from solver.compiled import Flags, Floats
+from solver.contracts.certain import Corridor
 from solver.contracts.contract import Contract, Exercised
 from solver.contracts.life import Life
 from solver.contracts.terms import Terms, before_last_dividend
 from solver.contracts.watch import Watch
 from solver.errors import InputError
+from solver.models.heston import Model
 from solver.pde.lines import Line, Piecewise
 from solver.pde.problem import LEAST_HEIGHT, Kink
 
@@ -114,6 +116,10 @@ class Knock(Contract):
 
     def ceiling(self, spots: Floats) -> Floats:
         return self.inner.ceiling(spots) + self.rebate * self.life.largest_discount(self.life.rate)
+
+    def _corridor(self, model: Model, tolerance: float) -> Corridor | None:
+        """A large rebate needs a hit to be that much less likely."""
+        return super()._corridor(model, tolerance / max(self.rebate, 1.0))
 
     def _is_hit(self, spots: Floats) -> Flags:
         """Whether each spot is at or past a level that is being watched now."""

@@ -55,12 +55,12 @@ def box_of(goal: Goal, level: int) -> Box:
     if known.drops:
         lowest, total = math.exp(low), sum(known.drops)
         left = lowest - total * math.exp(min(fall / 2 + abs(scale.carry[0]), FARTHEST))
-        floor = max(min(*known.drops, lowest), LOWEST_AFTER_DROPS * lowest)
-        low, high = math.log(max(left, floor)), max(high, math.log1p(total))
-    # A wall outside the box is left out, which is right only if the box is on its free side.
-    for wall in (wall for column in problem.columns for wall in column.walls):
-        place = math.log(wall.level)
-        low, high = (low, max(high, place)) if wall.side < 0 else (min(low, place), high)
+        low, high = math.log(max(left, LOWEST_AFTER_DROPS * lowest)), max(high, math.log1p(total))
+    # Every level is inside, however far off. The spot may start beyond it, dividends may bring it
+    # within reach, or it may pay enough to matter. Two boxes that both left it out would agree.
+    levels = [math.log(wall.level) for column in problem.columns for wall in column.walls]
+    levels += [kink.log_spot for kink in known.kinks if kink.is_step]
+    low, high = min([low, *levels]), max([high, *levels])
     # The forward's own path through the frame, from today to the horizon.
     drifts = scale.carry[0], scale.offset
     low, high = min(low + min(drifts), 0.0) - fall, max(high + max(drifts), 0.0) + rise

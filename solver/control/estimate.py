@@ -13,6 +13,7 @@ import numpy as np
 from solver.compiled import Floats
 from solver.control import hazards, margins
 from solver.control.boundaries import boundary_parts, later_boundary_part, slant_part
+from solver.control.detail import missed_detail
 from solver.control.differences import difference_parts
 from solver.control.entry import Entry
 from solver.control.goal import Goal
@@ -24,6 +25,7 @@ from solver.control.variance_nodes import (
     lingering,
     todays_share,
 )
+from solver.pde.problem import Problem
 from solver.reading.sheet import Sheet
 from solver.stepping.mesh import Mesh
 from solver.stepping.operators import Context
@@ -61,6 +63,15 @@ def slant_errors(goal: Goal, sheet: Sheet) -> Floats:
     return margins.SLANT * slant_part(goal, sheet)
 
 
+def unseen_errors(problem: Problem, mesh: Mesh) -> tuple[float, float]:
+    """What a mesh may lose along the spot and in time, that no difference from another shows."""
+    along_spot, in_time = lost_ripples(problem, mesh)
+    kinks, missed = problem.known.kinks, missed_detail(problem.pieces, mesh.space.spot)
+    places, step = [kink.log_spot for kink in kinks], max(kink.height for kink in kinks)
+    by_leverage = missed.cost(problem.horizon, places, problem.total_deviation, step)
+    return along_spot + problem.today.cash * by_leverage, in_time
+
+
 def in_window(goal: Goal, nodes: Floats, errors: Floats) -> Floats:
     """The errors at the nodes that a spot of the window is read from."""
     first, last = np.searchsorted(nodes, np.add(goal.window, goal.problem.scale.offset)).tolist()
@@ -91,7 +102,8 @@ def checked_solve(layout: Layout, resolution: Resolution, context: Context) -> E
     trials = [run_trial(goal, mesh, context) for mesh in ladder_of(layout, resolution)]
     main, check = trials[0], trials[-1]
     errors = _weighted(ladder_parts(goal, trials)) + boundary_errors(goal, main.sheet)
-    errors += slant_errors(goal, main.sheet) + max(lost_ripples(goal.problem, main.mesh))
+    errors += slant_errors(goal, main.sheet)
+    errors += np.maximum(max(unseen_errors(goal.problem, main.mesh)) - margins.SPARE * errors, 0.0)
     errors *= hazards.on_estimate(goal, main.sheet, resolution.variance_intervals)
     solution = solution_of(main, check, errors, margins.EXTRAPOLATION)
     return Entry(solution, resolution, layout.focus, sum(main.mesh.steps))

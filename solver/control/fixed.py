@@ -5,10 +5,9 @@ import math
 import numpy as np
 
 from solver.control.entry import Entry
-from solver.control.estimate import differences, in_window
+from solver.control.estimate import differences, in_window, unseen_errors
 from solver.control.goal import Goal
 from solver.control.layout import AXES, BOX, SPOT, TIME, VARIANCE, Layout, Resolution
-from solver.control.ripples import lost_ripples
 from solver.control.trials import run_trial, solution_of
 from solver.control.work import stable_steps, work_of
 from solver.errors import InputError
@@ -39,7 +38,7 @@ def _split_steps(shares: list[float], steps: int, fewest: list[int]) -> tuple[in
 def _spot_axis(layout: Layout, intervals: int) -> Axis:
     """Exactly this many intervals, across at least the box, with a node on each wall."""
     box = layout.box(1)
-    walls, step = layout.walls_in(box), (box.high - box.low) / (intervals - 2)
+    walls, step = layout.walls, (box.high - box.low) / (intervals - 2)
     if not walls:
         first = round(box.low / step) - 1
         return Axis(layout.spot, step, first, first + intervals)
@@ -95,13 +94,10 @@ def _varied(layout: Layout, mesh: Mesh, axis: int, ratio: float) -> Mesh:
         last = math.ceil(variance.last * ratio) if ratio > 1 else math.floor(variance.last * ratio)
         space = space._replace(variance=_variance_axis(layout, last))
     else:
-        box = layout.box(3)
-        if len(layout.walls_in(box)) > len(layout.walls_in(layout.box(1))):
-            box = layout.box(1)._replace(top=box.top)  # A further wall would not be on a node.
         wider = Axis(
             variance.stretch, variance.step, 0, math.ceil(variance.number(layout.box(2).top))
         )
-        space = Space(layout.spot_axis(spot.step, box), wider, space.basis)
+        space = Space(layout.spot_axis(spot.step, layout.box(3)), wider, space.basis)
     return mesh._replace(space=space)
 
 
@@ -129,7 +125,7 @@ def solve_fixed(goal: Goal, context: Context) -> Entry:
         base = other if coarsen and axis == VARIANCE else base
     wider = run_trial(goal, _varied(layout, base.mesh, BOX, 1.0), context)
     parts[BOX] = BOX_MARGIN * differences(goal, base, wider)
-    for axis, lost in zip((SPOT, TIME), lost_ripples(problem, mesh), strict=True):
+    for axis, lost in zip((SPOT, TIME), unseen_errors(problem, mesh), strict=True):
         parts[axis] += lost
     errors = parts.sum(axis=0)
     errors[errors > goal.allowed] *= UNSETTLED

@@ -133,11 +133,11 @@ class Layout:
         reversions = segment.period.model.kappa * segment.length
         return min(max(STEPS_PER_REVERSION * reversions, FEWEST_IN_A_SEGMENT), FEWEST_WITH_DECAY)
 
-    def walls_in(self, box: Box) -> list[float]:
-        """The walls that are inside a box, in the mapped coordinate and in order."""
+    @property
+    def walls(self) -> list[float]:
+        """The walls in the mapped coordinate, in order. Every box holds them all."""
         levels = {wall.level for column in self.problem.columns for wall in column.walls}
-        mapped = sorted(self.spot.mapped(math.log(level)) for level in levels)
-        return [wall for wall in mapped if box.low < wall < box.high]
+        return sorted(self.spot.mapped(math.log(level)) for level in levels)
 
     def spot_axis(self, step: float, box: Box) -> Axis:
         """Nodes across a box, with one on each wall, or else one where y is 0."""
@@ -145,26 +145,24 @@ class Layout:
             return Axis(
                 self.spot, step, math.floor(box.low / step) - 1, math.ceil(box.high / step) + 1
             )
-        walls = self.walls_in(box)
-        offset = walls[0] / step % 1.0 if walls else 0.0
+        walls = self.walls
+        offset = walls[0] / step % 1.0
         nodes = [round(wall / step - offset) for wall in walls]
         first = min([math.floor(box.low / step - offset) - 1, *(n - CLEARANCE for n in nodes)])
         last = max([math.ceil(box.high / step - offset) + 1, *(n + CLEARANCE for n in nodes)])
         for side, level in self.problem.closing_walls.items():
-            if (wall := self.spot.mapped(math.log(level))) in walls:
-                node = nodes[walls.index(wall)] + side * CLEARANCE
-                first, last = (
-                    (node, max(last, node + FEWEST_NODES))
-                    if side < 0
-                    else (min(first, node - FEWEST_NODES), node)
-                )
+            node = nodes[walls.index(self.spot.mapped(math.log(level)))] + side * CLEARANCE
+            if side < 0:
+                first, last = node, max(last, node + FEWEST_NODES)
+            else:
+                first, last = min(first, node - FEWEST_NODES), node
         return Axis(self.spot, step, first, last, offset)
 
     def _check_step(self, resolution: Resolution) -> float:
         """An even number of the check's steps lie between two walls, so the main's fit as well."""
         box = self.box(resolution.box)
         step = min(SPOT_RATIO * resolution.spot_step, (box.high - box.low) / FEWEST_SPOT_INTERVALS)
-        if len(walls := self.walls_in(self.box(resolution.box + 1))) < 2:
+        if len(walls := self.walls) < 2:
             return step
         width = walls[-1] - walls[0]
         return width / max(2 * math.ceil(0.5 * width / step), self.problem.nodes_between_walls)

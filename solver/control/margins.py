@@ -26,6 +26,9 @@ WEIGHTS = Parts(
     local=0.6, nearby=0.6, lower=0.4, typical=0.3, at_boundary=0.16, from_boundary=0.035
 )
 
+# An error that no difference shows counts only beyond this share of the estimate, which is spare.
+SPARE = 0.5
+
 # A boundary that is not there today is felt from afar, and counts for this share of one that is.
 LATER_BOUNDARY = 0.3
 

@@ -6,10 +6,9 @@ import math
 import numpy as np
 
 from solver.compiled import Floats
-from solver.control.estimate import boundary_errors, differences, slant_errors
+from solver.control.estimate import boundary_errors, differences, slant_errors, unseen_errors
 from solver.control.goal import Goal
 from solver.control.layout import BOX, SPOT, TIME, VARIANCE, Layout, Resolution
-from solver.control.ripples import lost_ripples
 from solver.control.trials import Trial, run_trial
 from solver.control.variance_nodes import has_step, travels_far
 from solver.control.work import work_of
@@ -73,7 +72,7 @@ def by_axis(
     slants = [
         np.interp(nodes, fine_rows.sheet.nodes, row) for row in slant_errors(goal, fine_rows.sheet)
     ]
-    along_spot, in_time = lost_ripples(goal.problem, both.mesh)
+    along_spot, in_time = unseen_errors(goal.problem, both.mesh)
     parts = [
         differences(goal, both, fine_steps) + boundary_errors(goal, both.sheet) + along_spot,
         differences(goal, fine_steps, fine_rows, nodes) + slants,

@@ -1,5 +1,6 @@
 """Europeans of any strikes and maturities, from the same forward marches."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from solver.compiled import Floats
 from solver.contracts.life import Life
+from solver.control.detail import MissedDetail, missed_detail
 from solver.leveraged.density import LegMarch, steps_in, todays_weights
 from solver.leveraged.legs import discount_to, legs_of
 from solver.leveraged.levels import (
@@ -22,7 +24,8 @@ from solver.leveraged.payoffs import expected_payoffs
 from solver.limits import FACTOR_BYTES, WORK
 from solver.lrpi.axis import Axis
 from solver.market.curve import forward_rate
-from solver.models.heston import Model
+from solver.models.heston import Model, total_variance
+from solver.models.periods import pieces_of
 from solver.pde.lines import Piecewise
 from solver.reading.reading import Reading
 from solver.stepping.operators import Context
@@ -58,6 +61,7 @@ class _Marginals(NamedTuple):
 
     spot: Axis
     by_maturity: dict[float, Floats]
+    missed: MissedDetail
 
 
 def price_europeans(
@@ -121,7 +125,10 @@ class _Marches:
     def _marginals(self, levels: Levels, horizon: float) -> _Marginals:
         if levels not in self._marched:
             space = self._nodes.space(levels.spot, levels.variance)
-            self._marched[levels] = _Marginals(space.spot, dict(self._march(levels, horizon)))
+            missed = missed_detail(pieces_of(self._model, horizon), space.spot)
+            self._marched[levels] = _Marginals(
+                space.spot, dict(self._march(levels, horizon)), missed
+            )
         return self._marched[levels]
 
     def _march(self, levels: Levels, horizon: float) -> Iterator[tuple[float, Floats]]:
@@ -140,13 +147,15 @@ class _Marches:
         payoff, maturity, strikes, _ = wanted
         probes = np.outer(np.exp(deviation_of(self._model, maturity) * PROBES), strikes)
         figures, prices = [], []
-        for spot, by_maturity in marched:
+        for spot, by_maturity, _ in marched:
             weights = by_maturity[maturity]
             figures.append(expected_payoffs(weights, spot, payoff, strikes))
             beside = expected_payoffs(weights[:1], spot, payoff, probes.ravel())
             prices.append(np.vstack((figures[-1][:1], beside.reshape(probes.shape))))
         value, *slopes = combined(np.array(figures))
         errors = errors_by_axis(np.array(prices), ERROR_PER_CHANGE)
+        reach = math.sqrt(total_variance(self._model, maturity))
+        errors[0] += marched[1].missed.cost(maturity, [0.0], reach, float(bool(payoff.steps())))
         error = errors.sum(axis=0) + ROUNDING / np.minimum(strikes, 1.0)
         if not slopes:
             return np.pad([value, error], ((0, len(Reading._fields) - 2), (0, 0))), errors

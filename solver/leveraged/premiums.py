@@ -13,6 +13,7 @@ import numpy as np
 from solver.compiled import Flags, Floats, Indices
 from solver.contracts.contract import Contract
 from solver.contracts.problems import problem_for
+from solver.control.detail import missed_detail
 from solver.control.goal import Goal
 from solver.control.trials import run_trial, unchecked
 from solver.control.work import budget_of, stable_steps, work_of
@@ -57,6 +58,7 @@ PROBES = np.array([-0.08, 0.08])  # In deviations from the spot: most of a cell 
 SOON = 0.25
 # Gamma is unsteady if the meshes' differ by this share of it, or of a small one in 1/deviations.
 UNSTEADY_GAMMA, SMALL_GAMMA = 0.15, 0.1
+PREMIUM_LIKE_A_PRICE = 0.1  # In deviations. One this large feels a change in L as a price does.
 MOST_ROUNDS = 3
 MOST_STRIKES = 32  # In one solve, which keeps its fields in the processor's cache.
 ROUNDING_SHARE = 0.02  # Of the error that is allowed.
@@ -176,7 +178,7 @@ class _Columns:
         premium = Reading(*combined((held - plain)[:, :, 0]))
         errors = errors_by_axis(Reading(*(held - plain).swapaxes(0, 1)).price, ERROR_PER_CHANGE)
         usual = np.minimum(_usual_error(self._deviation, levels), np.abs(premium.price))
-        errors[0] = np.maximum(errors[0], usual)
+        errors[0] = np.maximum(errors[0], usual) + self._by_missed_detail(levels, premium.price)
         found = europeans + np.array(
             premium._replace(
                 error=errors.sum(axis=0),
@@ -196,6 +198,13 @@ class _Columns:
             Reading(*paid).error[:] = errors.sum(axis=0) + ROUNDING_SHARE * self._tolerance
             found[:, is_taken] = paid[:, is_taken]
         return found, errors
+
+    def _by_missed_detail(self, levels: Levels, premiums: Floats) -> Floats:
+        """Detail that is missed alike in both columns moves a premium by its share of a price."""
+        plain = self._plain
+        missed = missed_detail(plain.pieces, self._nodes.spot_axis(levels.spot + 1))
+        error = missed.cost(plain.horizon, [0.0], plain.total_deviation, 0.0)
+        return error * np.minimum(np.abs(premiums) / (PREMIUM_LIKE_A_PRICE * self._deviation), 1.0)
 
     def _solve(self, problem: Problem, levels: Levels, left: Indices) -> Floats:
         """(fields of a reading, 2, spots, strikes)."""

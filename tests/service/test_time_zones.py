@@ -249,3 +249,15 @@ def test_a_moved_market_keeps_its_sorted_dividends():
     assert [list(drops_by(moved, t)) for t in (0.1, 0.5)] == [[], [listed[2], listed[0]]]
     early = replace(market, ex_dividend="overnight")
     assert drops_by(early, 0.499)[-1].time == pytest.approx(0.5 - 1 / 365, abs=1e-8)
+
+
+def test_midnight_utc_gets_a_warning_where_the_market_may_be_open_then(server):
+    def warnings(today, zone):
+        market = {"valuation_date": today, "time_zone": zone}
+        request = changed(PUT, market=market, option={"maturity": None, "expiry": "2026-07-07"})
+        return server.post("/price", request)["warnings"]
+
+    (warning,) = warnings("2026-07-06T00:00:00Z", "Asia/Tokyo")
+    assert warning.endswith("write 2026-07-06T09:00:00+09:00.")
+    assert not warnings("2026-07-06T09:00:00+09:00", "Asia/Tokyo")
+    assert not warnings("2026-07-06T00:00:00Z", YORK)

@@ -138,3 +138,39 @@ def test_a_digitals_missed_tolerance_is_told_in_its_cash():
     coarse = Method("lrpi", grid=Grid(24, 6, 8))
     (warning,) = price(still(0.25), Market(100, 0.03), touch, method=coarse).warnings
     assert "of the cash" in warning
+
+
+@pytest.mark.parametrize(
+    ("volatility", "dividends", "level", "maturity", "expected"),
+    [
+        (0.2, [(0.5, 50)], 20, 1, 45.478),
+        (0.2, [(0.5, 99)], 1, 1, 42.686),
+        (0.3, [(k + 0.5, 5) for k in range(10)], 0.1, 10, 27.884),
+    ],
+)
+def test_a_far_barrier_counts_that_only_dividends_reach(
+    volatility, dividends, level, maturity, expected
+):
+    """The figures are from finite differences in the spot alone."""
+    market = Market(100, 0.03, dividends=[Dividend(*each) for each in dividends])
+    put = Option("put", "european", 100, maturity, barrier=Barrier("out", level))
+    found = price(still(volatility), market, put, tolerance=1e-4)
+    assert found.converged and abs(found.price - expected) <= found.error_estimate + 1e-3
+
+
+def test_a_far_barrier_counts_whose_rebate_is_large():
+    """The closed forms of the digital and of a one-touch add up to 0.505573."""
+    barrier = Barrier("out", 38, rebate=1000)
+    digital = Option("call", "european", 100, 1, payoff="cash_or_nothing", barrier=barrier)
+    found = price(still(0.2), Market(100, 0.03), digital, tolerance=5e-4)
+    assert found.converged and abs(found.price - 0.505573) <= found.error_estimate
+
+
+def test_a_far_exercise_boundary_counts_that_only_a_dividend_reaches():
+    """It lies near 20. Just after the drop the put is all but surely exercised."""
+    market, paid = Market(100, 0.02, 0.1), 0.05
+    left = price(still(0.2), market, Option("call", "european", 99, paid)).price
+    paying = replace(market, dividends=[Dividend(paid, 99)])
+    found = price(still(0.2), paying, Option("put", "american", 100, 0.25), tolerance=1e-4)
+    assert found.converged
+    assert abs(found.price - (100 * math.exp(-0.02 * paid) - left)) <= found.error_estimate

@@ -231,3 +231,26 @@ def test_a_leverage_in_other_units_or_of_the_past_gets_a_warning(slices, words):
     found = price(replace(PLAIN, leverage=slices), MARKET, EUROPEAN, tolerance=1e-3)
     assert len(found.warnings) == len(words)
     assert all(each in warning for each, warning in zip(words, found.warnings, strict=True))
+
+
+@pytest.mark.parametrize(
+    ("spots", "value", "expected"),
+    [
+        ([99.9, 100, 100.1], 20, 5.320),
+        ([114, 115, 116], 3, 5.392),
+        ([104.5, 105, 105.5], 0.5, 5.096),
+    ],
+)
+def test_a_feature_that_is_narrower_than_the_first_mesh_is_not_stepped_over(spots, value, expected):
+    """The figures are from finite differences in the spot alone. With no feature it is 5.293."""
+    narrow = [{"time": 1, "spots": spots, "values": [1, value, 1]}]
+    model, market = Heston(0.04, 1, 0.04, 0, 0, leverage=narrow), Market(100, 0.03)
+    found = price(model, market, Option("call", "european", 110, 1), tolerance=1e-4)
+    assert found.converged and abs(found.price - expected) <= found.error_estimate + 5e-4
+    if value < 20:
+        chain = price_chain(
+            model, market, "call", "european", [110, 100, 90, 120], 1, tolerance=1e-4
+        )
+        assert (
+            chain.converged[0] and abs(chain.price[0] - expected) <= chain.error_estimate[0] + 5e-4
+        )
