@@ -73,7 +73,7 @@ class Vanilla(Contract):
         spans, spots = exercise_spans(life, sign), exercise_spots(life, sign)
         obstacle = Obstacle(gain, spans, spots, fastest_loss(life, sign))
         if may_be_cut_short:  # Exercise may then pay anywhere, as an escape.
-            obstacle = Obstacle(gain, american_spans(life, sign))
+            obstacle = Obstacle(gain, american_spans(life, sign), rise=obstacle.rise)
         column = Column(
             terminal=at_maturity(life, self.payoff),
             baseline=gain if self.is_call else Line(),

@@ -46,8 +46,8 @@ class Obstacle(NamedTuple):
 class Wall(NamedTuple):
     """From `since` to `until`, the value is known at the spot `level` and on one `side` of it.
 
-    It is a payment, or the value of the column with that number. The frame must drift with the
-    spot's growth, so that a wall stays on its node.
+    It is a payment, or the value of the column with that number, and is not below any obstacle. The
+    frame must drift with the spot's growth, so that a wall stays on its node.
     """
 
     level: float

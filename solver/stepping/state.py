@@ -119,12 +119,14 @@ def obstacle_span(rules: Rules, c: int, rows: int) -> tuple[int, int]:
 def write_pins(
     state: State, rules: Rules, c: int, units: Floats, rows: int, less: float, out: Reals
 ) -> None:
-    """Write a column's known values, less so many times its own, at and beyond its walls."""
+    """Write a column's known values, less so many times its own, at and beyond its walls.
+
+    They are not lifted to any obstacle, which would undo the area that their kinks were given.
+    """
     pins, source = rules.pins, rules.pins.sources[c]
     cash, forward = rules.baselines[c, 0], rules.baselines[c, 1]
     if source != NO_SOURCE:
         cash, forward = cash - rules.baselines[source, 0], forward - rules.baselines[source, 1]
-    level, slope = obstacle_line(rules, c, units)
     for side in range(2):
         for i in range(
             pins.walls[c, 1] * side, pins.payments.shape[1] if side else pins.walls[c, 0] + 1
@@ -134,8 +136,7 @@ def write_pins(
             value += exp_y * (pins.payments[c, i, 1] * units[1] - forward * units[2])
             for k in range(i * rows, (i + 1) * rows):
                 taken = state.values[source, k] if source != NO_SOURCE else 0.0
-                known = max(value + taken, level + slope * exp_y)
-                out[k] = known - less * (state.values[c, k] + state.excess[c, k])
+                out[k] = value + taken - less * (state.values[c, k] + state.excess[c, k])
 
 
 @compiled_in_place

@@ -163,3 +163,12 @@ def test_a_touch_that_opens_far_in_the_money_pays_when_it_opens(kind, spot):
     touch = Option(kind, "american", 100, 0.5, earliest_exercise_time=0.1, payoff="cash_or_nothing")
     found = price(Heston(0.01, 2, 0.01, 0.1, -0.3), Market(spot, 0.05), touch)
     assert found.converged and found.price == pytest.approx(math.exp(-0.05 * 0.1), abs=1e-5)
+
+
+def test_an_american_holds_whose_kink_lies_past_a_barrier_that_soon_begins():
+    model, market = Heston(0.5566, 0.29, 0.2811, 0.0766, -0.0845), Market(101.411, -0.04, -0.03175)
+    out = Barrier("out", upper=95.933, start_time=0.0004835)
+    call = Option("call", "american", 100, 0.02417, barrier=out)
+    until_then = price(model, market, Option("call", "european", 100, 0.0004835))
+    found = price(model, market, call, tolerance=1.355e-5)
+    assert found.converged and abs(found.price - until_then.price) <= found.error_estimate
