@@ -16,6 +16,7 @@ from solver.control.trials import Trial
 from solver.control.variance_nodes import typical_variance
 from solver.reading.sheet import CONTACT, VALUE, Sheet, read_sheet
 
+ACROSS_BAND = 3  # Variances. The band can be a whole cell wide, with no difference at either end.
 LOWER_VARIANCE = 0.4  # As a share of today's, or of the typical one if that is less.
 NEAR = 0.7  # In deviations: the width of the normal density that weights a mean nearby.
 LOCAL_CELLS = 1.5  # Beyond the next node, a local difference fades by a factor e over this many.
@@ -69,7 +70,7 @@ def _differences(
     growths: Floats,
     has_control: bool,
 ) -> Floats:
-    """(4, columns, nodes). `variances` are the band's ends, the lower one and the typical one."""
+    """(4, columns, nodes). `variances` are the band's, the lower one and the typical one."""
     nodes, no_fields = sheet.nodes, np.zeros((0, 0, 0))
     deviation, out = widths[1], np.zeros((4, len(sheet.values), len(nodes)))
     begin, end = max(_place(nodes, span[0]) - 2, 0), _place(nodes, span[1]) + 2
@@ -84,7 +85,7 @@ def _differences(
         mine = read_sheet(sheet, c, no_fields, points, variances)
         its = read_sheet(other, c, no_fields, points, variances)
         for k in range(len(variances)):
-            part = max(k - 1, 0)
+            part = max(k - (ACROSS_BAND - 1), 0)
             for i in range(len(points)):
                 gap = mine[k, i, VALUE] - its[k, i, VALUE]
                 if has_control and c == out.shape[1] - 1:
@@ -113,8 +114,8 @@ def difference_parts(goal: Goal, trial: Trial, other: Trial) -> Floats:
     problem, (low, high) = goal.problem, goal.window
     (bottom, top), offset = problem.band, problem.scale.offset
     typical = typical_variance(problem)
-    lower = LOWER_VARIANCE * min(0.5 * (bottom + top), typical)
-    variances, span = np.array([bottom, top, lower, typical]), (low + offset, high + offset)
+    middle, span = 0.5 * (bottom + top), (low + offset, high + offset)
+    variances = np.array([bottom, middle, top, LOWER_VARIANCE * min(middle, typical), typical])
     widths = NEAR * problem.deviation, problem.total_deviation
     growths = np.array([float(column.baseline.asset != 0.0) for column in problem.columns])
     return _differences(

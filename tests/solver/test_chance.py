@@ -315,3 +315,12 @@ def test_a_put_with_next_to_no_premium_gains_none_from_the_ripples_at_its_kink(v
     market, put = Market(spot, *rates), Option("put", "american", 100, 0.207781)
     found, fine = (price(model, market, put, tolerance=each) for each in (5.2032e-7, 1e-7))
     assert found.converged and agree(found, fine)
+
+
+def test_a_digital_holds_where_the_differences_vanish_at_both_ends_of_the_band_of_v0():
+    model = Heston(0.363082, 8.184296, 0.0537008, 0.111291, -0.866546)
+    market = Market(60.95997, -0.0352889, dividends=[Dividend(0.115828, fraction=0.0101144)])
+    out = Barrier("out", 58.653058, start_time=0.107882, end_time=0.113511)
+    call = Option("call", "european", 100, 0.115828, barrier=out, payoff="asset_or_nothing")
+    found, fine = (price(model, market, call, tolerance=each) for each in (1.8679e-5, 3e-6))
+    assert found.converged and agree(found, fine)
