@@ -25,6 +25,9 @@ SMOOTH_POWER, SHARP_POWER = (
 # the boundary, and at a step that has no side.
 LINGERING_POWER, SAVED_AWAY, NO_SIDE = 1.6, 0.65, 0.5
 FELLER_LIMIT = 1.3  # Above this ratio 2κθ/σ², the variance is too seldom near 0 to matter.
+# Nodes that crowd ever more at 0 leave a mesh little finer than its check at a high `v0`. So they
+# do not, where the variance falls by the first ratio and its deviation stays under the second share.
+FALLS_FROM, STEADY_BELOW = 1.15, 0.35
 MOST_NARROWING, NEGLIGIBLE = 1e3, 1e-13  # The second is a variance.
 # A low variance today narrows the clusters at a step, to no less than this share.
 LEAST_VOLATILITY_SHARE = 0.14
@@ -88,8 +91,18 @@ def is_sharp(problem: Problem) -> bool:
     return bool(problem.obstacle_rates.side) or has_step(problem)
 
 
+def _falls_steadily(problem: Problem) -> bool:
+    """Whether the variance is carried down from today's, and never comes near 0."""
+    model, horizon = problem.typical_model, problem.horizon
+    if today_over_typical(problem) < FALLS_FROM:
+        return False
+    at_last = model.v0 + model.kappa * memory(model, horizon) * (model.theta - model.v0)
+    sigma = max(piece.model.sigma for piece in problem.pieces)
+    return sigma**2 * 0.5 * memory(model, 2.0 * horizon) < STEADY_BELOW**2 * at_last
+
+
 def _power(problem: Problem) -> float:
-    if not is_sharp(problem):
+    if not is_sharp(problem) or _falls_steadily(problem):
         return SMOOTH_POWER
     sides = {problem.obstacle_rates.side, *(w.side for c in problem.columns for w in c.walls)} - {0}
     rhos = {piece.model.rho for piece in problem.pieces}

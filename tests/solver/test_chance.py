@@ -324,3 +324,13 @@ def test_a_digital_holds_where_the_differences_vanish_at_both_ends_of_the_band_o
     call = Option("call", "european", 100, 0.115828, barrier=out, payoff="asset_or_nothing")
     found, fine = (price(model, market, call, tolerance=each) for each in (1.8679e-5, 3e-6))
     assert found.converged and agree(found, fine)
+
+
+@pytest.mark.parametrize("tolerance", [2.7e-6, 3.4e-6, 4.5e-6, 6e-6])
+def test_a_knock_in_holds_whose_variance_falls_steadily_from_a_high_v0(tolerance):
+    model = Heston(0.6, 6.828, 0.09547, 0.1941, 0.2622)
+    market = Market(166.2, 0.03685, dividends=[Dividend(0.07624, 0.3677)])
+    barrier = Barrier("in", 99.41, rebate=0.5476, monitoring_times=[0.05, 0.1])
+    put = Option("put", "american", 100, 0.1, barrier=barrier)
+    found, fine = (price(model, market, put, tolerance=each) for each in (tolerance, 4e-7))
+    assert found.converged and agree(found, fine)
