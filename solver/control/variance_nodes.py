@@ -26,7 +26,7 @@ SMOOTH_POWER, SHARP_POWER = (
 LINGERING_POWER, SAVED_AWAY, NO_SIDE = 1.6, 0.65, 0.5
 FELLER_LIMIT = 1.3  # Above this ratio 2κθ/σ², the variance is too seldom near 0 to matter.
 # Nodes that crowd ever more at 0 leave a mesh little finer than its check at a high `v0`. So they
-# do not, where the variance falls by the first ratio and its deviation stays under the second share.
+# do not if the variance falls by the first ratio, and its deviation stays under the second share.
 FALLS_FROM, STEADY_BELOW = 1.15, 0.35
 MOST_NARROWING, NEGLIGIBLE = 1e3, 1e-13  # The second is a variance.
 # A low variance today narrows the clusters at a step, to no less than this share.

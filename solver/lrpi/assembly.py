@@ -22,6 +22,9 @@ from solver.models.heston import Model
 # The sawtooth along an axis is damped by this share of the drift, and by half as much where the
 # square of the cell's Péclet number is the second figure.
 DAMPING, DAMPING_FADES = 0.06, 10.0
+# The one-sided stencils at a wall and at variance 0 meet in a corner, where a strong drift in the
+# variance would make a mode grow. This share in the next row stops that.
+DAMPING_WITH_WALLS = 0.35
 _PADDED = 4 * LANES
 
 
@@ -118,16 +121,20 @@ def _carry_the_variance(
 
 
 @compiled
-def _lean_upwind(stiffness: Floats, transport: Floats, strength: float, fading: float) -> None:
+def _lean_upwind(
+    stiffness: Floats, transport: Floats, strength: float, at_bottom: float, fading: float
+) -> None:
     """Damp the sawtooth along variance where drift outruns diffusion.
 
     A centred stencil carries it upstream from the edge of the box, at no loss. The damping is a
     fourth difference that fades with the square of the cell's Péclet number, so order is kept.
+    Its strength is `at_bottom` in the lowest row that it fits.
     """
     columns, rows, _ = stiffness.shape
     for j in range(2, rows - 2):
         drift, diffusion = transport[0, j], transport[1, j]
-        damping = strength * drift**3 / (drift**2 + fading * diffusion**2 + 1e-300)
+        damping = drift**3 / (drift**2 + fading * diffusion**2 + 1e-300)
+        damping *= at_bottom if j == 2 else strength
         for i in range(EDGE, columns - EDGE):
             for b, weight in enumerate((1.0, -4.0, 6.0, -4.0, 1.0)):
                 stiffness[i, j, 2 * WIDTH + b] -= damping * weight
@@ -184,7 +191,8 @@ def stiffness_matrix(
         _lean_along_spot(stiffness, place, along_spot, variance.nodes, DAMPING, DAMPING_FADES)
     _carry_the_spot(stiffness, discs.mass, place, spot.nodes, diffusion.drift, frame)
     along_variance = transport(kappa, theta, diffusion.sigma, variance)
-    _lean_upwind(stiffness, along_variance, DAMPING, DAMPING_FADES)
+    at_bottom = DAMPING_WITH_WALLS if has_walls else DAMPING
+    _lean_upwind(stiffness, along_variance, DAMPING, at_bottom, DAMPING_FADES)
     _carry_the_variance(stiffness, discs.mass, place, variance.nodes, kappa, theta)
     return stiffness
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from solver import SVCJ, Barrier, Bates, Curve, Heston, Market, Option, price
+from solver import SVCJ, Barrier, Bates, Curve, Grid, Heston, Market, Method, Option, price
 from tests.solver.common import agree
 
 DAY = 1 / 365
@@ -49,3 +49,12 @@ def test_a_mesh_that_is_unstable_at_a_wall_is_cured_along_the_spot():
     found = price(model, market, option, tolerance=4e-5)
     assert found.converged
     assert agree(found, price(model, market, option, tolerance=1e-3))
+
+
+@pytest.mark.parametrize("spot_intervals", [50, 70, 88, 98])
+def test_no_mode_grows_where_a_wall_meets_variance_zero_under_a_strong_drift(spot_intervals):
+    model, market = Heston(0.282, 7.666, 0.36, 0.0618, -0.286), Market(90.5, -0.04, 0.0418)
+    out = Barrier("out", 71.2, rebate=3, start_time=0.478)
+    put = Option("put", "european", 100, 1.947, barrier=out)
+    fixed = price(model, market, put, method=Method(grid=Grid(spot_intervals, 13, 44)))
+    assert fixed.price == pytest.approx(price(model, market, put, tolerance=1e-4).price, abs=0.01)
