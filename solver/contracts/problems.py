@@ -1,10 +1,12 @@
 """From contracts and a model to the problem that the PDE layers solve."""
 
+import bisect
 import functools
 import math
 
 from solver.contracts.contract import Contract
 from solver.contracts.frame import periods_in_frame, scale_of
+from solver.contracts.life import Life
 from solver.contracts.terms import Terms
 from solver.control.goal import WIDEST_WINDOW
 from solver.models.heston import Model, with_values
@@ -26,18 +28,37 @@ LATE, LATE_WEIGHT = 0.03, 0.25  # The last share of the life, in which the payof
 DROP_LADDER = 2.0**0.5
 
 
-def _at_a_late_dividend(contracts: tuple[Contract, ...]) -> list[Kink]:
-    """The payoff's kink, and where it is moved to, if it is still sharp at the last dividend.
+def _at_a_late_dividend(contracts: tuple[Contract, ...], terms: Terms) -> list[Kink]:
+    """Each kink or step at maturity, and where it is moved to, if the last dividend finds it sharp.
 
-    Moved between wide cells it leaves an error of second order, whose sign is a matter of chance.
+    Moved between wide cells it leaves an error of low order, whose sign is a matter of chance.
     """
     maturity = contracts[0].life.maturity
     lasts = [paid for c in contracts for paid in c.life.dividends[::-1] if paid.time < maturity]
     if not lasts or (life := 1.0 - lasts[0].time / maturity) > LATE:
         return []
-    moves = [math.log((1.0 + a) / (1.0 - f)) for time, a, f in lasts if time == lasts[0].time]
-    middle, smear = 0.5 * (max(moves) + min(moves)), 0.5 * (max(moves) - min(moves))
-    return [Kink(0.0, LATE_WEIGHT, life=life), Kink(middle, LATE_WEIGHT, smear, life)]
+    kinks, latest = [], [paid for paid in lasts if paid.time == lasts[0].time]
+    for level in sorted({level for column in terms.columns for level in column.terminal.breaks}):
+        moves = [math.log((level + amount) / (1.0 - fraction)) for _, amount, fraction in latest]
+        middle, smear = 0.5 * (max(moves) + min(moves)), 0.5 * (max(moves) - min(moves))
+        kinks += (
+            Kink(math.log(level), LATE_WEIGHT, life=life),
+            Kink(middle, LATE_WEIGHT, smear, life),
+        )
+    return kinks
+
+
+def _fresh_steps(terms: Terms, life: Life) -> dict[float, tuple[float, ...]]:
+    """By a dividend's time, the spots at which an event soon after it may leave a sharp step."""
+    if not (steps := sorted({math.exp(kink.log_spot) for kink in terms.kinks if kink.is_step})):
+        return {}
+    starts = (wall.since for column in terms.columns for wall in column.walls)
+    events = sorted({life.maturity, math.inf, *terms.conditions, *starts})
+    return {
+        time: tuple(steps)
+        for time, _, _ in life.dividends
+        if events[bisect.bisect(events, time)] - time <= LATE * life.maturity
+    }
 
 
 def _known(contracts: tuple[Contract, ...], terms: Terms) -> Known:
@@ -61,7 +82,7 @@ def _known(contracts: tuple[Contract, ...], terms: Terms) -> Known:
             for wall in terms.columns[-1].walls_after(dividends[0].time)
             if wall.side < 0
         ]
-    kinks += _at_a_late_dividend(contracts)
+    kinks += _at_a_late_dividend(contracts, terms)
     if 2.0 * sum(drops) > math.exp(-WIDEST_WINDOW):
         kinks.append(Kink(math.log(max(drops)), DROP_KINK_WEIGHT, DROP_KINK_SMEAR))
     return Known(tuple(kinks), tuple(drops), log_drop, terms.sharp_since)
@@ -80,13 +101,13 @@ def problem_for(
     life, columns = contracts[0].life, list[Column]()
     dated: dict[float, list[Condition]] = {}
     listed = [(each.life, each.terms()) for each in (*contracts, control) if each]
-    for (maturity, _, _, dividends, *_), terms in listed:
-        offset = len(columns)
+    for own, terms in listed:
+        offset, steps = len(columns), _fresh_steps(terms, own)
         columns += terms.columns
-        for time, amount, fraction in dividends:
-            if time < maturity:
+        for time, amount, fraction in own.dividends:
+            if time < own.maturity:
                 drops = (
-                    Drop(c, amount, fraction, columns[c].walls_after(time))
+                    Drop(c, amount, fraction, columns[c].walls_after(time), steps.get(time, ()))
                     for c in reversed(range(offset, len(columns)))
                 )
                 dated.setdefault(time, []).extend(drops)

@@ -1,6 +1,7 @@
 """The dated condition at which the spot drops, as it does at a dividend."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,9 @@ from solver.pde.kinks import crossing, restore_area
 from solver.pde.problem import Instant, Wall
 
 REACH = POINTS // 2  # The cells either side of a node in which its value is used.
+# A step's moments are kept over this many nodes either side. One that has spread further is smooth.
+STEP_REACH = 12
+PIECES_AT_A_STEP = 4  # Of quadrature, in each cell. The step may come from narrower cells.
 _POINTS, _WEIGHTS = legendre.leggauss(4)
 
 
@@ -45,32 +49,46 @@ class Drop(NamedTuple):
     """The spot loses `fraction` of itself and then `amount`, down to no less than 0.
 
     `walls` are the column's just after the drop, which may carry the spot through one. A column
-    that a wall takes its value from must not have dropped yet.
+    that a wall takes its value from must not have dropped yet. At the spots `steps`, the value may
+    step too sharply to be interpolated.
     """
 
     column: int
     amount: float
     fraction: float
     walls: tuple[Wall, ...] = ()
+    steps: tuple[float, ...] = ()
 
     def apply(self, at: Instant) -> None:
         y, values = at.spot.nodes, at.values[self.column]
         placed = ((round(at.spot.number(math.log(wall.level))), wall) for wall in self.walls)
         walls = {node: wall for node, wall in placed if has_room(len(y), node, wall.side)}
-        if not walls:
-            growth = at.baselines[self.column].asset * at.units.forward
-            values[:] = before_drop(
-                values, y, self.amount / at.units.spot, 1 - self.fraction, growth
-            )
-            return
         for node, wall in walls.items():
             continue_past(values, node, wall.side)
-        before = self._moved(at, walls, y)
+        if walls:
+            before = self._moved(at, walls, y)
+        else:
+            growth = at.baselines[self.column].asset * at.units.forward
+            before = before_drop(values, y, self.amount / at.units.spot, 1 - self.fraction, growth)
         breaks = self._breaks(at, walls)
-        for number in breaks:
-            first = math.floor(number) + 1 - REACH
-            before[first : first + POINTS] = self._projected(at, walls, first, breaks)
+        runs = [(math.floor(number) + 1 - REACH, POINTS) for number in breaks]
+        for first, count in (*self._around_steps(at, walls), *runs):
+            before[first : first + count] = self._projected(at, walls, first, count, breaks)
         values[:] = before
+
+    def _node_before(self, at: Instant, spot: float) -> float:
+        """The fractional node from which the drop leads to a spot."""
+        return at.spot.number(math.log((spot + self.amount) / (1 - self.fraction) / at.units.spot))
+
+    def _around_steps(self, at: Instant, walls: dict[int, Wall]) -> Iterator[tuple[int, int]]:
+        """The first node and the count of each run that a step's sharp edge may be moved into."""
+        low = max([EDGE, *(node for node, wall in walls.items() if wall.side < 0)])
+        high = min([at.spot.size - EDGE, *(node for node, wall in walls.items() if wall.side > 0)])
+        for step in self.steps:
+            middle = round(self._node_before(at, step))
+            first = max(middle - STEP_REACH, low + REACH + 1)
+            if (count := min(middle + STEP_REACH, high - REACH - 1) - first) > 0:
+                yield first, count
 
     def _moved(self, at: Instant, walls: dict[int, Wall], y: Floats) -> Floats:
         """(points, variance nodes): the unknown just before the drop, at any y."""
@@ -102,9 +120,7 @@ class Drop(NamedTuple):
         levels += [
             s for w in walls.values() if not isinstance(w.value, int) for s in w.value.breaks
         ]
-        numbers = [
-            at.spot.number(math.log((s + self.amount) / (1 - self.fraction))) for s in levels
-        ]
+        numbers = [self._node_before(at, level) for level in levels]
         return [
             number
             for number in numbers
@@ -113,17 +129,19 @@ class Drop(NamedTuple):
         ]
 
     def _projected(
-        self, at: Instant, walls: dict[int, Wall], first: int, breaks: list[float]
+        self, at: Instant, walls: dict[int, Wall], first: int, count: int, breaks: list[float]
     ) -> Floats:
-        """The values at the nodes from `first` on that keep the moments of a value with breaks.
+        """The values at `count` nodes from `first` on that keep the moments of a value with breaks.
 
         Each is the value's integral against that node's interpolating function.
         """
-        low, high = first - REACH, first + POINTS + REACH - 1
-        cuts = np.unique([*range(low, high + 1), *(n for n in breaks if low < n < high)])
+        low, high = first - REACH, first + count + REACH - 1
+        pieces = PIECES_AT_A_STEP if self.steps else 1
+        even = np.linspace(low, high, pieces * (high - low) + 1)
+        cuts = np.unique([*even, *(n for n in breaks if low < n < high)])
         halves = 0.5 * np.diff(cuts)[:, None]
         numbers = (cuts[:-1, None] + halves * (1.0 + _POINTS)).ravel()
         # On an axis with room either side, so that no stencil is cut short.
         shapes = variance_weights(high - low + 2 * POINTS, numbers - low + POINTS)
-        own = shapes[:, POINTS + REACH : 2 * POINTS + REACH] * (halves * _WEIGHTS).reshape(-1, 1)
+        own = shapes[:, POINTS + REACH :][:, :count] * (halves * _WEIGHTS).reshape(-1, 1)
         return own.T @ self._moved(at, walls, at.spot.sample(numbers)[0])

@@ -172,3 +172,15 @@ def test_an_american_holds_whose_kink_lies_past_a_barrier_that_soon_begins():
     until_then = price(model, market, Option("call", "european", 100, 0.0004835))
     found = price(model, market, call, tolerance=1.355e-5)
     assert found.converged and abs(found.price - until_then.price) <= found.error_estimate
+
+
+@pytest.mark.parametrize("tolerance", [3e-4, 9e-5])
+@pytest.mark.parametrize(("amount", "upper"), [(2.3, 101.4), (2.9, 102), (3.55, 102), (3.9, 103.3)])
+def test_a_dividend_just_before_expiry_moves_a_range_by_its_amount(amount, upper, tolerance):
+    model, market = Heston(0.12, 4.18, 0.06, 0.073, 0.1), Market(90, 0.07)
+    paying = replace(market, dividends=[Dividend(1.218 - 2e-9, amount)])
+    option = Option("call", "european", 100, 1.218, payoff="range", upper_strike=upper)
+    moved = replace(option, strike=100 + amount, upper_strike=upper + amount)
+    found = price(model, paying, option, tolerance=tolerance)
+    assert found.converged
+    assert abs(found.price - price(model, market, moved).price) <= found.error_estimate / 2
