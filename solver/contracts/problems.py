@@ -37,7 +37,7 @@ def _at_a_late_dividend(contracts: tuple[Contract, ...], terms: Terms) -> list[K
     lasts = [paid for c in contracts for paid in c.life.dividends[::-1] if paid.time < maturity]
     if not lasts or (life := 1.0 - lasts[0].time / maturity) > LATE:
         return []
-    kinks, latest = [], [paid for paid in lasts if paid.time == lasts[0].time]
+    kinks, latest = list[Kink](), [paid for paid in lasts if paid.time == lasts[0].time]
     for level in sorted({level for column in terms.columns for level in column.terminal.breaks}):
         moves = [math.log((level + amount) / (1.0 - fraction)) for _, amount, fraction in latest]
         middle, smear = 0.5 * (max(moves) + min(moves)), 0.5 * (max(moves) - min(moves))
