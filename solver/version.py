@@ -11,8 +11,14 @@ _SOURCES = {
     ".".join(("solver", *path.relative_to(_FOLDER).with_suffix("").parts)): path.read_bytes()
     for path in sorted(_FOLDER.rglob("*.py"))
 }
-# Modules with no kernel of their own, whose constants, tuples or intrinsics are compiled into some.
-_KERNEL_PARTS = "solver.compiler", "solver.linalg.", "solver.lrpi.", "solver.stepping.patterns"
+# Modules with no kernel of their own, whose options, constants, tuples or intrinsics shape some.
+_KERNEL_PARTS = (
+    "solver.compiled",
+    "solver.compiler",
+    "solver.linalg.",
+    "solver.lrpi.",
+    "solver.stepping.patterns",
+)
 _IMPORT = re.compile(rb"^from (solver[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
