@@ -16,6 +16,7 @@ from solver.control.boundaries import boundary_parts, later_boundary_part, slant
 from solver.control.detail import missed_detail
 from solver.control.differences import difference_parts
 from solver.control.entry import Entry
+from solver.control.first_steps import lost_in_first_steps
 from solver.control.goal import Goal
 from solver.control.layout import AXES, BOX, TIME, VARIANCE, Axes, Layout, Resolution
 from solver.control.ripples import lost_ripples
@@ -69,6 +70,7 @@ def unseen_errors(problem: Problem, mesh: Mesh) -> tuple[float, float]:
     kinks, missed = problem.known.kinks, missed_detail(problem.pieces, mesh.space.spot)
     places, step = [kink.log_spot for kink in kinks], max(kink.height for kink in kinks)
     by_leverage = missed.cost(problem.horizon, places, problem.total_deviation, step)
+    in_time += lost_in_first_steps(problem, mesh)
     return along_spot + problem.today.cash * by_leverage, in_time
 
 

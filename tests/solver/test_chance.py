@@ -334,3 +334,15 @@ def test_a_knock_in_holds_whose_variance_falls_steadily_from_a_high_v0(tolerance
     put = Option("put", "american", 100, 0.1, barrier=barrier)
     found, fine = (price(model, market, put, tolerance=each) for each in (tolerance, 4e-7))
     assert found.converged and agree(found, fine)
+
+
+@pytest.mark.parametrize("tolerance", [8.4664e-7, 1e-6])
+def test_a_put_holds_whose_last_dividend_leaves_few_steps_for_the_fresh_boundary(tolerance):
+    model = Kou(
+        0.032464, 2.13593, 0.264164, 0.650696, -0.503, 1.45474, 0.553387, 0.013935, 0.032368
+    )
+    rates = Curve([0.0089527, 0.0226684, 0.0251716], [0.067896, 0.058492, 0.0601476])
+    market = Market(100.8145, rates, dividends=[Dividend(0.0194601, 0.387003)])
+    put = Option("put", "american", 100, 0.0250316)
+    found, fine = (price(model, market, put, tolerance=each) for each in (tolerance, 5e-8))
+    assert found.converged and agree(found, fine)
