@@ -180,5 +180,8 @@ class Knock(Contract):
             if (gap := abs(math.log(step / wall.level))) > NARROWEST_GAP
         )
         return terms._replace(
-            kinks=(*terms.kinks, *steps, *gaps), sharp_since=0.0, has_fixed_levels=True
+            kinks=(*terms.kinks, *steps, *gaps),
+            sharp_since=0.0,
+            has_fixed_levels=True,
+            corridor=math.log(spots.max() / spots.min()) or math.inf,
         )

@@ -85,7 +85,7 @@ def _known(contracts: tuple[Contract, ...], terms: Terms) -> Known:
     kinks += _at_a_late_dividend(contracts, terms)
     if 2.0 * sum(drops) > math.exp(-WIDEST_WINDOW):
         kinks.append(Kink(math.log(max(drops)), DROP_KINK_WEIGHT, DROP_KINK_SMEAR))
-    return Known(tuple(kinks), tuple(drops), log_drop, terms.sharp_since)
+    return Known(tuple(kinks), tuple(drops), log_drop, terms.sharp_since, terms.corridor)
 
 
 def problem_for(

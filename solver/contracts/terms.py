@@ -19,6 +19,7 @@ class Terms(NamedTuple):
     sharp_since: float = math.inf
     # Whether something of note stays at one spot, as a barrier does.
     has_fixed_levels: bool = False
+    corridor: float = math.inf  # In the log of the spot: the width between two barriers.
 
 
 def before_last_dividend(life: Life, payment: Piecewise) -> Piecewise:

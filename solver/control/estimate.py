@@ -2,8 +2,8 @@
 
 The check is coarser along every axis, by as much as makes each axis's error about four times as
 large. The others may hide the variance's error where it lingers at 0 or drifts. A third solve then
-lies between the two, and the differences either side of it are added. Over a very wide spread of
-spots, a fourth parts the errors along the spot and in time too.
+lies between the two, and the differences either side of it are added. Where all errors have one
+shape, a fourth parts those along the spot and in time too.
 """
 
 import itertools
@@ -84,7 +84,7 @@ def ladder_of(layout: Layout, resolution: Resolution) -> list[Mesh]:
     """The meshes that one estimate takes, from the main one down to its check."""
     problem = layout.problem
     rungs: list[Axes] = [AXES, ()]
-    if problem.total_deviation > margins.SPLIT_ALL_FROM:
+    if problem.total_deviation > margins.SPLIT_ALL_FROM or problem.decay > margins.ONE_MODE_FROM:
         rungs[1:1] = (VARIANCE, TIME, BOX), (VARIANCE, BOX)
     elif lingering(problem) > margins.SPLIT_FROM or has_drifted(problem, margins.SPLIT_DRIFT):
         rungs[1:1] = [(VARIANCE, BOX)]

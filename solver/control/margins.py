@@ -56,6 +56,9 @@ SPLIT_DRIFT = 1.6
 # Above this deviation, an error that is made far away reaches all spots alike. The parts are then
 # one number, which can vanish by chance, so every axis is measured apart.
 SPLIT_ALL_FROM = 1.0
+# So it is between two barriers, once the value has fallen by these factors of e. Only its slowest
+# mode is left then, and every error has that shape.
+ONE_MODE_FROM = 0.7
 
 # A value within these cells of its boundary is read from a smooth curve, which a leverage may bend.
 READ_CELLS, LEVERED_FACTOR = 5.0, 3.0

@@ -1,6 +1,5 @@
 """From the error that each axis leaves to the cheapest resolution that meets the tolerance."""
 
-import itertools
 import math
 
 import numpy as np
@@ -13,7 +12,6 @@ from solver.control.trials import Trial, run_trial
 from solver.control.variance_nodes import has_step, travels_far
 from solver.control.work import work_of
 from solver.limits import FACTOR_BYTES
-from solver.pde.problem import Problem
 from solver.stepping.operators import Context
 from solver.stepping.schedule import changes_model, segments_of
 
@@ -121,17 +119,6 @@ def widened(layout: Layout, resolution: Resolution, parts: list[float]) -> Resol
     return resolution._replace(variance_intervals=intervals, box=level)
 
 
-def _decay(problem: Problem) -> float:
-    """About the factors of e by which a value between two walls falls over the problem's life."""
-    pairs = (
-        pair for column in problem.columns for pair in itertools.product(column.walls, repeat=2)
-    )
-    widths = [
-        math.log(b.level / a.level) for a, b in pairs if a.side < b.side and a.level < b.level
-    ]
-    return 0.5 * (math.pi * problem.deviation / min(widths, default=math.inf)) ** 2
-
-
 def _for_spells(goal: Goal) -> float:
     """The steps for the spell on the obstacle that may begin anew with each segment."""
     problem = goal.problem
@@ -148,7 +135,7 @@ def fewest_steps(goal: Goal) -> float:
     """With fewer, a mesh and its check can both misjudge a decay, or a spell on the obstacle."""
     problem = goal.problem
     if not problem.obstacle_rates.side:
-        return max(FEWEST_STEPS, STEPS_PER_DECAY * min(_decay(problem), LONGEST_DECAY))
+        return max(FEWEST_STEPS, STEPS_PER_DECAY * min(problem.decay, LONGEST_DECAY))
     deviation = min(problem.total_deviation, WIDEST_DEVIATION)
     # Steps that are taken before the first exercise do not count towards those with the obstacle.
     share = sum(segment.share for segment in segments_of(problem) if any(segment.has_obstacle))

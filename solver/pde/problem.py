@@ -1,5 +1,6 @@
 """One immutable description of what is to be solved. Times are in years from today."""
 
+import itertools
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -114,6 +115,7 @@ class Known(NamedTuple):
     drops: tuple[float, ...] = ()  # Amounts that conditions take off the spot.
     log_drop: float = 0.0  # What they take off its log besides.
     sharp_since: float = math.inf  # From then on, steps start small after each dated condition.
+    corridor: float = math.inf  # The width, in y, to which walls or dated conditions confine paths.
 
 
 class ObstacleRates(NamedTuple):
@@ -230,6 +232,15 @@ class Problem:
     def total_deviation(self) -> float:
         """The same with jumps."""
         return max(math.sqrt(total_variance(self.typical_model, self.horizon)), LEAST_DEVIATION)
+
+    @cached_property
+    def decay(self) -> float:
+        """About the factors of e by which a value between two levels falls over the whole life."""
+        pairs = (pair for c in self.columns for pair in itertools.product(c.walls, repeat=2))
+        widths = [
+            math.log(b.level / a.level) for a, b in pairs if a.side < b.side and a.level < b.level
+        ]
+        return 0.5 * (math.pi * self.deviation / min([self.known.corridor, *widths])) ** 2
 
     @cached_property
     def _scale_table(self) -> Floats:

@@ -346,3 +346,12 @@ def test_a_put_holds_whose_last_dividend_leaves_few_steps_for_the_fresh_boundary
     put = Option("put", "american", 100, 0.0250316)
     found, fine = (price(model, market, put, tolerance=each) for each in (tolerance, 5e-8))
     assert found.converged and agree(found, fine)
+
+
+@pytest.mark.parametrize("tolerance", [7e-6, 9.766e-6])
+def test_a_double_knock_out_holds_whose_errors_all_have_the_shape_of_one_mode(tolerance):
+    model = Heston(0.1176, 8.745, 0.15123, 1.217, -0.5585)
+    market = Market(140.235, 0.03687, 0.02521)
+    call = Option("call", "european", 100, 0.28095, barrier=Barrier("out", 128.286, 160.935))
+    found, fine = (price(model, market, call, tolerance=each) for each in (tolerance, 1e-6))
+    assert found.converged and agree(found, fine)
