@@ -55,6 +55,7 @@ def boundary_errors(goal: Goal, sheet: Sheet) -> Floats:
     """(columns, spot nodes): what free boundaries add to the estimate."""
     at_it, from_it = boundary_parts(goal, sheet)
     at_it *= max(margins.THIN_BELOW / todays_share(goal.problem), 1.0)
+    from_it *= hazards.on_resting_boundaries(goal.problem)
     from_it += margins.LATER_BOUNDARY * later_boundary_part(goal, sheet)
     return margins.WEIGHTS.at_boundary * at_it + margins.WEIGHTS.from_boundary * from_it
 

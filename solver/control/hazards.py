@@ -44,6 +44,12 @@ def on_differences(problem: Problem) -> float:
     return factor
 
 
+def on_resting_boundaries(problem: Problem) -> float:
+    """The factor on what a free boundary adds to the estimate from afar."""
+    at_rest = float(np.interp(problem.at_stake / problem.deviation, margins.AT_REST, (0.0, 1.0)))
+    return 1.0 + margins.AT_REST_EXTRA * at_rest * lingering(problem)
+
+
 def _beside_boundaries(problem: Problem, sheet: Sheet) -> Floats | float:
     """Under a strong rho or a leverage."""
     rho = _strongest_rho(problem)

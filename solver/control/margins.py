@@ -32,6 +32,11 @@ SPARE = 0.5
 # A boundary that is not there today is felt from afar, and counts for this share of one that is.
 LATER_BOUNDARY = 0.3
 
+# Where exercise can gain from the first to the second of these deviations, the boundary comes to
+# rest, and its error no longer averages out over the cells. If the variance lingers at 0, the value
+# has a kink there, and that part counts for up to this much more.
+AT_REST, AT_REST_EXTRA = (0.5, 1.1), 10.0
+
 # Where a boundary moves far between two rows, that axis converges at little over first order.
 SLANT = 0.06
 # It does so further from the boundary too, as the size of rho goes from the one to the other.

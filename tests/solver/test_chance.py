@@ -355,3 +355,11 @@ def test_a_double_knock_out_holds_whose_errors_all_have_the_shape_of_one_mode(to
     call = Option("call", "european", 100, 0.28095, barrier=Barrier("out", 128.286, 160.935))
     found, fine = (price(model, market, call, tolerance=each) for each in (tolerance, 1e-6))
     assert found.converged and agree(found, fine)
+
+
+def test_a_long_call_holds_whose_boundary_rests_between_two_nodes_at_variance_0():
+    model = Heston(0.101818, 22.8821, 0.063634, 2.588, -0.602613)
+    market = Market(119.6774, -0.0032524, 0.086332, dividends=[Dividend(9.01427, 5.7286)])
+    call = Option("call", "american", 100, 9.69992)
+    found, fine = (price(model, market, call, tolerance=each) for each in (1.1948e-4, 2e-5))
+    assert found.converged and agree(found, fine)
