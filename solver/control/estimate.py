@@ -20,6 +20,7 @@ from solver.control.first_steps import lost_in_first_steps
 from solver.control.goal import Goal
 from solver.control.layout import AXES, BOX, TIME, VARIANCE, Axes, Layout, Resolution
 from solver.control.ripples import lost_ripples
+from solver.control.spells import lost_near_today
 from solver.control.trials import Trial, run_trial, solution_of
 from solver.control.variance_nodes import (
     has_drifted,
@@ -71,7 +72,7 @@ def unseen_errors(problem: Problem, mesh: Mesh) -> tuple[float, float]:
     kinks, missed = problem.known.kinks, missed_detail(problem.pieces, mesh.space.spot)
     places, step = [kink.log_spot for kink in kinks], max(kink.height for kink in kinks)
     by_leverage = missed.cost(problem.horizon, places, problem.total_deviation, step)
-    in_time += lost_in_first_steps(problem, mesh)
+    in_time += max(lost_in_first_steps(problem, mesh), lost_near_today(problem, mesh))
     return along_spot + problem.today.cash * by_leverage, in_time
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from solver.control import clusters
 from solver.control.box import FARTHEST, Box, box_of
 from solver.control.goal import Goal
+from solver.control.spells import steps_near_today
 from solver.control.variance_nodes import UNCROWDED, VarianceCluster
 from solver.control.work import stable_steps
 from solver.lrpi.axis import Axis, Cluster, Stretch
@@ -118,7 +119,8 @@ class Layout:
         )
         ratio, counts = scheme.time.check_ratio, []
         for segment, fewest in zip(segments_of(self.problem), self._fewest, strict=True):
-            wanted = max(segment.share * resolution.steps / ratio, self._fewest_in(segment))
+            wanted = max(segment.share * resolution.steps, steps_near_today(self.goal, segment))
+            wanted = max(wanted / ratio, self._fewest_in(segment))
             count = round(STEP_LADDER ** round(math.log(wanted, STEP_LADDER)))
             counts.append(max(count, fewest) if segment.length > AN_INSTANT else 1)
         rounding = ROUNDING_SHARE * self.goal.allowed

@@ -8,12 +8,13 @@ from solver.compiled import Floats
 from solver.control.estimate import boundary_errors, differences, slant_errors, unseen_errors
 from solver.control.goal import Goal
 from solver.control.layout import BOX, SPOT, TIME, VARIANCE, Layout, Resolution
+from solver.control.spells import steps_for_spells
 from solver.control.trials import Trial, run_trial
 from solver.control.variance_nodes import has_step, travels_far
 from solver.control.work import work_of
 from solver.limits import FACTOR_BYTES
 from solver.stepping.operators import Context
-from solver.stepping.schedule import changes_model, segments_of
+from solver.stepping.schedule import segments_of
 
 # The orders at which the estimate falls along the spot, the variance and time. A free boundary
 # holds the first two below the 4 of a smooth value.
@@ -35,11 +36,6 @@ WIDEST_SPOT_STEP, MOST_SPOT_INTERVALS, FEWEST_STEPS = 0.25, 3800, 14.0
 FEWEST_WITH_OBSTACLE, FEWEST_PER_DEVIATION, WIDEST_DEVIATION = 24.0, 40.0, 2.0
 # This many times more where the obstacle meets a step on each date, as at a monitored barrier.
 WITH_DATED_STEPS = 2.5
-# On fewer steps than the second figure, a spell's error has no order, and is about what exercise
-# can gain over the square of the steps. The first, times the root of that gain in tolerances, keeps
-# it under half a tolerance.
-STEPS_PER_GAIN, ENOUGH_FOR_A_SPELL = 0.72, 28.0
-AFTER_A_KINK = 2.0  # Times as many for a call, whose exercise at a dividend leaves a kink as well.
 # Between two walls there are these for each factor e of decay, until next to nothing is left.
 STEPS_PER_DECAY, LONGEST_DECAY = 14.0, 12.0
 LEAST_ERROR = 1e-9  # Of an axis's share: what an error of 0 counts as.
@@ -119,18 +115,6 @@ def widened(layout: Layout, resolution: Resolution, parts: list[float]) -> Resol
     return resolution._replace(variance_intervals=intervals, box=level)
 
 
-def _for_spells(goal: Goal) -> float:
-    """The steps for the spell on the obstacle that may begin anew with each segment."""
-    problem = goal.problem
-    gain = problem.at_stake / problem.horizon / goal.allowed  # In tolerances a year.
-    lengths = (each.length for each in segments_of(problem) if any(each.has_obstacle))
-    steps = sum(
-        min(STEPS_PER_GAIN * math.sqrt(gain * each), ENOUGH_FOR_A_SPELL) for each in lengths
-    )
-    has_kinks = problem.conditions and problem.obstacle_rates.side > 0
-    return steps * (AFTER_A_KINK if has_kinks else 1.0)
-
-
 def fewest_steps(goal: Goal) -> float:
     """With fewer, a mesh and its check can both misjudge a decay, or a spell on the obstacle."""
     problem = goal.problem
@@ -142,8 +126,7 @@ def fewest_steps(goal: Goal) -> float:
     is_dated = problem.conditions and has_step(problem)
     factor = WITH_DATED_STEPS if is_dated else min(1.0 / (share or 1.0), WITH_DATED_STEPS)
     fewest = factor * (FEWEST_WITH_OBSTACLE + FEWEST_PER_DEVIATION * deviation)
-    has_spells = problem.conditions or changes_model(problem)
-    return max(fewest, _for_spells(goal)) if has_spells else fewest
+    return max(fewest, steps_for_spells(goal))
 
 
 def rounded(layout: Layout, ideal: Resolution) -> Resolution:

@@ -363,3 +363,15 @@ def test_a_long_call_holds_whose_boundary_rests_between_two_nodes_at_variance_0(
     call = Option("call", "american", 100, 9.69992)
     found, fine = (price(model, market, call, tolerance=each) for each in (1.1948e-4, 2e-5))
     assert found.converged and agree(found, fine)
+
+
+@pytest.mark.parametrize("tolerance", [7e-4, 2.34e-4])
+def test_a_deep_put_holds_whose_spell_of_exercise_began_a_few_steps_ago(tolerance):
+    model = Heston(0.005, 0.24822, 0.068525, 1.06487, -0.14898)
+    dividends = [Dividend(0.22526 + k / 4, 0.4253) for k in range(10)]
+    market, put = (
+        Market(75.648, 0.028666, dividends=dividends),
+        Option("put", "american", 100, 2.572),
+    )
+    found, fine = (price(model, market, put, tolerance=each) for each in (tolerance, 3e-5))
+    assert found.converged and agree(found, fine)
