@@ -9,6 +9,7 @@ from solver.contracts.frame import periods_in_frame, scale_of
 from solver.contracts.life import Life
 from solver.contracts.terms import Terms
 from solver.control.goal import WIDEST_WINDOW
+from solver.market.curve import accrued
 from solver.models.heston import Model, with_values
 from solver.models.periods import pieces_of
 from solver.pde.drops import Drop
@@ -26,6 +27,8 @@ SOON = 0.1
 LATE, LATE_WEIGHT = 0.03, 0.25  # The last share of the life, in which the payoff's kink is sharp.
 # Dividends shape the mesh in its powers, so that nearby strikes share factors.
 DROP_LADDER = 2.0**0.5
+DEEP_SPOT = 0.7  # Of the strike: about where a put is exercised.
+MOST_HALVINGS = 6  # A spell of exercise that is shorter than that leaves next to no error.
 
 
 def _at_a_late_dividend(contracts: tuple[Contract, ...], terms: Terms) -> list[Kink]:
@@ -61,6 +64,25 @@ def _fresh_steps(terms: Terms, life: Life) -> dict[float, tuple[float, ...]]:
     }
 
 
+def _before_a_fresh_spell(life: Life, terms: Terms) -> tuple[float, ...]:
+    """A time to cut the steps at, if a deep put only just gains by exercise before its dividend.
+
+    It does so until the interest that is left falls to the dividend. If that is within a step or
+    two of today, a mesh and its check both exercise too readily. The cut is at t/2, t/4 and so on
+    of the dividend's time t, so that nearby strikes share it.
+    """
+    obstacle = terms.columns[0].obstacle
+    if not (obstacle and obstacle.line.asset < 0.0 and life.dividends):
+        return ()
+    time, amount, fraction = life.dividends[0]
+    interest, paid_out = (accrued(curve, time) for curve in life.curves)
+    gain, loss = interest - DEEP_SPOT * paid_out, amount + DEEP_SPOT * fraction
+    if not 0.0 < loss < gain:
+        return ()
+    halvings = min(int(-math.log2(1.0 - loss / gain)), MOST_HALVINGS)
+    return (time / 2**halvings,) if halvings else ()
+
+
 def _known(contracts: tuple[Contract, ...], terms: Terms) -> Known:
     """Dividends move the kink, and leave one where they take the whole spot."""
     dividends = max((c.life.dividends for c in contracts), key=lambda d: sum(p.amount for p in d))
@@ -85,7 +107,8 @@ def _known(contracts: tuple[Contract, ...], terms: Terms) -> Known:
     kinks += _at_a_late_dividend(contracts, terms)
     if 2.0 * sum(drops) > math.exp(-WIDEST_WINDOW):
         kinks.append(Kink(math.log(max(drops)), DROP_KINK_WEIGHT, DROP_KINK_SMEAR))
-    return Known(tuple(kinks), tuple(drops), log_drop, terms.sharp_since, terms.corridor)
+    cuts = tuple(sorted({cut for c in contracts for cut in _before_a_fresh_spell(c.life, terms)}))
+    return Known(tuple(kinks), tuple(drops), log_drop, terms.sharp_since, terms.corridor, cuts)
 
 
 def problem_for(

@@ -116,6 +116,7 @@ class Known(NamedTuple):
     log_drop: float = 0.0  # What they take off its log besides.
     sharp_since: float = math.inf  # From then on, steps start small after each dated condition.
     corridor: float = math.inf  # The width, in y, to which walls or dated conditions confine paths.
+    cuts: tuple[float, ...] = ()  # Times soon after today, up to which steps should be short.
 
 
 class ObstacleRates(NamedTuple):

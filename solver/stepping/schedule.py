@@ -70,6 +70,7 @@ def _cuts(problem: Problem, events: set[float]) -> list[float]:
     """Latest first. A change of period or obstacle that nearly meets an event is moved to it."""
     cuts = {0.0, problem.horizon, *events}
     changes = {period.end for period in problem.periods} | wall_changes(problem)
+    changes.update(problem.known.cuts)
     for column in problem.columns:
         changes.update(itertools.chain(*column.obstacle.spans) if column.obstacle else ())
     for time in sorted(changes - cuts):

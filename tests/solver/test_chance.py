@@ -375,3 +375,12 @@ def test_a_deep_put_holds_whose_spell_of_exercise_began_a_few_steps_ago(toleranc
     )
     found, fine = (price(model, market, put, tolerance=each) for each in (tolerance, 3e-5))
     assert found.converged and agree(found, fine)
+
+
+@pytest.mark.parametrize("tolerance", [1e-3, 3e-4])
+def test_a_deep_put_holds_that_only_just_gains_by_exercise_before_its_dividend(tolerance):
+    model = Heston(0.005, 0.2, 0.07, 1.5, 0.5)
+    market = Market(78.128, 0.1, dividends=[Dividend(0.17667 + k, 1.47275) for k in range(4)])
+    put = Option("put", "american", 100, 3.65)
+    found, fine = (price(model, market, put, tolerance=each) for each in (tolerance, 6e-5))
+    assert found.converged and agree(found, fine)
