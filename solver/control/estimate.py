@@ -86,7 +86,8 @@ def ladder_of(layout: Layout, resolution: Resolution) -> list[Mesh]:
     """The meshes that one estimate takes, from the main one down to its check."""
     problem = layout.problem
     rungs: list[Axes] = [AXES, ()]
-    if problem.total_deviation > margins.SPLIT_ALL_FROM or problem.decay > margins.ONE_MODE_FROM:
+    widest = margins.SPLIT_ALL_FROM if problem.obstacle_rates.side else margins.SPLIT_SMOOTH_FROM
+    if problem.total_deviation > widest or problem.decay > margins.ONE_MODE_FROM:
         rungs[1:1] = (VARIANCE, TIME, BOX), (VARIANCE, BOX)
     elif lingering(problem) > margins.SPLIT_FROM or has_drifted(problem, margins.SPLIT_DRIFT):
         rungs[1:1] = [(VARIANCE, BOX)]

@@ -59,8 +59,9 @@ SPLIT_FROM = 0.25
 # variance and in time then both misstate its path, and have the shape of vega at every spot.
 SPLIT_DRIFT = 1.6
 # Above this deviation, an error that is made far away reaches all spots alike. The parts are then
-# one number, which can vanish by chance, so every axis is measured apart.
-SPLIT_ALL_FROM = 1.0
+# one number, which can vanish by chance, so every axis is measured apart. The second figure is for
+# a value with no obstacle, whose estimate has no other parts.
+SPLIT_ALL_FROM, SPLIT_SMOOTH_FROM = 1.0, 0.5
 # So it is between two barriers, once the value has fallen by these factors of e. Only its slowest
 # mode is left then, and every error has that shape.
 ONE_MODE_FROM = 0.7

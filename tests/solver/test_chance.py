@@ -384,3 +384,10 @@ def test_a_deep_put_holds_that_only_just_gains_by_exercise_before_its_dividend(t
     put = Option("put", "american", 100, 3.65)
     found, fine = (price(model, market, put, tolerance=each) for each in (tolerance, 6e-5))
     assert found.converged and agree(found, fine)
+
+
+def test_a_wide_european_holds_whose_errors_in_time_and_along_the_spot_cancel():
+    model = Kou(0.255739, 10.0, 0.290817, 1.5, -0.95, 3.62605, 0.498051, 0.023143, 0.01)
+    market, call = Market(112.8476, 0.1, 0.05805), Option("call", "european", 100, 1.298557)
+    found = price(model, market, call, tolerance=3.733e-6, method=Method("lrpi"))
+    assert found.converged and agree(found, price(model, market, call))
