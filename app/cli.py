@@ -105,3 +105,7 @@ def run_offline(flags: dict[str, Any], settings: Settings) -> int:
         return runs[flags["command"]](flags, settings.threads)
     with contextlib.closing(Engine(settings)) as engine:
         return (book.run if "fit" in flags else requests.run)(flags, engine)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

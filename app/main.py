@@ -25,7 +25,7 @@ from app.http.prefix import Prefix
 from app.jobs.local import LocalJobs
 from app.jobs.protocol import Jobs
 from app.problems import ProblemError
-from app.routes import files, jobs, pricing, status
+from app.routes import books, files, jobs, pricing, status
 from app.service import Service
 from app.settings import Settings
 
@@ -52,7 +52,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     )
     service = app.state.service = Service(Engine(settings))
     app.state.jobs = _jobs(settings, service)
-    for router in (pricing.router, files.router, status.router, jobs.router):
+    for router in (pricing.router, files.router, books.router, status.router, jobs.router):
         app.include_router(router)
     app.mount("/static", StaticFiles(directory=status.STATIC))
     app.add_exception_handler(ProblemError, replies.on_problem)

@@ -15,6 +15,7 @@ PORT = 8000
 REQUEST_BYTES = 1 * MB  # One request, alone or as an item.
 FIELD_BYTES = 4 * MB  # The model or the market of a larger request.
 CALIBRATION_BYTES = CHAIN_BYTES = 16 * MB
+REPORT_BYTES = 64 * MB  # A book's file with its fits, and the reply about it.
 BATCH_BYTES, BATCH_ITEMS = 16 * MB, 10_000
 JOB_BYTES, JOB_ITEMS = 128 * MB, 500_000
 BOOK_OPTIONS = 500_000  # In a batch or a job, with those of its chains and its positions.

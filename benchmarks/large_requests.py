@@ -1,5 +1,6 @@
 """Large requests for every route that takes a body: ten times the usual size, and at the limits."""
 
+import base64
 import io
 import json
 import zipfile
@@ -7,6 +8,7 @@ from collections.abc import Callable
 from datetime import date, timedelta
 from typing import NamedTuple
 
+import solver
 from app.schemas.price import EXAMPLE
 from app.settings import BATCH_ITEMS, BOOK_OPTIONS
 from benchmarks.cases import Json
@@ -181,6 +183,21 @@ def workbook(table: list[list[str]]) -> bytes:
     return buffer.getvalue()
 
 
+def under_a_fit(count: int, extra_columns: int = 0) -> Json:
+    """A book's file with its fit."""
+    data = csv(rows(count, "quantity", extra_columns))
+    fit = {"model": MODEL, "market": PLAIN | {"valuation_date": "2026-01-15"}}
+    return {"book": base64.b64encode(data).decode(), "fits": [fit]}
+
+
+def reported(count: int) -> Json:
+    """The same with a reply. Each position has a share's figures, which take no time to find."""
+    model, market = solver.Heston(0.04, 2, 0.04, 0.3, 0), solver.Market(100, 0.03)
+    reply = solver.risk(model, market, [solver.Position(None, 1)]).to_dict()
+    positions = [reply["positions"][0] | {"id": f"row {k + 2}"} for k in range(count)]
+    return under_a_fit(count) | {"reply": reply | {"positions": positions}}
+
+
 def _one(market: Json, **more: object) -> Json:
     return {
         "model": MODEL,
@@ -236,6 +253,10 @@ LARGE = [
     Large("/fits/read", "6,400 quotes", lambda: stored_fit(6400, 500), AGEING_QUERY),
     Large("/fits/read", "limit: quotes, curve", lambda: stored_fit(QUOTES, _MOST), AGEING_QUERY),
     *_files("/positions/read", "quantity", BOOK_QUERY)[:2],
+    Large("/books/read", "20,000 rows", lambda: under_a_fit(20_000), BOOK_QUERY),
+    Large("/books/read", "limit: bytes, wide", lambda: under_a_fit(POSITIONS, 250), BOOK_QUERY),
+    Large("/books/report", "5,000 positions", lambda: reported(5000), BOOK_QUERY),
+    Large("/books/report", "limit: positions", lambda: reported(POSITIONS), BOOK_QUERY),
     Large(
         "/jobs",
         "a chain and a book",

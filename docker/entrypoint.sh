@@ -38,4 +38,5 @@ if NUMBA_CACHE_DIR=$(mktemp -d -p /dev/shm 2>/dev/null || mktemp -d); then
     fi
   done
 fi
+[ -w "${TMPDIR:-/tmp}" ] || export TMPDIR=/dev/shm # Where a workbook is drafted.
 exec $home/bin/jumpmesh "$@"

@@ -4,11 +4,13 @@ import sys
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from app.commands import files, lists, sheets, terminal
+from app.commands import files, lists, terminal
 from app.engine import Engine
 from app.offline import price_chain
 from app.pricing.orders import ChainOrder
 from app.pricing.quote_files import hints_of
+from app.reports import sheets
+from app.reports.report import some
 from app.schemas.chains import ChainRequest
 from app.schemas.faults import validated
 from solver import InputError
@@ -16,10 +18,11 @@ from solver.files.books.book import BookFile
 from solver.files.books.line import Line
 from solver.files.documents import DOCUMENT_BYTES, loaded
 from solver.files.terms.underlyings import is_same
-from solver.fits.fit import Fit, fit_in
+from solver.fits.fit import Fit
+from solver.fits.together import NO_POSITION, book_under, fits_in, translators_of
 from solver.limits import CHAIN_OPTIONS, FILE_BYTES
 from solver.market.dates import When
-from solver.portfolio.holdings import Translators, book_of, holdings_in
+from solver.portfolio.holdings import holdings_in
 from solver.portfolio.positions import Holding
 
 SHEET = "priced"
@@ -32,48 +35,27 @@ Entry = dict[str, Any]  # A `result` or an `error`, as in the reply to a chain; 
 def open_fits(flags: dict[str, Any], flag: str) -> list[Fit]:
     """The fits of a flag, aged to `--valuation-date` and moved to `--spot`.
 
-    Several must each be of another underlying. What their use must say first, such as that one
-    stopped early, is said at once.
+    What their use must say first, such as that one stopped early, is said at once.
     """
     names = "valuation_date", "time_zone", "allow_bad_fit"
     settings = {name: flags[name] for name in names if name in flags}
-    spots, fits = lists.spots_of(flags.get("spot"), len(flags[flag])), dict[str, Fit]()
-    for path in flags[flag]:
-        data = files.read(path, DOCUMENT_BYTES)
-        name = (fit := fit_in(data, **settings)).underlying or ""
-        if len(flags[flag]) > 1 and not name:
-            remedy = 'Name it in the file, as in "underlying": "SPX".'
-            raise InputError("fit", f"{path} does not say which underlying it is of.", remedy)
-        if any(is_same(name, other) for other in fits):
-            raise InputError("fit", f"Two are of {name}.", "Give one for each underlying.")
-        if chosen := [each for each in spots if not each or is_same(each, name)]:
-            fit = fit_in(data, **settings, spot=spots.pop(chosen[0]))
-        fits[name] = fit
-        terminal.show((f"Warning: {warning}" for warning in fit.verdict.warnings), sys.stderr)
-    if spots:
-        raise files.MisuseError(f"--spot: no fit is of {next(iter(spots))!r}.")
-    return list(fits.values())
-
-
-def warnings_of(fits: Sequence[Fit], label: str = "") -> list[str]:
-    """Those of several fits say which they are of."""
-    return [
-        label + f"{fit.underlying}: " * (len(fits) > 1) + text
-        for fit in fits
-        for text in fit.warnings
-    ]
+    spots = lists.spots_of(flags.get("spot"), len(flags[flag]))
+    given = [(path, files.read(path, DOCUMENT_BYTES)) for path in flags[flag]]
+    fits = fits_in(given, spots, **settings)
+    for name in filter(None, spots):
+        if not any(is_same(name, fit.underlying or "") for fit in fits):
+            raise files.MisuseError(f"--spot: no fit is of {name!r}.")
+    terminal.show((f"Warning: {w}" for fit in fits for w in fit.verdict.warnings), sys.stderr)
+    return fits
 
 
 def open_book(flags: dict[str, Any], fits: Sequence[Fit], **how: Any) -> BookFile:
     """The book that a command is given, checked against its fits. `how` is for `read_book`."""
     with files.reading():
         hints = hints_of(flags | {"layout": loaded(flags.get("layout")), "spot": None})
-    if "spot" in flags:
-        hints = hints._replace(spot=fits[0].market.spot)
-    currency = next(filter(None, (fit.currency for fit in fits)), None)
     with files.saving_layout(flags) as save:
-        data, translators = files.read(flags["file"], FILE_BYTES), _translators_of(fits)
-        book = book_of(data, hints, translators, currency=currency, **how)
+        data = files.read(flags["file"], FILE_BYTES)
+        book = book_under(fits, data, hints, "spot" in flags, **how)
         save(book.layout)
     return book
 
@@ -83,13 +65,9 @@ def open_positions(
 ) -> tuple[BookFile, list[Holding]]:
     """The same with its quantities, and its positions. A hit may be dated up to `until`."""
     book = open_book(flags, fits, until=until)
-    if not (positions := holdings_in(book, _translators_of(fits))):
-        raise InputError("file", "It holds no position.", "Give a row for each.")
+    if not (positions := holdings_in(book, translators_of(fits))):
+        raise InputError(*NO_POSITION)
     return book, positions
-
-
-def _translators_of(fits: Sequence[Fit]) -> Translators:
-    return {fit.underlying: fit.translator for fit in fits}
 
 
 def about_book(book: BookFile, fits: Sequence[Fit]) -> Iterator[str]:
@@ -119,7 +97,7 @@ def _priced(request: dict[str, Any], options: list[Any], engine: Engine) -> dict
 
 def _entry(line: Line, priced: Iterator[Entry], spot: float) -> Entry:
     if line.kind == "failed":
-        return {"error": {"detail": f"The row was not priced, since {line.reason}."}}
+        return {"error": {"detail": f"The row was not priced, since {line.reason}. {line.remedy}"}}
     if line.kind == "stock":
         zeros = dict.fromkeys(_GREEKS, 0.0)
         exact = {"error_estimate": 0.0, "converged": True, "greek_errors": zeros}
@@ -152,13 +130,13 @@ def _summary(book: BookFile, fit: Fit, entries: list[Entry], warnings: list[str]
     results = [entry["result"] for entry in entries if "result" in entry]
     remarks = [*warnings, *(each for result in results for each in result.get("warnings", ()))]
     news = sorted({w for w in remarks if "after expiry" not in w and not w.startswith("tolerance")})
-    yield from terminal.some([f"Warning: {w}" for w in (*fit.warnings, *book.warnings, *news)])
+    yield from some([f"Warning: {w}" for w in (*fit.warnings, *book.warnings, *news)])
     failures = [
         f"  Row {line.row}: {entry['error']['detail']}"
         for line, entry in zip(book.lines, entries, strict=True)
         if "error" in entry
     ]
-    yield from terminal.some(failures)
+    yield from some(failures)
     loose = sum(not result["converged"] for result in results)
     yield (
         f"Priced {len(results):,} rows; {loose:,} missed the tolerance, "
@@ -177,7 +155,7 @@ def run(flags: dict[str, Any], engine: Engine) -> int:
     request["tolerance"] = flags.get("tolerance")
     book = open_book(flags, [fit], is_sized=False)
     if not (output and files.is_same(output, flags["file"])):
-        sheets.require_no_input(output, [SHEET])
+        files.require_no_input(output, [SHEET])
     elif loss := _loss_in_place(book, output):
         raise files.overwrites(output, loss)
     options = [line.option or line.note for line in book.lines if line.kind == "option"]

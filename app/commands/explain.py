@@ -4,63 +4,41 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import solver
-from app.commands import sheets, terminal
-from app.commands.book import open_fits, open_positions, warnings_of
-from app.commands.reports import Records, Report, check_output, figure
+from app.commands import terminal
+from app.commands.book import open_fits, open_positions
+from app.commands.reports import check_output, deliver
+from app.reports.explain import PARTS, ExplainReport
+from app.reports.report import Sources, figure
 
-PARTS = {
-    "time": "the days pass, and the spot stays",
-    "spot": "then the spot moves",
-    "volatility": "then the end's model replaces the start's",
-    "carry": "then its rates and dividends do",
-    "events": "barriers hit, expiries, and dividends received",
-}
-NOTES = PARTS | {
-    "end_value": "with the cash that was received",
-    "predicted": "by the start's Greeks",
-    "error_estimate": "of the change",
-}
 _LARGEST = 5  # Positions that the summary names.
 
 
-class ExplainReport(Report[solver.Explanation]):
-    """That of `jumpmesh explain`."""
+def _figures(report: ExplainReport) -> Iterator[str]:
+    """The parts beside what was foretold, and the positions that were foretold worst."""
+    total, foretold = report.found.total, vars(report.found.total.predictions)
+    largest = max(abs(getattr(total, name)) for name in (*PARTS, "predicted"))
 
-    SHEETS = "summary", "attribution"
+    def shown(*values: float | None) -> list[str]:
+        return ["" if value is None else figure(value, largest) for value in values]
 
-    def _figures(self) -> Iterator[str]:
-        """The parts beside what was foretold, and the positions that were foretold worst."""
-        total, foretold = self.found.total, vars(self.found.total.predictions)
-        largest = max(abs(getattr(total, name)) for name in (*PARTS, "predicted"))
-
-        def shown(*values: float | None) -> list[str]:
-            return ["" if value is None else figure(value, largest) for value in values]
-
-        start, end, cash = shown(total.start_value, total.end_value, total.cash)
-        yield f"  From {start} to {end}" + f", of which {cash} is cash received" * bool(total.cash)
-        yield ""
-        yield from terminal.table(
-            [
-                ["", "by repricing", "by the Greeks"],
-                *([name, *shown(getattr(total, name), foretold.get(name))] for name in PARTS),
-                ["change", *shown(total.change, total.predicted)],
-                ["unexplained", *shown(None, total.unexplained)],
-            ]
-        )
-        yield f"  The change is within {total.error_estimate:.2g}."
-        results = [(name, entry.result) for _, name, entry in self._lines() if entry.result]
-        results.sort(key=lambda each: -abs(each[1].unexplained))
-        yield from ("", "Most unexplained")
-        columns = "change", "unexplained", "events"
-        rows = [[name, *shown(*(getattr(r, n) for n in columns))] for name, r in results[:_LARGEST]]
-        yield from terminal.table([["", *columns], *rows])
-
-    def _sheets(self) -> dict[str, sheets.Rows]:
-        smile = ["smile", str(self.found.smile)]
-        return {"summary": self._summary_sheet(NOTES, smile), "attribution": self._positions()}
-
-    def _tables(self) -> dict[str, Records]:
-        return {}
+    start, end, cash = shown(total.start_value, total.end_value, total.cash)
+    yield f"  From {start} to {end}" + f", of which {cash} is cash received" * bool(total.cash)
+    yield ""
+    yield from terminal.table(
+        [
+            ["", "by repricing", "by the Greeks"],
+            *([name, *shown(getattr(total, name), foretold.get(name))] for name in PARTS),
+            ["change", *shown(total.change, total.predicted)],
+            ["unexplained", *shown(None, total.unexplained)],
+        ]
+    )
+    yield f"  The change is within {total.error_estimate:.2g}."
+    results = [(name, entry.result) for _, name, entry in report.lines() if entry.result]
+    results.sort(key=lambda each: -abs(each[1].unexplained))
+    yield from ("", "Most unexplained")
+    columns = "change", "unexplained", "events"
+    rows = [[name, *shown(*(getattr(r, n) for n in columns))] for name, r in results[:_LARGEST]]
+    yield from terminal.table([["", *columns], *rows])
 
 
 def _side(fits: Sequence[solver.Fit], has_several: bool) -> Any:
@@ -78,6 +56,5 @@ def run(flags: dict[str, Any], threads: int) -> int:
         found = solver.explain(
             first, last, positions, threads=threads, progress=progress, **settings
         )
-    warnings = [*warnings_of(start, "--from: "), *warnings_of(end, "--to: ")]
-    warnings += [*book.warnings, *found.warnings]
-    return ExplainReport(found, book, [*start, *end], warnings).deliver(flags.get("output"))
+    report = ExplainReport(found, Sources(book, end, start))
+    return deliver(report, _figures(report), flags.get("output"))

@@ -1,7 +1,9 @@
 """Reading and writing the files that a command is given, so that nothing is lost."""
 
 import contextlib
+import io
 import os
+import re
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
@@ -10,6 +12,10 @@ from solver import InputError
 from solver.files.documents import DOCUMENT_BYTES
 from solver.files.faults import FileError
 from solver.files.layout import Layout
+from solver.files.sources.cost import ZIP
+from solver.files.tables.headers import Headers
+from solver.files.tables.names import BOOK_NAMES
+from solver.limits import FILE_BYTES
 from solver.saving import write_whole
 
 STANDARD = "-"  # Standard input, or standard output.
@@ -90,6 +96,32 @@ def require_writable(output: str | None, spared: Iterable[str | None] = ()) -> N
         raise MisuseError(
             f"cannot write {output}: it is a folder or locked, or its folder is missing or locked."
         )
+
+
+def require_no_input(output: str | None, sheets: Iterable[str]) -> None:
+    """Raise if a report would replace a fit, a book, or a workbook with other `sheets`."""
+    if not (output and os.path.isfile(output) and os.access(output, os.R_OK)):
+        return
+    data = read(output, FILE_BYTES)
+    if data.startswith(ZIP):
+        import openpyxl  # It is slow to import.
+
+        try:
+            names = openpyxl.load_workbook(io.BytesIO(data), read_only=True).sheetnames
+        except Exception:  # A damaged archive may raise anything.
+            names = []
+        if not names or set(names) - set(sheets):
+            raise overwrites(output, "it is a workbook with other sheets, which would be lost")
+    elif b'"rmse_implied_volatility"' in data:
+        raise overwrites(output, "it is a fit")
+    elif b"error_estimate" not in data and _is_of_options(data):
+        raise overwrites(output, "it is a book or a chain, and not an earlier report")
+
+
+def _is_of_options(data: bytes) -> bool:
+    """Whether one of a file's first lines is a header of a table of options."""
+    headers, lines = Headers(BOOK_NAMES, Layout()), data[: 2**14].decode("latin-1").splitlines()
+    return any(headers.score(tuple(re.split('[,;|\t"]', line))) > 1 for line in lines)
 
 
 def overwrites(output: str, reason: str) -> MisuseError:

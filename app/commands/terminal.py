@@ -64,13 +64,6 @@ def counted(reasons: Iterable[str]) -> Iterator[str]:
         yield f"  {rest:,} more, for other reasons"
 
 
-def some(lines: Sequence[str]) -> Iterator[str]:
-    """The first lines of a list, and a count of the rest."""
-    yield from lines[: 2 * MOST_LINES]
-    if len(lines) > 2 * MOST_LINES:
-        yield f"  and {len(lines) - 2 * MOST_LINES:,} more"
-
-
 def table(rows: Sequence[Sequence[str]]) -> Iterator[str]:
     """Rows in columns: the first to the left, and the others to the right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

@@ -22,15 +22,18 @@ from app.schemas.calibration import CalibrationRequest
 from app.schemas.chains import ChainRequest, VolatilityRequest
 from app.schemas.explain import ExplainRequest
 from app.schemas.price import PriceRequest
+from app.schemas.reports import BookRequest, ReportRequest
 from app.schemas.risk import RiskRequest
 
 _REFERENCE = "#/components/schemas/{model}"
 _UNDECLARED = (
     PriceRequest,
     BatchRequest,
+    BookRequest,
     CalibrationRequest,
     ChainRequest,
     ExplainRequest,
+    ReportRequest,
     RiskRequest,
     VolatilityRequest,
     Problem,
@@ -42,6 +45,7 @@ _SECURITY = {
 
 _BYTES = {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
 TAKES_A_FILE = {"requestBody": {"required": True, "content": _BYTES}}
+GIVES_A_FILE: dict[int | str, dict[str, Any]] = {200: {"description": "A file.", "content": _BYTES}}
 
 BODY_PROBLEMS = (
     problems.MALFORMED,

@@ -42,6 +42,7 @@ class _Held:
         self.ticket, self.progress = ticket, Progress()
         self.outcomes = Outcomes(batch.items, batch.splits)
         self.options, self.request_bytes = max(batch.options, batch.items), batch.request_bytes
+        self.tasks, self.tasks_done = sum(map(len, batch.shares)), 0
         self.reserved_bytes = batch.job_bytes
         self.stop, self.expires = Stop(math.inf), math.inf
         self.expiry: asyncio.TimerHandle | None = None
@@ -57,7 +58,8 @@ class _Held:
 
     @property
     def job(self) -> Job:
-        return self.progress._replace(done=self.outcomes.done).job(self.ticket)
+        share = self.tasks_done / max(self.tasks, 1)
+        return self.progress._replace(done=self.outcomes.done, share=share).job(self.ticket)
 
     def halt(self, *, has_failed: bool) -> None:
         if self.job.is_open:
@@ -146,6 +148,7 @@ class LocalJobs:
 
         def keep(done: list[tuple[Task, str]]) -> None:
             if not held.stop.is_abandoned:
+                held.tasks_done += len(done)
                 for task, outcome in done:
                     held.outcomes.add(task, outcome)
                     if parts := held.outcomes.to_join(task.place):

@@ -38,6 +38,7 @@ class Progress(NamedTuple):
     is_started: bool = False
     is_cancelled: bool = False
     has_failed: bool = False
+    share: float | None = None  # Of its parts that are done, if that is known.
 
     def job(self, ticket: Ticket) -> Job:
         status: Status = "running" if self.is_started or self.done else "queued"
@@ -45,7 +46,8 @@ class Progress(NamedTuple):
             status = "failed" if self.has_failed else "cancelled"
         elif self.done >= ticket.total:
             status = "failed" if self.has_failed else "finished"
-        return Job(id=ticket.id, status=status, total=ticket.total, done=self.done)
+        share = self.share if status == "running" else None
+        return Job(id=ticket.id, status=status, total=ticket.total, done=self.done, progress=share)
 
 
 class Page(NamedTuple):

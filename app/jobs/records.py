@@ -84,7 +84,7 @@ class Records:
 
     def create(self, ticket: Ticket, batch: Batch, deadline: Deadline) -> tuple[str, bool]:
         """Store and accept a job, whole or not at all. Returns its id, and whether it is new."""
-        fields = {"format": FORMAT, "room": batch.job_bytes}.items()
+        fields = {"format": FORMAT, "room": batch.job_bytes, "shares": len(batch.shares)}.items()
         about = {"owner": ticket.owner, "digest": ticket.digest, "total": ticket.total}.items()
         # In formats 1 and 2, a job took its id from the Idempotency-Key.
         keyed = ticket.key and KEY_PREFIX + ticket.key, ticket.key[: len(ticket.id)]
@@ -265,12 +265,14 @@ class Records:
     def _read(self, job_id: str) -> tuple[Ticket, Progress, bool]:
         keys = _keys(job_id)
         reads = self._client.pipeline(transaction=False)  # A full Redis refuses any transaction.
-        done, fields = reads.hlen(keys.entries).hmget(keys.record, _FIELDS).execute()
-        version, owner, digest, total, *flags, accepted = fields
+        reads.hlen(keys.entries).hlen(keys.shares).hmget(keys.record, ["shares", *_FIELDS])
+        done, left, (shares, version, owner, digest, total, *flags, accepted) = reads.execute()
         if version is None:
             raise unknown_job()
         if int(version) > FORMAT:
             cause = f"The job is in format {int(version)}, and this release reads up to {FORMAT}."
             raise ProblemError(UNAVAILABLE, "id", cause, "Ask a newer release.", retry_after=10)
         ticket = Ticket(job_id, owner.decode(), digest.decode(), int(total))
-        return ticket, Progress(done, *map(bool, flags)), bool(accepted)
+        share = 1.0 - left / max(int(shares), 1) if shares else None
+        is_started, is_cancelled, has_failed = map(bool, flags)
+        return ticket, Progress(done, is_started, is_cancelled, has_failed, share), bool(accepted)

@@ -3,7 +3,7 @@
 from typing import Any
 
 from app.checkpoint import CHECKPOINT
-from app.pricing.quote_files import refusing
+from app.pricing.refusals import refusing
 from app.pricing.translate import _fields_of
 from app.schemas.calibration import CalibrationReply, CalibrationRequest
 from app.workers.cost import Cost, calibration_cost

@@ -18,6 +18,7 @@ _NOT_BRACKETS = re.compile(r'"(?:[^"\\]++|\\.)*+"?|[^\[\]{}"]++', re.DOTALL)
 
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    CHECKPOINT.check()
     values = dict(pairs)
     if len(values) < len(pairs):
         values = {}
@@ -50,6 +51,14 @@ def document_of(text: str) -> Any:
         return _DECODER.decode(text)
     except json.JSONDecodeError as error:
         raise _malformed(error) from None
+
+
+def long_document_of(text: str) -> Any:
+    """The same of a long text, whose reading can be stopped."""
+    reader = Reader(text)
+    _, document = reader.value(len(text) + 1)
+    reader.ends()
+    return document
 
 
 class TooLongError(ValueError):

@@ -2,7 +2,8 @@
 
 from dataclasses import replace
 
-from app.pricing.holdings import BookOrder, Fits, Plans, refusing
+from app.pricing.holdings import BookOrder, Fits, Plans
+from app.pricing.refusals import refusing
 from app.schemas.explain import ExplainRequest
 from solver.portfolio import limits
 from solver.portfolio.explain import explanation_of, intervals_of

@@ -3,7 +3,6 @@
 import json
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +10,7 @@ import solver
 from app.checkpoint import CHECKPOINT
 from app.pricing.orders import APART
 from app.pricing.portions import Portion, Report, entry_of
+from app.pricing.refusals import refusing
 from app.pricing.translate import Translator
 from app.problems import INVALID, ProblemError
 from app.schemas.faults import validated
@@ -21,7 +21,9 @@ from app.workers.workload import packed
 from solver.cache import for_one_call
 from solver.contracts.kinds import Product
 from solver.contracts.outlook import has_own_volatility
+from solver.files.books.line import MEND_IT
 from solver.portfolio import limits
+from solver.portfolio.holdings import not_read
 from solver.portfolio.positions import Holding, Unread
 from solver.portfolio.revaluation import Pricer
 from solver.portfolio.setting import Plan
@@ -53,21 +55,6 @@ def id_in(document: Any) -> str | None:
 def _text_in(document: Any, name: str, longest: int) -> str | None:
     found = id_text(document.get(name)) if isinstance(document, dict) else None
     return found[:longest] if isinstance(found, str) else None
-
-
-@contextmanager
-def refusing(path: str = "") -> Iterator[None]:
-    """Turn refusals into problems, of fields that the request has under `path`."""
-    try:
-        yield
-    except solver.InputError as error:
-        raise ProblemError(INVALID, path + error.field, error.cause, error.remedy) from None
-    except ProblemError as error:
-        if not path or error.kind is not INVALID:
-            raise
-        problem = error.problem
-        field = f"{path}{problem.field}"
-        raise ProblemError(INVALID, field, problem.cause, problem.remedy) from None
 
 
 class Fits:
@@ -249,6 +236,6 @@ class BookOrder(ABC):
 
 def _checked(document: Any) -> Position:
     if isinstance(document, dict) and document.get("unread") is not None:
-        cause = f"It was not read, since {validated(UnreadPosition, document).unread.rstrip('.')}."
-        raise solver.InputError("unread", cause, "Mend it in the book.")
+        line = validated(UnreadPosition, document)
+        raise not_read(line.row, line.unread, line.remedy or MEND_IT)
     return validated(Position, document)

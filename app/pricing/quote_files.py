@@ -1,34 +1,22 @@
 """A file of quotes, a book or a fit.json, read into the fields of a request."""
 
-import contextlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
-from app.problems import INVALID, Fault, ProblemError
-from solver import Deadline, InputError
-from solver.files.books.book import read_book
+from app.pricing.refusals import refusing
+from solver import Deadline
+from solver.files.books.book import BookFile, read_book
+from solver.files.books.line import Line
 from solver.files.chains.chain import read_chain
 from solver.files.hints import HINTS, Hints
 from solver.fits.fit import fit_in
 from solver.fits.quote_file import chain_fields
-from solver.market.dates import as_when
 from solver.protocols import deadline_of
 
 
 def hints_of(given: Mapping[str, Any]) -> Hints:
     """From those of a query's or a command's values that are hints."""
     return Hints.of({name: given.get(name) for name in HINTS})
-
-
-@contextlib.contextmanager
-def refusing() -> Iterator[None]:
-    """Turn the solver's refusal into a problem that lists all its faults."""
-    try:
-        yield
-    except InputError as error:
-        more = getattr(error, "others", ())
-        others = [Fault(field=each.field, cause=each.cause, remedy=each.remedy) for each in more]
-        raise ProblemError(INVALID, error.field, error.cause, error.remedy, others=others) from None
 
 
 def read_quote_file(
@@ -40,42 +28,42 @@ def read_quote_file(
         return chain_fields(read_chain(data, hints_of(given), stop), stop)
 
 
+def position_of(line: Line) -> dict[str, Any]:
+    """A line of a book as one of a request's `positions`, whether or not it could be read."""
+    if line.kind == "failed":
+        return {"id": line.name, "unread": line.reason, "remedy": line.remedy, "row": line.row}
+    sizes = {"id": line.name, "quantity": line.quantity, "multiplier": line.multiplier}
+    terms: dict[str, Any] = {n: getattr(line, n) for n in ("option", "note", "hit_between")}
+    return sizes | {name: value for name, value in terms.items() if value is not None}
+
+
+def how_it_was_read(book: BookFile) -> dict[str, Any]:
+    """The rows of a book that were `skipped`, and where its terms were `read` from."""
+    passed = (line for line in book.lines if line.kind == "passed")
+    return {
+        "skipped": [{"row": line.row, "reason": line.reason} for line in passed],
+        "read": [each._asdict() for each in book.read],
+    }
+
+
 def read_position_file(
     data: bytes, given: Mapping[str, Any], deadline: Deadline | None = None
 ) -> dict[str, Any]:
     """The reply of `POST /positions/read`. Raises `ProblemError`."""
-    stop, names = deadline_of(deadline), (given.get("fit_underlying") or "").split(",")
-    has_several = len(names) > 1
-    spots = {name.strip() or None: None if has_several else given.get("spot") for name in names}
+    stop, spots = deadline_of(deadline), {given.get("fit_underlying") or None: given.get("spot")}
     with refusing():
-        hints = hints_of(given)._replace(spot=None)
-        until = as_when("until", given["until"]) if given.get("until") else None
-        currency = given.get("fit_currency")
-        try:
-            book = read_book(data, hints, stop, spots, currency=currency, until=until)
-        except InputError as error:
-            if error.field == "underlying" and not any(spots):
-                error.remedy += " To read them all, list them in fit_underlying, as SPX,SPY."
-            raise
-    reply: dict[str, Any] = {"positions": [], "rows": [], "failed": [], "skipped": []}
+        book = read_book(data, hints_of(given)._replace(spot=None), stop, spots)
+    reply: dict[str, Any] = {"positions": [], "rows": [], "failed": []}
     for line in book.lines:
         stop.check()
-        if line.kind == "passed":
-            reply["skipped"].append({"row": line.row, "reason": line.reason})
-        elif line.kind == "failed":
-            reply["failed"].append({"row": line.row, "id": line.name, "reason": line.reason})
-        else:
-            sizes = {"id": line.name, "quantity": line.quantity, "multiplier": line.multiplier}
-            more: dict[str, Any] = {
-                "option": line.option,
-                "note": line.note,
-                "hit_between": line.hit_between,
-            }
-            more |= {"underlying": line.underlying} if has_several else {}
-            reply["positions"].append(sizes | {n: v for n, v in more.items() if v is not None})
+        if line.kind == "failed":
+            why = {"reason": line.reason, "remedy": line.remedy}
+            reply["failed"].append({"row": line.row, "id": line.name} | why)
+        elif line.kind != "passed":
+            reply["positions"].append(position_of(line))
             reply["rows"].append(line.row)
-    read = [each._asdict() for each in book.read]
-    return reply | {"underlying": book.underlying, "read": read, "warnings": book.warnings}
+    about = {"underlying": book.underlying, "warnings": book.warnings}
+    return reply | how_it_was_read(book) | about
 
 
 def read_fit_file(

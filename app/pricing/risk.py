@@ -4,7 +4,8 @@ import math
 from dataclasses import replace
 from datetime import date
 
-from app.pricing.holdings import BookOrder, Fits, Plans, refusing
+from app.pricing.holdings import BookOrder, Fits, Plans
+from app.pricing.refusals import refusing
 from app.schemas.risk import RiskRequest
 from solver.portfolio import limits
 from solver.portfolio.book import risk_of

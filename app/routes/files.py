@@ -1,20 +1,22 @@
 """Routes that take a file: a chain, a book or a fit.json."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel
 
 from app.http.bodies import bytes_of
+from app.http.events import Hook, with_progress
 from app.http.openapi import BODY_PROBLEMS, TAKES_A_FILE, refuses
 from app.http.permits import permit_for
+from app.http.queries import require_known
 from app.http.replies import long_reply
 from app.pricing.calibrator import CalibrationOrder, ChainFitOrder
 from app.pricing.entries import fragments_of
 from app.pricing.quote_files import read_fit_file, read_position_file, read_quote_file
-from app.problems import DEADLINE, INVALID, ProblemError
-from app.schemas.faults import printable, unknown_field
+from app.problems import DEADLINE
 from app.schemas.quotes import (
     ChainFitQuery,
     FitQuery,
@@ -71,18 +73,16 @@ async def fitted(
     """The reply to an order for a fit, which takes the threads that are idle."""
     lane = request.app.state.service.admission.bulk
 
-    def fit(stop: Stop) -> str:
-        seconds = max(FIT_SHARE * stop.remaining, 0.0)
-        return order.run(deadline=stop, time_limit=seconds, threads=lane.idle_threads + 1)
+    def fit(progress: Hook, stop: Stop) -> str:
+        seconds, threads = max(FIT_SHARE * stop.remaining, 0.0), lane.idle_threads + 1
+        return order.run(deadline=stop, time_limit=seconds, threads=threads, progress=progress)
 
-    return long_reply([await permit.solve(order.cost, fit)])
+    return await with_progress(request, lambda hook: permit.solve(order.cost, partial(fit, hook)))
 
 
 async def _upload(request: Request, query: BaseModel, remedy: str) -> tuple[Permit, bytes, Cost]:
     """A request's file, and what reading it will cost."""
-    known = query.model_dump()
-    for name in request.query_params.keys() - known.keys():
-        raise ProblemError(INVALID, printable(name), "It is not known.", unknown_field(name, known))
+    require_known(request, query)
     permit = permit_for(request, remedy)
     data = bytes(await bytes_of(request, FILE_BYTES, permit))
     permit.hold(len(data))

@@ -75,16 +75,16 @@ async def submit_job(
     permit, (ticket, batch) = await _JOB.read(request, prepare)
     job = await permit.within_deadline(jobs.submit(ticket, batch, permit.stop))
     location = f"{request.scope['prefix']}/jobs/{job.id}"
-    return json_reply(job.model_dump_json(), 202, {"Location": location})
+    return json_reply(job.model_dump_json(exclude_none=True), 202, {"Location": location})
 
 
-@router.get("/jobs/{id}", responses=_BY_ID)
+@router.get("/jobs/{id}", responses=_BY_ID, response_model_exclude_none=True)
 async def get_job(job_id: JobId, jobs: TheJobs, owner: Owner) -> Job:
     """A job's status and progress."""
     return await jobs.status(job_id, owner)
 
 
-@router.delete("/jobs/{id}", responses=_BY_ID)
+@router.delete("/jobs/{id}", responses=_BY_ID, response_model_exclude_none=True)
 async def cancel_job(job_id: JobId, jobs: TheJobs, owner: Owner) -> Job:
     """Stop a job. The results that it has are kept."""
     return await jobs.cancel(job_id, owner)

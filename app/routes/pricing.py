@@ -1,5 +1,8 @@
 """Prices, risk and calibrations, answered in the same request."""
 
+from collections.abc import Callable
+from typing import Any, TypeVar
+
 from fastapi import APIRouter, Request, Response
 
 from app.batches.outcomes import BatchWork
@@ -16,6 +19,7 @@ from app.pricing.documents import document_of
 from app.pricing.envelopes import calibration_request, long_request
 from app.pricing.explain import ExplainOrder
 from app.pricing.orders import ChainOrder, Order
+from app.pricing.pricer import Pricer
 from app.pricing.risk import RiskOrder
 from app.pricing.volatilities import VolatilityWork
 from app.problems import DEADLINE
@@ -24,15 +28,18 @@ from app.schemas.books import BatchReply, BatchRequest, ChainReply
 from app.schemas.calibration import CalibrationReply, CalibrationRequest
 from app.schemas.chains import ChainRequest, VolatilityReply, VolatilityRequest
 from app.schemas.explain import ExplainReply, ExplainRequest
-from app.schemas.faults import validated
+from app.schemas.faults import Schema, validated
 from app.schemas.price import PriceReply, PriceRequest
 from app.schemas.risk import CombinedRiskReply, RiskReply, RiskRequest
 from app.service import Service
 from app.settings import BATCH_BYTES, BATCH_ITEMS, CALIBRATION_BYTES, CHAIN_BYTES, REQUEST_BYTES
 from app.workers.cost import CHECKING, SOLVE_SECONDS, SPLITTING
 from app.workers.stop import FOR_A_BOOK, FOR_A_FIT, FOR_A_PRICE, FOR_QUOTES, FOR_RISK
+from app.workers.workload import Workload
 
 router = APIRouter(tags=["pricing"], responses=refuses(*BODY_PROBLEMS, DEADLINE))
+
+Ordered = TypeVar("Ordered")
 
 _PRICE = JsonBody(REQUEST_BYTES, CHECKING, FOR_A_PRICE)
 _BATCH = JsonBody(BATCH_BYTES, SPLITTING, FOR_A_BOOK)
@@ -46,6 +53,22 @@ _FIT = JsonBody(CALIBRATION_BYTES, CHECKING, FOR_A_FIT)
 def _engine(request: Request) -> Engine:
     service: Service = request.app.state.service
     return service.engine
+
+
+async def _spread(
+    request: Request,
+    body: JsonBody,
+    schema: type[Schema],
+    order_of: Callable[[Schema], Ordered],
+    work_of: Callable[[Ordered, Pricer], Workload[Any]],
+) -> Response:
+    """The reply to a long request, whose members are priced side by side."""
+
+    def prepare(text: str) -> Workload[Any]:
+        return work_of(order_of(long_request(schema, text)), _engine(request).pricer)
+
+    permit, work = await body.read(request, prepare)
+    return long_reply(await permit.spread(work))
 
 
 @router.post("/price", response_model=PriceReply, openapi_extra=takes(PriceRequest))
@@ -77,12 +100,7 @@ async def price_batch(request: Request) -> Response:
 @router.post("/price/chain", response_model=ChainReply, openapi_extra=takes(ChainRequest))
 async def price_chain(request: Request) -> Response:
     """Price up to 50,000 options under one model and market. They share their solves."""
-
-    def prepare(text: str) -> ChainWork:
-        return ChainWork(ChainOrder(long_request(ChainRequest, text)), _engine(request).pricer)
-
-    permit, work = await _CHAIN.read(request, prepare)
-    return long_reply(await permit.spread(work))
+    return await _spread(request, _CHAIN, ChainRequest, ChainOrder, ChainWork)
 
 
 @router.post(
@@ -90,23 +108,13 @@ async def price_chain(request: Request) -> Response:
 )
 async def risk(request: Request) -> Response:
     """The value, Greeks, vega by expiry and scenarios of a book of up to 50,000 positions."""
-
-    def prepare(text: str) -> BookWork:
-        return BookWork(RiskOrder(long_request(RiskRequest, text)), _engine(request).pricer)
-
-    permit, work = await _RISK.read(request, prepare)
-    return long_reply(await permit.spread(work))
+    return await _spread(request, _RISK, RiskRequest, RiskOrder, BookWork)
 
 
 @router.post("/explain", response_model=ExplainReply, openapi_extra=takes(ExplainRequest))
 async def explain(request: Request) -> Response:
     """A book's change between two days: by time, spot, volatility, carry and events."""
-
-    def prepare(text: str) -> BookWork:
-        return BookWork(ExplainOrder(long_request(ExplainRequest, text)), _engine(request).pricer)
-
-    permit, work = await _EXPLAIN.read(request, prepare)
-    return long_reply(await permit.spread(work))
+    return await _spread(request, _EXPLAIN, ExplainRequest, ExplainOrder, BookWork)
 
 
 @router.post(

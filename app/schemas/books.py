@@ -64,6 +64,9 @@ class Job(BaseModel):
     status: Status
     total: int
     done: int = Field(description="The items that have a result or an error.")
+    progress: float | None = Field(
+        None, description="While it runs: roughly the share of its work that is done, from 0 to 1."
+    )
 
     @property
     def is_open(self) -> bool:

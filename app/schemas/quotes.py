@@ -32,26 +32,25 @@ class QuotesQuery(BaseModel):
     date_order: DateOrder | None = Field(None, description="That of `03/04/2026`.")
 
 
-class PositionsQuery(QuotesQuery):
+class BookHints(QuotesQuery):
+    """What a book may not say."""
+
+    multiplier: float | None = Field(
+        None, ge=_LEAST, le=_MOST, description="For options that are not listed, and state none."
+    )
+    signs: Literal["stated", "reversed", "headings"] | None = Field(
+        None, description="Where a short's sign comes from."
+    )
+
+
+class PositionsQuery(BookHints):
     """What a book may not say, and the market that it is checked against."""
 
     spot: float | None = Field(
         None, ge=_LEAST, le=_MOST, description="The market's. A strike of `95%` is relative to it."
     )
     valuation_date: str | None = Field(None, description="The market's.")
-    until: str | None = Field(
-        None, description="For `/explain`: the later day, up to which a barrier may have been hit."
-    )
-    multiplier: float | None = Field(
-        None, ge=_LEAST, le=_MOST, description="For options that are not listed, and state none."
-    )
-    fit_underlying: str | None = Field(
-        None, description="A book of another is refused. Give several as `SPX,SPY`."
-    )
-    fit_currency: str | None = Field(None, description="A book in another is refused.")
-    signs: Literal["stated", "reversed", "headings"] | None = Field(
-        None, description="Where a short's sign comes from."
-    )
+    fit_underlying: str | None = Field(None, description="A book of another is refused.")
 
 
 class ChainFitQuery(QuotesQuery):
@@ -109,6 +108,7 @@ class FailedRow(SkippedRow):
     """A position that could not be read. No total includes it."""
 
     id: str
+    remedy: str
 
 
 class Provenance(BaseModel):

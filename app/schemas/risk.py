@@ -81,6 +81,10 @@ class UnreadPosition(Input):
     """A line of a book that could not be read. It keeps its place, and counts as left out."""
 
     unread: str = Field(max_length=LONGEST_REASON, description="Why.")
+    remedy: str | None = Field(None, max_length=LONGEST_REASON)
+    row: Annotated[int, Field(ge=1, le=2**31), NUMBER] | None = Field(
+        None, description="Its row in the book, which its error then names."
+    )
     id: Id | None = None
     underlying: Name | None = None
 

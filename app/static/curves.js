@@ -59,7 +59,7 @@ export async function drawSpotCurves(request, post) {
 
 export async function drawBoundary(request, post) {
   const { exercise_boundary: all, warnings } = await post("price", { ...request, outputs: ["exercise_boundary"] });
-  if (!all) return draw("plot-boundary", "Time", [], {}, warnings.find((each) => each.startsWith("exercise_boundary")));
+  if (!all) return draw("plot-boundary", "Time", [], {}, warnings.find((each) => each.startsWith("exercise_boundary"))?.replace("exercise_boundary:", "There is"));
   // An American's boundary may jump to the strike at expiry, which a line would misdraw.
   const points = request.option.exercise === "american" ? all.slice(0, -1) : all;
   // With a schedule or a dividend, nobody may exercise between two points.

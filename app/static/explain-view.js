@@ -1,12 +1,12 @@
 // A book's change between two days, as a waterfall of its causes.
 import { alike, bars, figure } from "./amounts.js";
 import { SHOWN, showLines } from "./book-view.js";
-import { count, offer, row, say, showTable } from "./fields.js";
+import { count, row, say, showTable } from "./fields.js";
 
 const PARTS = { time: "Time", spot: "Spot", volatility: "Volatility", carry: "Carry", events: "Events" };
 
-export function showExplain(result) {
-  const [{ total, smile }, priced] = [result.reply, showLines("change", result)];
+export function showExplain(result, task) {
+  const [{ total, smile }, priced] = [result.reply, showLines("change", result, task)];
   const values = `The value goes from ${figure(total.start_value)} to ${figure(total.end_value)}, of which ${figure(total.cash)} is cash received.`;
   const held = typeof smile === "string" ? smile : Object.entries(smile).map((pair) => pair.join(" ")).join(", ");
   say("explain-summary", `${count(priced.length, "position")} of ${result.fileName}, from ${result.from} to ${result.under}. ${values} Held still: ${held}.`);
@@ -21,5 +21,4 @@ export function showExplain(result) {
   const columns = { change: "Change", ...PARTS, unexplained: "Unexplained" };
   const worst = priced.toSorted((a, b) => Math.abs(b.result.unexplained) - Math.abs(a.result.unexplained)).slice(0, SHOWN);
   showTable("attribution", ["Id", ...Object.values(columns)], worst.map((line) => row("td", [line.name, ...Object.keys(columns).map((name) => figure(line.result[name]))])));
-  offer("download-explain", result.reply);
 }

@@ -29,7 +29,7 @@ function showPrice({ price, error_estimate: error, converged, greeks, greek_erro
   say("cache", cache.tier ? `${cache.hit}, from ${cache.tier}` : "not used");
   const grid = method.grid ? ` ${Object.values(method.grid).join("×")}` : "";
   say("method", method.shortcut ? `The ${method.shortcut}` : method.type === "lrpi" ? `LRPI${grid}` : "Fourier");
-  showList("warnings", warnings);
+  showList("warnings", warnings.map(pricing.warned));
   for (const id of ["headline", "answer"]) byId(id).setAttribute("aria-busy", false);
 }
 

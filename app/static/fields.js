@@ -1,6 +1,8 @@
 // Labelled fields and their errors, for every form. Text is only ever set as text.
 import "./rows.js";
 
+const SAVING_MS = 60_000; // For which a download can still read its bytes.
+
 export const byId = (id) => document.getElementById(id);
 export const say = (id, text) => (byId(id).textContent = text);
 
@@ -18,10 +20,11 @@ export const showTable = (id, heads, rows) => byId(id).replaceChildren(...(rows.
 export const showFigures = (id, pairs) =>
   byId(id).replaceChildren(...pairs.map(([name, text]) => element("div", {}, element("dt", {}, name), element("dd", {}, text))));
 
-/** Make a link download an object as JSON. */
-export function offer(id, object) {
-  URL.revokeObjectURL(byId(id).href);
-  byId(id).href = URL.createObjectURL(new Blob([JSON.stringify(object)], { type: "application/json" }));
+/** Have the browser save a file. */
+export function save(blob, name) {
+  const href = URL.createObjectURL(blob);
+  element("a", { href, download: name }).click();
+  setTimeout(URL.revokeObjectURL, SAVING_MS, href);
 }
 
 function control({ name, id = name, label, choices, columns, wide, type = "text", hint = "", start = "" }) {
@@ -42,15 +45,15 @@ export const fieldset = (title, fields) => element("fieldset", {}, element("lege
 export const folded = (title, fields) => element("details", {}, element("summary", {}, title), element("fieldset", {}, ...fields.map(control)));
 
 /** Show each fault at the field of that name in `form`, and return those that have none on show.
- * A field that is not in the service's units has a `remedy` of its own. */
-export function placeFaults(form, fields, faults) {
+ * `told` gives a fault's text. A field that is not in the service's units has a `remedy` of its own. */
+export function placeFaults(form, fields, faults, told) {
   const isAt = (field, fault) =>
     !form.elements[field.name].parentElement.hidden && [field.name, field.alias].includes(fault.field?.split("[")[0] ?? "");
   for (const field of fields) {
     const [fault, input] = [faults.find((each) => isAt(field, each)), form.elements[field.name]];
     input.setAttribute("aria-invalid", Boolean(fault));
     if (fault) input.closest("details")?.setAttribute("open", "");
-    say(`${input.id}-fault`, fault ? `${fault.cause} ${field.remedy ?? fault.remedy}` : "");
+    say(`${input.id}-fault`, fault ? told({ ...fault, remedy: field.remedy ?? fault.remedy }) : "");
   }
   return faults.filter((fault) => !fields.some((field) => isAt(field, fault)));
 }

@@ -1,5 +1,5 @@
 // What the fit and the risk share: a file, the terms that were typed for it, and how it was read.
-import { byId, say } from "./fields.js";
+import { byId, element, say } from "./fields.js";
 import { keep, kept } from "./store.js";
 import { Task } from "./task.js";
 
@@ -34,7 +34,8 @@ export class FileTask extends Task {
   async start(onFile, onChange) {
     Object.assign(this, { onFile, onChange });
     this.form.addEventListener("input", () => this.#changed());
-    byId(`${this.name}-back`).addEventListener("click", () => this.#use(this.#settled));
+    const back = byId(`${this.name}-strip`).appendChild(element("button", { id: `${this.name}-back`, type: "button", hidden: true }));
+    back.addEventListener("click", () => this.#use(this.#settled));
     const { file, values, settled } = (await kept(`${this.name}-form`)) ?? {};
     [this.file, this.#settled] = [file, settled];
     this.fill(values ?? {});
@@ -42,6 +43,31 @@ export class FileTask extends Task {
   }
 
   take = (file) => this.#use({ file, values: this.values(this.fields.filter(({ lasting }) => lasting)) });
+
+  /** Run a long `step` as `attempt` does, and remember until it ends that `what` is running. */
+  undertake(what, status, step) {
+    this.attempt(status, async (send, run) => {
+      const forget = () => sessionStorage.removeItem(this.name);
+      sessionStorage.setItem(this.name, what);
+      run.signal.addEventListener("abort", forget);
+      try {
+        await step(send, run);
+        forget();
+      } catch (error) {
+        // A page that is being left sees its requests fail, as if the service had not answered.
+        if (!run.signal.aborted && !error.faults?.some((fault) => fault.mayPass)) forget();
+        throw error;
+      }
+    });
+  }
+
+  /** If a reload ended a run, say so. `again` is given what it was. */
+  offerUnfinished(again) {
+    const what = sessionStorage.getItem(this.name);
+    if (!what || !this.file || this.isBusy) return;
+    sessionStorage.removeItem(this.name);
+    this.halt(`The page was reloaded before the ${what} was done, which ended it.`, () => again(what));
+  }
 
   /** The file in hand, with its terms, has given a result. */
   settle() {
@@ -53,7 +79,7 @@ export class FileTask extends Task {
   inputs = () => ({ "the file": this.file?.id, ...Object.fromEntries(this.fields.map(({ name, label }) => [label, this.value(name)])) });
 
   /** The query of those of `fields` that are filled in, and of any `more` that have a value. */
-  query = (fields, more = {}) => queryOf({ ...this.values(fields), ...more });
+  query = (fields, more = {}) => new URLSearchParams(Object.entries({ ...this.values(fields), ...more }).filter(([, given]) => given));
 
   #use({ file, values }) {
     if (this.file && this.file.id === this.#settled?.file.id) this.#settled.values = this.values();
@@ -74,15 +100,13 @@ export class FileTask extends Task {
   }
 }
 
-export const queryOf = (values) => new URLSearchParams(Object.entries(values).filter(([, given]) => given));
-
 /** Where each term of a file came from, as lines of text. */
 export const sourcesOf = (reply) => reply.read.map(({ what, source }) => `${what}: ${source}`);
 
-/** A file's warnings and its skipped rows, with one line for each reason. */
-export function notesOf({ warnings, skipped }) {
+/** A file's skipped rows, with one line for each reason. */
+export function notesOf(skipped) {
   const reasons = [...Map.groupBy(skipped, ({ reason }) => reason)];
   const rowsOf = (rows) => rows.slice(0, SHOWN_ROWS).map(({ row }) => row).join(", ") + (rows.length > SHOWN_ROWS ? " and more" : "");
   const lines = reasons.slice(0, SHOWN_REASONS).map(([reason, rows]) => `Skipped in row ${rowsOf(rows)}: ${reason}`);
-  return [...warnings, ...lines, ...(reasons.length > SHOWN_REASONS ? [`And ${reasons.length - SHOWN_REASONS} more reasons.`] : [])];
+  return [...lines, ...(reasons.length > SHOWN_REASONS ? [`And ${reasons.length - SHOWN_REASONS} more reasons.`] : [])];
 }

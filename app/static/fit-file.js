@@ -16,11 +16,19 @@ export function expiryDates({ quotes = [], fitted_prices = [], expiries = [] }) 
 
 /** The fit in a file, as the service opens it. Older formats lack some lists, which are then empty. */
 export async function openFit(file, send) {
-  const { fit, bad_fit, warnings } = await send("fits/read?allow_bad_fit=true", file);
+  const { fit, bad_fit, warnings } = await send("fits/read?allow_bad_fit=true", file).catch((error) => {
+    // Its paths are those of the user's own file, and so they stay.
+    for (const fault of error.faults ?? []) fault.isWorded ||= !fault.mayPass;
+    throw error;
+  });
   const lists = ["warnings", "excluded", "expiries", "quotes", "fitted_prices", "residuals"].map((name) => [name, Array.isArray(fit[name]) ? fit[name] : []]);
   const opened = { ...fit, ...Object.fromEntries(lists), bad_fit };
   return { ...opened, warnings: [...new Set([...warnings, ...opened.warnings])] };
 }
+
+/** What pricing under a fit takes. The rest is its quotes and their misses, which may be megabytes. */
+export const essenceOf = ({ format, underlying, currency, fitted_on, model, market, bad_fit, stopped_early, warnings }) =>
+  ({ format, underlying, currency, fitted_on, model, market, bad_fit, stopped_early, warnings });
 
 /** Its model, underlying and date. */
 export function nameOf({ model, market, underlying }) {

@@ -1,5 +1,5 @@
 // A fit in words and tables: how good it is, its parameters, and its error at each expiry.
-import { count, offer, row, say, showFigures, showList, showTable } from "./fields.js";
+import { count, row, say, showFigures, showList, showTable } from "./fields.js";
 import { expiryDates, spotOf, titleOf } from "./fit-file.js";
 import { offerSmiles } from "./smiles.js";
 
@@ -13,10 +13,11 @@ function summaryOf(fit, name) {
   return `This is ${name}, at a spot of ${spotOf(fit)}.${error}`;
 }
 
-export function showFit({ fit, name }) {
+/** `task` is the section that shows it. */
+export function showFit({ fit, name }, { warned }) {
   say("fit-summary", summaryOf(fit, name));
   const isVerdict = (warning) => String(warning).startsWith("fit: ");
-  showList("fit-verdict", fit.warnings.filter(isVerdict));
+  showList("fit-verdict", fit.warnings.filter(isVerdict).map(warned));
   const parameters = Object.entries({ ...fit.model, mixing: fit.mixing }).filter(([, given]) => typeof given === "number");
   showFigures("fit-model", parameters.map(([name, given]) => [name, given.toPrecision(4)]));
 
@@ -30,7 +31,6 @@ export function showFit({ fit, name }) {
   const periods = fit.model.periods?.length ? [`These values hold after ${count(fit.model.periods.length, "period")}, which the download lists.`] : [];
   const leftOut = [...Map.groupBy(fit.excluded, ({ reason }) => reason)].map(([reason, all]) => `${count(all.length, "quote")} left out: ${reason}.`);
   const others = fit.warnings.filter((warning) => !isVerdict(warning) && !(leftOut.length && /^quotes\b.*left out/.test(warning)));
-  showList("fit-notes", [...periods, ...leftOut, ...others]);
-  offer("download", fit);
+  showList("fit-notes", [...periods, ...leftOut, ...others.map(warned)]);
   offerSmiles(fit);
 }

@@ -1,5 +1,5 @@
 // From a dropped chain to what was read and a fit, or from a dropped fit.json to that fit.
-import { byId, count, fieldset, row, say, showList, showTable } from "./fields.js";
+import { byId, count, fieldset, folded, row, save, say, showList, showTable } from "./fields.js";
 import { FileTask, notesOf, prefixed, READING, sourcesOf } from "./file-task.js";
 import { openFit, titleOf } from "./fit-file.js";
 import { showFit } from "./fit-view.js";
@@ -31,8 +31,13 @@ const SETTINGS = prefixed("fit", [
   { name: "select", label: "Quotes to fit", choices: ["", "liquid", "all"] },
   { name: "ex_dividend", alias: "market.ex_dividend", label: "Ex-date rule", choices: ["", "overnight", "same_day"] },
 ]);
+const CONSTRAINTS = prefixed("fit", [
+  { name: "fixed", label: "Fixed parameters", hint: "kappa=2,rho=-0.7", wide: true },
+  { name: "bounds", label: "Bounds", hint: "kappa=0.5:5,rho=:0", wide: true },
+  { name: "prior", label: "Prior", hint: "kappa=2,sigma=0.5", wide: true },
+]);
 
-const task = new FileTask("fit", [...HINTS, ...SETTINGS, ...MARKET]);
+const task = new FileTask("fit", [...HINTS, ...SETTINGS, ...MARKET, ...CONSTRAINTS], "Fit only the liquid quotes, fix some parameters, or use a smaller file.");
 const { form, value } = task;
 let timer;
 
@@ -46,13 +51,13 @@ function showRead(reply) {
   const figures = [...new Set(quotes.flatMap(Object.keys))].filter((name) => name !== "option");
   const cellsOf = (quote) => [quote.option.type, titleOf(lifeOf(quote)), quote.option.strike, ...figures.map((name) => quote[name] && Number(quote[name].toPrecision(8)))];
   showTable("read-quotes", ["type", "expiry", "strike", ...figures], quotes.slice(0, SHOWN_QUOTES).map((quote) => row("td", cellsOf(quote))));
-  showList("read-notes", notesOf(reply));
+  showList("read-notes", [...reply.warnings.map(task.warned), ...notesOf(skipped)]);
 }
 
 function readFile() {
   clearTimeout(timer);
   byId("read").hidden = true;
-  task.attempt("Reading", async (send) => {
+  return task.attempt("Reading", async (send) => {
     showRead(await send(`quotes/read?${task.query(HINTS)}`, task.file.blob));
     byId("read").hidden = false;
   });
@@ -63,22 +68,21 @@ function markStale() {
   task.markStale("fitted", shelf.at(-1)?.inputs, task.inputs());
 }
 
-/** Show the latest fit. Its smiles are drawn by the step that is running, with its `post`. */
-function showLatest(send, run) {
+const drawLatest = () => task.attempt("Drawing the smiles", (send) => drawSmiles(shelf.at(-1).fit, send));
+
+function showLatest() {
   byId("fitted").hidden = false;
-  showFit(shelf.at(-1));
+  showFit(shelf.at(-1), task);
   markStale();
-  run.status = "Drawing the smiles";
-  return drawSmiles(shelf.at(-1).fit, send);
+  return drawLatest();
 }
 
-function fitQuotes(event) {
-  event.preventDefault();
+function fitQuotes() {
   clearTimeout(timer);
   const given = (name, read = String) => (value(name) ? read(value(name)) : undefined);
-  task.attempt("Fitting", async (send, run) => {
+  task.undertake("fit", "Fitting", async (send) => {
     const market = { dividends: given("payouts", dividends), dividend_yield: given("dividend_yield", number), ex_dividend: given("ex_dividend"), calendar: given("calendar") };
-    const query = task.query(HINTS, {
+    const query = task.query([...HINTS, ...CONSTRAINTS], {
       model: value("model_type"),
       market: JSON.stringify(market),
       rate: given("rate", (text) => String(number(text))),
@@ -91,7 +95,7 @@ function fitQuotes(event) {
     shelve(await send(`chains/fit?${query}`, file.blob), file.name, inputs);
     task.settle();
     byId("fit").scrollIntoView();
-    await showLatest(send, run);
+    showLatest();
   });
 }
 
@@ -100,28 +104,32 @@ export const takeChain = task.take;
 export function takeFit({ name, blob }) {
   clearTimeout(timer);
   byId("fit").scrollIntoView();
-  task.attempt("Opening", async (send, run) => {
+  task.attempt("Opening", async (send) => {
     shelve(await openFit(blob, send), name, { "the file": task.file?.id });
-    await showLatest(send, run);
+    showLatest();
   });
 }
 
 export async function buildFit() {
   const hints = fieldset("What the file does not say", HINTS);
-  byId("fit-file").after(hints, fieldset("The fit", [...SETTINGS, ...MARKET]));
+  byId("fit-file").after(hints, fieldset("The fit", [...SETTINGS, ...MARKET]), folded("Constraints", CONSTRAINTS));
   await task.start(readFile, markStale);
   hints.addEventListener("input", () => {
     clearTimeout(timer);
     timer = setTimeout(readFile, PAUSE_MS);
   });
-  form.addEventListener("submit", fitQuotes);
-  byId("first-smile").addEventListener("input", () => task.attempt("Drawing the smiles", (send) => drawSmiles(shelf.at(-1).fit, send)));
+  form.addEventListener("submit", (event) => {
+    event.preventDefault();
+    fitQuotes();
+  });
+  byId("download").addEventListener("click", () => save(new Blob([JSON.stringify(shelf.at(-1).fit)]), "fit.json"));
+  byId("first-smile").addEventListener("input", drawLatest);
   byId("use-fit").addEventListener("click", () => {
     if (shelf.at(-1).fit.bad_fit && !confirm("The fit is bad. Price with it all the same?")) return;
     useFit(shelf.at(-1));
     byId("pricing").scrollIntoView();
     byId("answer").focus({ preventScroll: true });
   });
-  if (shelf.length) task.attempt("", showLatest);
-  else if (task.file) readFile();
+  const showing = shelf.length ? showLatest() : task.file && readFile();
+  showing?.then(() => task.offerUnfinished(fitQuotes));
 }

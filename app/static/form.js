@@ -12,7 +12,7 @@ const TERMS = FIELDS.filter((field) => field.name !== "preset" && !GROUPS.Servic
 const LINKED = FIELDS.filter(({ type }) => type !== "password");
 const FIT_TOLERANCE = "1e-4"; // Fitted models and notes cost more, and the curves take many prices.
 
-export const pricing = new Task("price", FIELDS);
+export const pricing = new Task("price", FIELDS, "Loosen the tolerance.");
 const { form, value, set } = pricing;
 let inUse; // The shelf's entry that gives the model and the market, if any.
 let linked; // The `fit` and its `fit_name` in the link that opened the page, while that fit is missing.

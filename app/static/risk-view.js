@@ -1,7 +1,7 @@
 // A book's risk in words and tables: totals, a heat map of the ladder, and vega by expiry.
 import { alike, bars, colourOf, errorBar, figure, largest } from "./amounts.js";
 import { SHOWN, showLines, some } from "./book-view.js";
-import { byId, count, element, offer, row, say, showFigures, showList, showTable } from "./fields.js";
+import { byId, count, element, row, say, showFigures, showList, showTable } from "./fields.js";
 import { notesOf, sourcesOf } from "./file-task.js";
 
 const GREEKS = { delta: "Delta, shares", cash_gamma: "Cash gamma, 1%", theta_per_day: "Theta, a day", vega_per_point: "Vega, a point" };
@@ -53,9 +53,9 @@ function showVegas(books, market) {
 
 const withBar = (total, name) => figure(total[name]) + (name in total.errors ? ` ± ${errorBar(total.errors[name])}` : "");
 
-/** `result` has the `reply` of /risk, and the `book` of /positions/read. */
-export function showRisk(result) {
-  const [{ reply: risk, book }, priced] = [result, showLines("book", result)];
+/** `result` has the `reply` of /risk, and the `book` of /books/read. */
+export function showRisk(result, task) {
+  const [{ reply: risk, book }, priced] = [result, showLines("book", result, task)];
   const books = Object.entries(risk.by_underlying ?? { "": risk });
   const held = books.map(([name, { smile }]) => `${name && `${name}: `}${HELD[smile]}.`).join(" ");
   say("risk-summary", `${count(priced.length, "position")} of ${result.fileName}, under ${result.under}. ${held}`);
@@ -79,6 +79,5 @@ export function showRisk(result) {
   const rows = priced.slice(0, SHOWN).map((line) => row("td", cellsOf(line)));
   if (priced.length > SHOWN) rows.push(row("td", [`And ${priced.length - SHOWN} more.`]));
   showTable("positions", ["Id", "Terms", "Quantity", "Multiplier", "Price", "Value", "Delta", "Cash gamma", "Theta", "Vega"], rows);
-  showList("book-notes", [...sourcesOf(book), ...notesOf({ ...book, warnings: [] })]);
-  offer("download-risk", risk);
+  showList("book-notes", [...sourcesOf(book), ...notesOf(book.skipped)]);
 }

@@ -1,13 +1,14 @@
 // From a dropped book and the chosen fits to its risk, or to the explanation of its change.
 import { showExplain } from "./explain-view.js";
-import { byId, fieldset, folded } from "./fields.js";
-import { FileTask, prefixed, queryOf, READING } from "./file-task.js";
+import { byId, element, fieldset, folded, save } from "./fields.js";
+import { FileTask, prefixed, READING } from "./file-task.js";
 import { fitsFor, offerFits } from "./fit-choice.js";
-import { spotOf, titleOf } from "./fit-file.js";
+import { essenceOf, spotOf, titleOf } from "./fit-file.js";
 import { showDay, showRisk } from "./risk-view.js";
 import { asJob, refusal } from "./service.js";
 import { onNewFit } from "./shelf.js";
 import { keep, kept } from "./store.js";
+import { Task } from "./task.js";
 import { entries, number, percent } from "./typed.js";
 
 const LARGE_BOOK = 30; // Positions. More of them, or any under a leverage, could outlast a request's deadline.
@@ -22,10 +23,13 @@ const TERMS = prefixed("risk", [
   { name: "smile", label: "What holds still", choices: [BY_THE_FIT, "sticky_strike", "model"], lasting: true },
   { name: "tolerance", label: "Error, of each strike", hint: "1e-4", lasting: true },
   { name: "allow_bad_fit", label: "A bad fit is", choices: ["refused", "used"] },
+]);
+// These and the hints are the query of /books/read.
+const MOVES = prefixed("risk", [
   { name: "spot", alias: "market.spot", label: "Spot, if not the fit’s" },
   { name: "valuation_date", alias: "market.valuation_date", label: "A later valuation date", hint: "2026-01-16" },
+  { name: "time_zone", alias: "market.time_zone", label: "Time zone, if the fit has none", hint: "America/New_York" },
 ]);
-// These are the query of /positions/read.
 const [MULTIPLIER, ...HINTS] = prefixed("risk", [
   { name: "multiplier", label: "Default multiplier" },
   ...READING.map((field) => (field.name === "exercise" ? { ...field, label: "Default exercise" } : field)),
@@ -33,7 +37,8 @@ const [MULTIPLIER, ...HINTS] = prefixed("risk", [
 ]);
 const VIEWS = { risk: ["risked", showRisk], explain: ["explained", showExplain] };
 
-const task = new FileTask("risk", [...SCENARIOS, ...TERMS, MULTIPLIER, ...HINTS]);
+const task = new FileTask("risk", [...SCENARIOS, ...TERMS, ...MOVES, MULTIPLIER, ...HINTS], "Allow a larger error, ask for fewer scenarios, or split the book.");
+const saving = new Task("save", [], "Download it as CSV."); // Apart, so that a download ends no run.
 const { form } = task;
 let result; // The last that succeeded, with its `kind` and its `inputs`.
 
@@ -55,59 +60,56 @@ function markStale() {
 function show(given) {
   result = given;
   for (const [kind, [id]] of Object.entries(VIEWS)) byId(id).hidden = kind !== result?.kind;
-  if (result) VIEWS[result.kind][1](result);
+  if (result) {
+    VIEWS[result.kind][1](result, task);
+    const buttonOf = (format) => element("button", { type: "button", onclick: () => download(format) }, `Download ${result.kind}.${format}`);
+    byId("downloads").replaceChildren(...["xlsx", "csv", "json"].map(buttonOf));
+  }
   markStale();
 }
 
-/** Entries of the shelf as the service opens them. `moves` is the query of /fits/read. */
-async function sideOf(chosen, moves, send) {
-  if (moves.spot && chosen.length > 1) throw refusal("spot", "There are several underlyings.", "Leave it empty, or price under one fit.");
-  const names = chosen.map(({ fit }) => fit.underlying);
-  if (chosen.length > 1 && new Set(names.filter(Boolean)).size < names.length) {
-    throw refusal(undefined, "Fits that are used together must each be of another, named underlying.", "Choose one for each.");
-  }
-  const opened = await Promise.all(chosen.map(({ fit }) => send(`fits/read?${queryOf(moves)}`, new Blob([JSON.stringify(fit)]))));
-  const fits = opened.map(({ fit }) => fit);
-  const termsOf = ({ model, market }) => ({ model, market });
-  const named = fits.map((fit) => [fit.underlying, { ...termsOf(fit), currency: fit.currency }]);
-  const dateOf = ({ market }) => (moves.valuation_date ? ` on ${titleOf(market.valuation_date)}` : "");
-  return {
-    fits,
-    fields: fits.length > 1 ? { underlyings: Object.fromEntries(named) } : termsOf(fits[0]),
-    name: fits.map((fit, k) => `${chosen[k].name} at a spot of ${spotOf(fit)}${dateOf(fit)}`).join(", and "),
-    warnings: opened.flatMap(({ warnings }, k) => warnings.map((text) => `In fit ${chosen[k].number}, ${text}`)),
-  };
+/** The model and market of each `chosen` entry of the shelf, from one side of the `terms` of /books/read. */
+const openedOf = (chosen, side) => chosen.map(({ fit }) => side.underlyings?.[fit.underlying] ?? side);
+
+function nameOf(chosen, side, isAged) {
+  const dateOf = ({ market }) => (isAged ? ` on ${titleOf(market.valuation_date)}` : "");
+  return openedOf(chosen, side).map((fit, k) => `${chosen[k].name} at a spot of ${spotOf(fit)}${dateOf(fit)}`).join(", and ");
 }
 
-/** The query that reads a book under some fits. A barrier may have been hit up to `until`. */
-function bookQuery(hints, fits, until) {
-  const [{ market }] = fits;
-  const known = { spot: fits.length === 1 && market.spot, valuation_date: market.valuation_date, until };
-  const own = { fit_underlying: fits.map((fit) => fit.underlying).join(), fit_currency: fits.find((fit) => fit.currency)?.currency };
-  return queryOf({ ...hints, ...known, ...own });
-}
+const base64Of = (blob) =>
+  new Promise((resolve, reject) => {
+    const onload = ({ target }) => resolve(target.result.split(",")[1] ?? "");
+    Object.assign(new FileReader(), { onload, onerror: ({ target }) => reject(target.error) }).readAsDataURL(blob);
+  });
 
 function work(kind) {
-  task.attempt("Reading the book", async (send, run) => {
+  task.undertake(kind, "Reading the book", async (send, run) => {
     // The form may change while this runs, so it is read once.
-    const [inputs, typed, hints, { file }] = [inputsOf(kind), task.values(), task.values([MULTIPLIER, ...HINTS]), task];
-    const [starts, ends, allowed] = [fitsFor("start"), fitsFor("end"), { allow_bad_fit: typed.allow_bad_fit === "used" }];
+    const [inputs, typed, { file }] = [inputsOf(kind), task.values(), task];
+    const query = String(task.query([...MOVES, MULTIPLIER, ...HINTS], { allow_bad_fit: typed.allow_bad_fit === "used" }));
+    const [starts, ends] = [kind === "explain" ? fitsFor("start") : [], fitsFor("end")];
     if (!ends.length) throw refusal(undefined, `${file.name} waits for a fit.`, "Fit a chain above, drop a fit.json, or choose one to price under.");
-    const end = await sideOf(ends, { ...allowed, spot: typed.spot, valuation_date: typed.valuation_date }, send);
-    const start = kind === "explain" ? await sideOf(starts, allowed, send) : undefined;
-    const book = await send(`positions/read?${bookQuery(hints, (start ?? end).fits, start && end.fits[0].market.valuation_date)}`, file.blob);
-    const positions = [...book.positions, ...book.failed.map(({ id, reason }) => ({ id, unread: reason }))];
+    const [start_fits, fits] = [starts, ends].map((chosen) => chosen.map(({ fit }) => essenceOf(fit)));
+    const upload = { book: await base64Of(file.blob), fits, start_fits };
+    const { terms, ...book } = await send(`books/read?${query}`, upload);
     const scenarios = { spot_shifts: axis(typed.spot_shifts, percent), volatility_shifts: axis(typed.volatility_shifts, percent), days: axis(typed.days, number) };
     const how = { smile: typed.smile === BY_THE_FIT ? undefined : typed.smile, tolerance: typed.tolerance ? number(typed.tolerance) : undefined };
-    const request = { ...(start ? { start: start.fields, end: end.fields } : { ...end.fields, scenarios }), positions, ...how };
-    const isLong = end.fits.some((fit) => fit.model.leverage?.length) || request.smile === "sticky_strike" || positions.length > LARGE_BOOK;
+    const request = { ...terms, ...(kind === "risk" && { scenarios }), positions: book.positions, ...how };
+    const isLong = fits.some((fit) => fit.model.leverage?.length) || request.smile === "sticky_strike" || book.positions.length > LARGE_BOOK;
     run.status = "Pricing the book";
     const reply = isLong ? (await asJob(request, run))[kind] : await send(kind, request);
-    const about = { fileName: file.name, under: end.name, from: start?.name, market: end.fits[0].market };
-    show({ kind, inputs, reply, book, warnings: [...(start?.warnings ?? []), ...end.warnings], ...about });
-    keep("risk", result);
+    const end = terms.end ?? terms;
+    const about = { fileName: file.name, under: nameOf(ends, end, typed.valuation_date), from: terms.start && nameOf(starts, terms.start) };
+    show({ kind, inputs, query, upload, book, reply, market: openedOf(ends, end)[0].market, ...about });
+    keep("report", result);
     task.settle();
   });
+}
+
+/** Have the service write the result that is shown, whatever the form says now. */
+function download(format) {
+  const { kind, query, upload, reply } = result;
+  saving.attempt("Writing the file", async (send) => save(await send(`books/report?${query}&format=${format}`, { ...upload, reply }), `${kind}.${format}`));
 }
 
 export const takeBook = task.take;
@@ -115,16 +117,17 @@ export const takeBook = task.take;
 /** A spot or a date that was typed is of the last fit. A book that has a result is priced again only when asked. */
 function underNewFit(entry) {
   offerFits(entry);
-  task.fill({}, TERMS.filter(({ lasting }) => !lasting));
+  task.fill({}, [...TERMS, ...MOVES].filter(({ lasting }) => !lasting));
   form.dispatchEvent(new Event("input"));
   if (task.file && task.file.id !== result?.inputs["the file"]) work("risk");
 }
 
 export async function buildRisk() {
-  byId("fit-choice").after(fieldset("Scenarios", SCENARIOS), fieldset("Terms", [...TERMS, MULTIPLIER]), folded("What the book does not say", HINTS));
+  byId("fit-choice").after(fieldset("Scenarios", SCENARIOS), fieldset("Terms", [...TERMS, ...MOVES, MULTIPLIER]), folded("What the book does not say", HINTS));
   offerFits();
   await task.start(() => work("risk"), markStale);
-  show(await kept("risk"));
+  show(await kept("report"));
+  task.offerUnfinished(work);
   onNewFit(underNewFit);
   form.addEventListener("submit", (event) => {
     event.preventDefault();

@@ -2,59 +2,82 @@
 import { byId } from "./fields.js";
 
 const POLL_MS = 400;
+const EVENTS = "text/event-stream";
 
 export const apiKey = () => byId("X-API-Key").value.trim();
 
 /** An error with the `faults` to show. One that `mayPass` is not of the inputs, so it is worth another try. */
-const failure = (faults, mayPass) => Object.assign(new Error(), { faults: faults.map((fault) => ({ ...fault, mayPass })) });
-export const refusal = (field, cause, remedy) => failure([{ field, cause, remedy }], false);
+const failure = (faults) => Object.assign(new Error(), { faults });
+/** A fault that the page itself finds. */
+export const refusal = (field, cause, remedy, mayPass = false) => failure([{ field, cause, remedy, mayPass, isWorded: true }]);
 
-/** The reply to a request, whose `body` is a file or is sent as JSON. A refusal throws. */
-export const post = (path, body, signal) => call("POST", path, body, signal);
+/** The faults of one of the service's problem documents, each with the `kind` of problem. */
+export function faultsIn({ errors, type, status }) {
+  const mayPass = [401, 429].includes(status) || status >= 500;
+  return errors.map((fault) => ({ ...fault, kind: type.split(":").at(-1), mayPass }));
+}
 
-/** The entry of one request that is run as a job, and so has no deadline as a whole. `run` is a task's. */
+/** The reply to a request, whose `body` is a file or is sent as JSON. A refusal throws.
+ * `run` is a task's: it has the `signal` that stops it, and is told its `progress` if the route reports any. */
+export const post = (path, body, run) => call("POST", path, body, run);
+
+/** The entry of one request that is run as a job, and so has no deadline as a whole. */
 export async function asJob(request, run) {
-  const [{ signal }, working] = [run, run.status];
+  const working = run.status;
   let job = await call("POST", "jobs", { requests: [request] }); // Never aborted: its id is needed to cancel it.
   const path = `jobs/${job.id}`;
   const cancel = () => call("DELETE", path).catch(() => {});
+  const discard = () => call("DELETE", `${path}/results`).catch(() => {});
   addEventListener("pagehide", cancel);
   try {
     while (["queued", "running"].includes(job.status)) {
-      run.status = job.status === "queued" ? "Waiting for a worker" : working;
+      Object.assign(run, { status: job.status === "queued" ? "Waiting for a worker" : working, progress: job.progress });
       await new Promise((wake) => setTimeout(wake, POLL_MS));
-      job = await call("GET", path, undefined, signal);
+      job = await call("GET", path, undefined, run);
     }
-  } catch (error) {
-    cancel();
-    throw error;
+    const [entry] = (await call("GET", `${path}/results`, undefined, run)).results;
+    if (!entry) throw refusal(undefined, `The job ended as ${job.status}.`, "", true);
+    if (entry.error) throw failure(faultsIn(entry.error));
+    return entry;
   } finally {
     removeEventListener("pagehide", cancel);
+    cancel().then(discard); // Else it would hold its room in the service until it expired.
   }
-  const [entry] = (await call("GET", `${path}/results`, undefined, signal)).results;
-  if (!entry) throw failure([{ cause: `The job ended as ${job.status}.`, remedy: "" }], true);
-  if (entry.error) throw failure(entry.error.errors, entry.error.status >= 500);
-  return entry;
 }
 
-async function call(method, path, body, signal) {
+async function call(method, path, body, run = {}) {
   if (/[^ -~]/.test(apiKey())) throw refusal("X-API-Key", "It is not plain ASCII.", "Paste it again.");
   const isFile = body instanceof Blob;
   const headers = {
+    Accept: `${EVENTS}, */*`,
     "Content-Type": isFile ? "application/octet-stream" : "application/json",
     ...(apiKey() && { "X-API-Key": apiKey() }),
   };
-  const sent = { method, keepalive: method === "DELETE", headers, body: isFile ? body : JSON.stringify(body), signal };
+  const sent = { method, keepalive: method === "DELETE", headers, body: isFile ? body : JSON.stringify(body), signal: run.signal };
   const response = await fetch(path, sent).catch(() => undefined);
-  const reply = await response?.json().catch(() => undefined);
-  signal?.throwIfAborted();
-  if (reply && response.ok) return reply;
-  if (reply?.errors) throw failure(reply.errors, [401, 429].includes(response.status) || response.status >= 500);
+  const { reply, problem } = (response && (await contentOf(response, run).catch(() => undefined))) ?? {};
+  run.signal?.throwIfAborted();
+  if (reply) return reply;
+  if (problem?.errors) throw failure(faultsIn(problem));
   const cause = response && !response.ok ? `A proxy answered ${response.status} for the service.` : "The service did not answer.";
-  throw failure([{ cause, remedy: "Check that it is running." }], true);
+  throw refusal(undefined, cause, "Check that it is running.", true);
+}
+
+/** Its `reply`, which is a file or was JSON, or else its `problem`. */
+async function contentOf(response, run) {
+  if (response.headers.has("Content-Disposition")) return { reply: await response.blob() };
+  if (!response.headers.get("Content-Type")?.startsWith(EVENTS)) return { [response.ok ? "reply" : "problem"]: await response.json() };
+  const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
+  for (let rest = "", read; !(read = await reader.read()).done; ) {
+    const events = (rest + read.value).split("\n\n");
+    rest = events.pop();
+    for (const event of events) {
+      const [name, ...data] = event.split("\n").map((line) => line.slice(line.indexOf(" ") + 1));
+      if (name !== "progress") return { [name]: JSON.parse(data.join("")) };
+      run.progress = Number(data[0]);
+    }
+  }
 }
 
 /** The faults behind whatever a step threw. */
-export const faultsOf = (error) => error.faults ?? [{ cause: `The page could not show the result: ${error.message}.`, remedy: "" }];
-
-export const sentence = (fault) => `${fault.field ? `${fault.field}: ` : ""}${fault.cause} ${fault.remedy}`;
+export const faultsOf = (error) => error.faults ?? refusal(undefined, `The page could not show the result: ${error.message}.`, "").faults;

@@ -24,6 +24,9 @@ export async function keep(name, value) {
   }
 }
 
+/** Remove that part. */
+export const drop = (name) => parts().then((all) => all.delete([tab(), name]), () => {});
+
 /** That part, or nothing. */
 export async function kept(name) {
   try {

@@ -16,7 +16,7 @@ const hasBarrier = isOneOf("option.barrier.knock", "out", "in");
 export const isRange = isOneOf("option.payoff", "range");
 const isWatchedAlways = (value) => hasBarrier(value) && !value("option.barrier.monitoring_times");
 const isProtected = (value) => Boolean(value("note.protection.level"));
-const YES_OR_NO = { choices: ["", "yes", "no"], read: (text) => text === "yes" };
+const YES_OR_NO = { choices: ["", "yes", "no"], read: (text) => text === "yes", remedy: "Choose yes or no." };
 const FLAG = { ...YES_OR_NO, choices: ["no", "yes"], usual: "no" };
 const schedule = (label) => ({ columns: [{ label, hint: "0.25 or 2026-03-20" }], read: times, dated: true, wide: true });
 
@@ -47,6 +47,8 @@ export const GROUPS = {
     { name: "market.rate", label: "Rate, as a decimal" },
     { name: "market.dividend_yield", label: "Dividend yield" },
     { name: "market.dividends", label: "Dividends", columns: DIVIDENDS, read: dividends, wide: true },
+    { name: "market.ex_dividend", label: "Ex-date rule", choices: ["", "overnight", "same_day"], when: (value) => value("market.dividends") },
+    { name: "market.time_zone", label: "Time zone", hint: "America/New_York", read: String, when: (value) => value("market.valuation_date") },
   ],
   Option: [
     { name: "option.type", label: "Type", choices: ["put", "call"] },

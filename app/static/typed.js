@@ -11,7 +11,7 @@ export const isNumber = (text) => typeof number(text) === "number";
 export const percent = (text) => (isNumber(text.replace(/\s*%$/, "")) ? Number((number(text.replace(/\s*%$/, "")) / 100).toPrecision(15)) : text);
 /** `70%` or `0.7`. */
 export const share = (text) => (text.endsWith("%") ? percent(text) : number(text));
-export const isDate = (text) => /^\d{4}-\d\d-\d\d/.test(text);
+export const isDate = (text) => /\d[-/]\w+[-/]\d/.test(text);
 
 /** The entries of a list. A lone comma between digits may be a decimal mark, so it splits nothing. */
 export const entries = (text) =>

@@ -18,7 +18,7 @@ from solver.schema.translator import Translator
 
 FORMAT = 2
 FORMATS = 1, 2  # Those that can be read.
-_REMEDY = "Give the output of jumpmesh calibrate."
+_REMEDY = "Give a fit.json as it was saved."
 
 
 def written(reply: Fields) -> Fields:

@@ -14,8 +14,8 @@ from solver.market.dates import When
 from solver.portfolio.limits import POSITIONS
 from solver.portfolio.positions import Holding, Position, Unread
 from solver.portfolio.underlyings import Names, Underlyings, matched
-from solver.protocols import NoDeadline
-from solver.schema.fields import given_in, require
+from solver.protocols import Deadline, deadline_of
+from solver.schema.fields import Fields, given_in, require
 from solver.schema.notes import note_of
 from solver.schema.tables import is_blank
 from solver.schema.translator import Translator
@@ -23,12 +23,18 @@ from solver.schema.translator import Translator
 Translators = Mapping[str | None, Translator]  # By underlying; None for one that is not known.
 
 
-def book_of(source: Any, hints: Hints, translators: Translators, **more: Any) -> BookFile:
+def book_of(
+    source: Any,
+    hints: Hints,
+    translators: Translators,
+    deadline: Deadline | None = None,
+    **more: Any,
+) -> BookFile:
     """A file's bytes or a DataFrame, read against the markets of some translators."""
     timeline = next(iter(translators.values())).timeline
     spots = {name: each.market().spot for name, each in translators.items()}
     dated = hints._replace(valuation_date=timeline.today if timeline else None)
-    return read_book(source, dated, NoDeadline(), spots, **more)
+    return read_book(source, dated, deadline_of(deadline), spots, **more)
 
 
 def holdings_in(book: BookFile, translators: Translators) -> list[Holding]:
@@ -41,13 +47,16 @@ def holdings_in(book: BookFile, translators: Translators) -> list[Holding]:
     ]
 
 
+def not_read(row: int | None, reason: str, remedy: str) -> InputError:
+    """The error of a position whose row of a book could not be read."""
+    cause = f"It was not read, since {reason.rstrip('.')}."
+    return InputError(f"row {row}" if row else "unread", cause, remedy)
+
+
 def _holding_of(line: Line, translator: Translator) -> Holding:
     name, underlying = line.name, line.underlying or None
     if line.kind == "failed":
-        cause = f"It was not read, since {line.reason}."
-        return Unread(
-            InputError(f"row {line.row}", cause, "Mend it in the book."), name, underlying
-        )
+        return Unread(not_read(line.row, str(line.reason), line.remedy), name, underlying)
     try:
         own = translator.for_item()
         option = own.option(line.option) if line.option else None
@@ -86,7 +95,7 @@ def holdings_of(
     if not len(given):
         return []
     currency = next(filter(None, (fit.currency for fit in fits.values())), None)
-    how = {"usual_multiplier": 1.0, "currency": currency, "until": until}
+    how: Fields = {"usual_multiplier": 1.0, "currency": currency, "until": until}
     warn_of(book := book_of(given, Hints(), translators, **how))
     return matched(holdings_in(book, translators), list(fits))
 

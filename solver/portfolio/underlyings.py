@@ -70,7 +70,7 @@ def underlyings_of(given: Any, path: str = "underlyings") -> Underlyings:
     days = {n: str(line.day_of(line.today)) if line else "none" for n, line in lines.items()}
     remedy = "Give fits of one day."
     if path == "underlyings":
-        remedy = "Age the fits to one later valuation date, as --valuation-date and load_fit do."
+        remedy = "Age the fits to one later valuation date."
     _require_one(path, "market.valuation_date", days, remedy)
     return dict(found.items())
 

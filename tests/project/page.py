@@ -32,7 +32,7 @@ def drop(page, text, name, target="body"):
 
 def downloaded(page, name):
     with page.expect_download() as download:
-        page.get_by_role("link", name=f"Download {name}").click()
+        page.get_by_role("button", name=f"Download {name}").click()
     return download.value.path()
 
 

@@ -91,10 +91,12 @@ def test_the_schemas_examples_run(server):
         "read_positions",
         "read_fit",
         "fit_chain",
+        "read_book",
+        "write_report",
         "submit_job",
     ]
-    for path in ("/quotes/read", "/positions/read", "/fits/read", "/chains/fit"):
-        del posts[path]  # They take files.
+    for path in ("/quotes/read", "/positions/read", "/fits/read", "/chains/fit", "/books/report"):
+        del posts[path]  # They take files, or a reply.
     for path, post in posts.items():
         name = post["requestBody"]["content"]["application/json"]["schema"]["$ref"].split("/")[-1]
         (example,) = document["components"]["schemas"][name]["examples"]

@@ -3,10 +3,13 @@
 import json
 import re
 
+import numpy as np
+import openpyxl
 import pytest
 from playwright.sync_api import expect
 
 import solver
+from benchmarks.large_requests import quoted
 from benchmarks.processes import ROOT, RedisServer, Server, Worker, wait_for
 from solver.files.hints import Hints
 from solver.fits.fit import fit_in
@@ -21,6 +24,7 @@ from tests.project.page import (
     settled,
     type_dividends,
 )
+from tests.project.proxy import Proxy
 from tests.service.common import ENDLESS, send_and_wait
 
 pytestmark = pytest.mark.ci
@@ -189,6 +193,9 @@ def test_several_underlyings_and_their_change_as_a_waterfall(page, server):
     own = solver.explain(start, end, positions).total
     assert (total["left_out"], total["change"]) == (0, pytest.approx(own.change))
     assert total["events"] == pytest.approx(own.events) != 0
+    with downloaded(page, "explain.xlsx").open("rb") as file:
+        summary = {row[0].value: row[1].value for row in openpyxl.load_workbook(file)["summary"]}
+    assert summary["change"] == pytest.approx(total["change"])
     for number, role in enumerate(["end", "end", "", ""], 1):
         page.select_option(f"#role-{number}", role)
     click(page, "Work out the risk")
@@ -222,7 +229,7 @@ def test_the_price_and_the_status_stay_in_view(page, server, size):
     expect(page.locator("#fit-problem")).to_be_in_viewport()
 
 
-def test_a_busy_service_a_proxys_error_and_a_dropped_connection_can_be_tried_again(page):
+def test_a_busy_service_can_be_tried_again(page):
     with Server(threads=1, queue_seconds=0, deadline_seconds=600) as server:
         page.goto(server.url)
         before = settled(page)
@@ -236,17 +243,141 @@ def test_a_busy_service_a_proxys_error_and_a_dropped_connection_can_be_tried_aga
         expect(page.locator("#price-problem")).to_be_empty()
         page.get_by_label("Tolerance").fill("")
         assert settled(page) == before
-        failures = {
-            "answered 502": lambda route: route.fulfill(status=502, body="<h1>Bad Gateway</h1>"),
-            "did not answer": lambda route: route.abort("connectionreset"),
-        }
-        for said, fail in failures.items():
-            page.route("**/price", fail, times=1)
+
+
+def test_a_proxys_502_and_a_dropped_connection_lose_nothing_and_can_be_tried_again(page):
+    with Server(threads=1) as server, Proxy(server) as proxy:
+        page.goto(proxy.url)
+        page.get_by_label("Tolerance").fill("1e-3")
+        before = settled(page)
+        drop_fit(page, 1)
+        drop(page, BOOK, "book.csv")
+        expect(page.locator("#book-error")).to_contain_text("with 1 left out")
+        value = page.locator("#book-value").inner_text()
+
+        def fails_until(said, mend):
             page.select_option("#preset", "Bates put")
-            expect(page.locator("#price-problem")).to_contain_text(said)
+            click(page, "Work out the risk")
+            for section in ("price", "risk"):
+                expect(page.locator(f"#{section}-problem")).to_contain_text(said)
             expect(page.locator("#price")).to_have_text("–")
+            expect(page.locator("#book-value")).to_have_text(value)
+            mend()
             page.locator("#price-retry").click()
             assert settled(page) == before
+            with page.expect_response(lambda reply: reply.url.endswith("/risk") and reply.ok):
+                page.locator("#risk-retry").click()
+            expect(page.locator("#risk-status")).to_be_empty()
+            expect(page.locator("#risk-problem")).to_be_empty()
+
+        proxy.is_cutting = True
+        fails_until("did not answer", lambda: setattr(proxy, "is_cutting", False))
+        server.kill()
+        fails_until("answered 502", server.start)
+
+
+def test_a_long_run_shows_its_progress_and_one_that_a_reload_ended_can_be_run_again(page, server):
+    page.goto(server.url)
+    page.get_by_label("Tolerance").fill("1e-3")
+    drop_fit(page, 1)
+    rows = (f"p{k},put,american,95,{2027 + k // 12}-{k % 12 + 1:02}-15,1,1\n" for k in range(96))
+    drop(page, BOOK + "".join(rows), "book.csv")
+    drop(page, quoted(600).decode(), "chain.csv")
+
+    def ends_and_starts_again(section):
+        status, problem = (page.locator(f"#{section}-{part}") for part in ("status", "problem"))
+        expect(status).to_contain_text(re.compile(r"… [1-9]\d?% after \d+ s"))
+        assert 0 < page.locator(f"#{section}-progress").evaluate("bar => bar.value") < 1
+        page.reload()
+        expect(problem).to_contain_text(f"reloaded before the {section} was done")
+        page.locator(f"#{section}-retry").click()
+        expect(status).to_contain_text("% after")
+        page.locator(f"#{section}-stop").click()
+
+    ends_and_starts_again("risk")
+    typed = {"spot": "100", "valuation_date": "2026-01-15", "rate": "0.03"}
+    for name, text in typed.items():
+        page.locator(f"#fit-{name}").fill(text)
+    page.get_by_label("Exercise style").select_option("american")
+    click(page, "Fit")
+    ends_and_starts_again("fit")
+    page.reload()
+    settled(page)
+    expect(page.locator(".task .problem")).to_have_text(["", "", ""])
+
+
+def test_remedies_name_only_what_the_page_has(page, server):
+    page.goto(server.url)
+    page.get_by_label("Tolerance").fill("1e-3")
+    rate, today = page.get_by_label("Rate, as a decimal"), page.get_by_label("Today, for dates")
+    rate.fill("")
+    expect(rate).to_have_accessible_description(re.compile(r"Give rate\.$"))
+    rate.fill("0.03")
+    page.get_by_label("Maturity").fill("2026-04-15T16:00:00")
+    expect(today).to_have_accessible_description(re.compile(r"Add it\.$"))
+    today.fill("2026-01-15")
+    expect(page.locator("#price-form")).to_contain_text("or give “Time zone”.")
+    page.get_by_label("Time zone", exact=True).fill("America/New_York")
+    type_dividends(page.locator("#price-form"), ("2026-06-01", "1"))
+    settled(page)
+    expect(page.locator("#warnings")).to_contain_text("“Dividends”: 1")
+    book = (ROOT / "examples/desk_book.csv").read_text()
+    book += "D-0,XYZ,option,put,american,a_b.c,2026-04-17,,,,1,100\n"
+    drop_fit(page, 1, underlying="XYZ")
+    drop(page, book, "desk_book.csv")
+    left_out = page.locator("#book-left-out")
+    expect(left_out).to_contain_text("no fit is of 'IDX'. Give one, or choose the underlying.")
+    expect(left_out).to_contain_text("'a_b.c'")
+    drop_fit(page, 2, underlying="XYZ")
+    page.select_option("#role-1", "end")
+    click(page, "Work out the risk")
+    expect(page.locator("#risk-problem")).to_contain_text("Two are of XYZ")
+    drop_fit(page, 3, underlying="IDX", **on("2026-01-14", 5000))
+    page.select_option("#role-1", "end")
+    click(page, "Work out the risk")
+    expect(page.locator("#risk-problem")).to_contain_text("to one later valuation date.")
+    assert not re.search(r"--|\w[._][a-z]", page.locator("#risk-problem").inner_text())
+
+
+# Records what each figure is drawn with. The canvas itself holds only pixels.
+WATCH_CHARTS = """() => {
+  const Chart = uPlot;
+  window.charts = {};
+  window.uPlot = function (options, data, figure) {
+    return (charts[figure.id] = new Chart(options, data, figure));
+  };
+}"""
+
+
+@pytest.mark.parametrize("knock", ["out", "in"])
+def test_the_payoff_line_follows_the_barrier(page, server, knock):
+    page.goto(server.url)
+    page.evaluate(WATCH_CHARTS)
+    page.get_by_label("Tolerance").fill("1e-3")
+    page.get_by_label("Knock", exact=True).select_option(knock)
+    page.get_by_label("Rebate").fill("3")
+    settled(page)
+    spots, *_, paid = map(np.array, page.evaluate("charts['plot-price'].data"))
+    assert spots[0] < 80 < 100 < spots[-1]
+    is_alive = (spots > 80) == (knock == "out")
+    assert paid == pytest.approx(np.where(is_alive, np.maximum(100 - spots, 0), 3))
+
+
+def test_an_axis_has_room_for_100000(page, server):
+    page.goto(server.url)
+    page.evaluate(WATCH_CHARTS)
+    page.get_by_label("Tolerance").fill("1e-3")
+    for name in ("Spot", "Strike"):
+        page.get_by_label(name, exact=True).fill("120000")
+    settled(page)
+    labels, widest, room = page.evaluate("""() => {
+      const { ctx, axes: [, axis], bbox } = charts["plot-boundary"];
+      ctx.font = axis.font[0];
+      const widest = Math.max(...axis._values.map((label) => ctx.measureText(label).width));
+      return [axis._values, widest, bbox.left - axis.ticks.size - axis.gap];
+    }""")
+    assert "100000" in labels
+    assert widest <= room
 
 
 def test_a_long_book_is_a_job_on_celery_that_can_be_stopped(page):

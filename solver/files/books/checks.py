@@ -76,7 +76,7 @@ def by_underlying(survey: Survey, lines: list[Line], fitted: Collection[str]) ->
             return Line(line.row, "passed", line.id, reason=f"its underlying is {shown(root)}")
         if names[root]:
             return line._replace(underlying=names[root])
-        return line.failing(f"no fit is of {shown(root)}: give one, or choose the underlying")
+        return line.failing(f"no fit is of {shown(root)}", "Give one, or choose the underlying.")
 
     return list(map(placed, lines))
 
@@ -88,7 +88,8 @@ def _unadjusted(line: Line, roots: set[str]) -> Line:
         root, [root[:-1]] if line.is_listed and line.option else roots
     ):
         return line
-    return line._replace(underlying=root[:-1]).failing("it is an adjusted contract")
+    remedy = "Replace it with a row for what it delivers, or value it apart."
+    return line._replace(underlying=root[:-1]).failing("it is an adjusted contract", remedy)
 
 
 def without_subtotals(survey: Survey, columns: Columns, lines: list[Line]) -> list[Line]:
@@ -105,8 +106,8 @@ def without_subtotals(survey: Survey, columns: Columns, lines: list[Line]) -> li
                 for c in columns.cells(rows[line.row], "product", "type")
             )
             if not any(said) and line.quantity == sum(each.quantity for each in options):
-                reason = "it may be a subtotal: remove it, or call it stock in a column of products"
-                stocks[at] = line.failing(reason)
+                remedy = "Remove it, or call it stock in a column of products."
+                stocks[at] = line.failing("it may be a subtotal", remedy)
     return list(itertools.chain(*runs))
 
 

@@ -22,9 +22,9 @@ def with_exercise(survey: Survey, lines: list[Line]) -> list[Line]:
         cause = "Nothing says how the options are exercised."
         survey.lack("exercise", cause, "Give european or american.", "european|american")
         return lines
-    reason = "its exercise is missing: state it, or give one for such rows"
+    why = "its exercise is missing", "State it, or give one for such rows."
     return [
-        each.failing(reason) if each.option and not each.option["exercise"] else each
+        each.failing(*why) if each.option and not each.option["exercise"] else each
         for each in lines
     ]
 

@@ -6,6 +6,7 @@ from solver.schema.fields import Fields
 
 Kind = Literal["option", "stock", "failed", "passed"]
 
+MEND_IT = "Mend it in the book."
 _LONGEST_ID = 100  # Characters.
 
 
@@ -14,7 +15,8 @@ class Line(NamedTuple):
 
     An `option` has its fields as a request does, or those of a `note`, and the `stock` has none. A
     row that `failed` is a position that could not be read, and one that is `passed` is no position.
-    Both have a `reason`. `multiplier` is None until something gives it.
+    Both have a `reason`, and the first a `remedy`. `multiplier` is None until something gives
+    it.
     """
 
     row: int
@@ -30,15 +32,17 @@ class Line(NamedTuple):
     currency: str | None = None
     hit_between: bool | None = None
     note: Fields | None = None
+    remedy: str = MEND_IT
 
     @property
     def name(self) -> str:
         """Its id, or else its row."""
         return (self.id or f"row {self.row}")[:_LONGEST_ID]
 
-    def failing(self, reason: str) -> "Line":
+    def failing(self, reason: str, remedy: str = MEND_IT) -> "Line":
         """The same row, as one that could not be read."""
-        return Line(self.row, "failed", self.id, reason=reason, underlying=self.underlying)
+        why: Fields = {"reason": reason, "remedy": remedy}
+        return Line(self.row, "failed", self.id, underlying=self.underlying, **why)
 
     def passed(self, reason: str) -> "Line":
         """The same row, as no position."""

@@ -2,20 +2,16 @@
 
 import csv
 import io
-import os
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime, time
+from itertools import zip_longest
 from typing import Any
 
-from app.commands import files
+from app.checkpoint import CHECKPOINT
+from app.problems import INVALID, UNAVAILABLE, ProblemError, quoted
 from solver.files.books.book import BookFile
-from solver.files.layout import Layout
 from solver.files.sources.cells import Percent
-from solver.files.sources.cost import ZIP
-from solver.files.tables.headers import Headers
-from solver.files.tables.names import BOOK_NAMES
-from solver.limits import FILE_BYTES
 
 Rows = Sequence[Sequence[Any]]
 
@@ -23,7 +19,9 @@ _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _SIGNED_NUMBER = re.compile(r"\s*[+-]?\$?[\d.,' ]*(e[+-]?\d+)?%?\s*|-+", re.IGNORECASE)
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _LONGEST_CELL = 32_767  # Characters in a workbook's cell.
+_MOST_ROWS = 2**20  # In one of its sheets.
 _WIDTHS = 10, 40  # Of a column, in characters.
+_MEASURED_ROWS = 1000  # Those at the top, which set the widths.
 
 
 def is_workbook(name: str | None) -> bool:
@@ -36,34 +34,6 @@ def looks_like_formula(cell: Any) -> bool:
     return (
         isinstance(cell, str) and bool(_FORMULA.match(cell)) and not _SIGNED_NUMBER.fullmatch(cell)
     )
-
-
-def require_no_input(output: str | None, sheets: Iterable[str]) -> None:
-    """Raise if a report would replace a fit, a book, or a workbook with other `sheets`."""
-    if not (output and os.path.isfile(output) and os.access(output, os.R_OK)):
-        return
-    data = files.read(output, FILE_BYTES)
-    if data.startswith(ZIP):
-        import openpyxl  # It is slow to import.
-
-        try:
-            names = openpyxl.load_workbook(io.BytesIO(data), read_only=True).sheetnames
-        except Exception:  # A damaged archive may raise anything.
-            names = []
-        if not names or set(names) - set(sheets):
-            raise files.overwrites(
-                output, "it is a workbook with other sheets, which would be lost"
-            )
-    elif b'"rmse_implied_volatility"' in data:
-        raise files.overwrites(output, "it is a fit")
-    elif b"error_estimate" not in data and _is_of_options(data):
-        raise files.overwrites(output, "it is a book or a chain, and not an earlier report")
-
-
-def _is_of_options(data: bytes) -> bool:
-    """Whether one of a file's first lines is a header of a table of options."""
-    headers, lines = Headers(BOOK_NAMES, Layout()), data[: 2**14].decode("latin-1").splitlines()
-    return any(headers.score(tuple(re.split('[,;|\t"]', line))) > 1 for line in lines)
 
 
 def own_header(own: Sequence[str], added: Sequence[str]) -> list[str]:
@@ -106,7 +76,9 @@ def as_csv(rows: Rows, book: BookFile) -> bytes:
     """
     text, origin = io.StringIO(), book.table.origin
     writer = csv.writer(text, delimiter=origin.delimiter or ",")
-    writer.writerows([_csv_cell(cell, book.mark == "comma") for cell in row] for row in rows)
+    for row in rows:
+        CHECKPOINT.check()
+        writer.writerow([_csv_cell(cell, book.mark == "comma") for cell in row])
     is_plain = origin.encoding in ("utf_8", "ascii") or text.getvalue().isascii()
     return text.getvalue().encode("utf-8" if is_plain else "utf-8-sig", "replace")
 
@@ -114,36 +86,45 @@ def as_csv(rows: Rows, book: BookFile) -> bytes:
 def as_workbook(sheets: Mapping[str, Rows]) -> bytes:
     """An xlsx workbook with these sheets."""
     import openpyxl  # It is slow to import.
-    from openpyxl.utils import get_column_letter
 
-    book, data = openpyxl.Workbook(), io.BytesIO()
-    book.remove(book.worksheets[0])
-    for name, rows in sheets.items():
-        sheet, widths = book.create_sheet(name), dict[int, int]()
-        for down, row in enumerate(rows, 1):
-            for across, value in enumerate(row, 1):
-                if value is not None:
-                    _put(sheet.cell(down, across), value)
-                    length = 12 if isinstance(value, float) else len(str(value))
-                    widths[across] = max(
-                        widths.get(across, _WIDTHS[0]), min(length + 2, _WIDTHS[1])
-                    )
-        for across, width in widths.items():
-            sheet.column_dimensions[get_column_letter(across)].width = width
+    book, data = openpyxl.Workbook(write_only=True), io.BytesIO()
     try:
-        book.save(data)
-    except OSError as error:  # openpyxl drafts each sheet in a temporary file.
-        raise files.MisuseError(f"cannot write the workbook: {error.strerror}.") from None
+        try:
+            for name, rows in sheets.items():
+                _fill(book.create_sheet(name), rows)
+        finally:
+            book.save(data)  # Only this removes the temporary file in which a sheet is drafted.
+    except OSError as error:
+        cause, remedy = f"The workbook cannot be drafted: {error.strerror}.", "Ask for CSV or JSON."
+        raise ProblemError(UNAVAILABLE, None, cause, remedy) from None
     return data.getvalue()
 
 
-def _put(cell: Any, value: Any) -> None:
-    if not isinstance(value, str):
-        cell.value = value
+def _fill(sheet: Any, rows: Rows) -> None:
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.utils import get_column_letter
+
+    def cell_of(value: Any) -> Any:
         if isinstance(value, Percent):
+            cell = WriteOnlyCell(sheet, value)
             cell.number_format = "0.##%"
-        return
-    if len(value) > _LONGEST_CELL:
-        raise files.MisuseError(f"cell {cell.coordinate} is too long for a workbook. Write CSV.")
-    cell.value = _NOT_XML.sub("\N{REPLACEMENT CHARACTER}", value)
-    cell.data_type = "s"
+            return cell
+        if not isinstance(value, str):
+            return value
+        if len(value) > _LONGEST_CELL:
+            cause = f"The cell {quoted(value)} is too long for a workbook."
+            raise ProblemError(INVALID, None, cause, "Shorten it, or ask for CSV.")
+        cell = WriteOnlyCell(sheet, _NOT_XML.sub("\N{REPLACEMENT CHARACTER}", value))
+        cell.data_type = "s"  # Else one that starts with = would be a formula.
+        return cell
+
+    if len(rows) > _MOST_ROWS:
+        cause = f"The sheet {sheet.title} has more rows than a workbook may."
+        raise ProblemError(INVALID, None, cause, "Ask for CSV, or for fewer scenarios.")
+    for across, column in enumerate(zip_longest(*rows[:_MEASURED_ROWS], fillvalue=""), 1):
+        longest = max(12 if isinstance(value, float) else len(str(value)) for value in column)
+        width = min(max(longest + 2, _WIDTHS[0]), _WIDTHS[1])
+        sheet.column_dimensions[get_column_letter(across)].width = width
+    for row in rows:
+        CHECKPOINT.check()
+        sheet.append([cell_of(value) for value in row])

@@ -1,0 +1,1 @@
+"""Reports on a book as xlsx, CSV or JSON. The commands and the service share them."""
