@@ -7,7 +7,7 @@ from solver.calibration.calibrate import calibrate
 from solver.calibration.outcome import Calibration
 from solver.calibration.quotes import Quote
 from solver.contracts.note import Note, Observation, Protection
-from solver.contracts.option import Barrier, Option
+from solver.contracts.option import Average, Barrier, ForwardStart, Option
 from solver.errors import InputError
 from solver.fits.chain_fit import fit_chain
 from solver.fits.fit import Fit, load_fit
@@ -29,6 +29,7 @@ from solver.portfolio.positions import Position
 from solver.portfolio.results import CombinedRisk, Risk
 from solver.portfolio.underlyings import Underlying
 from solver.pricing.chain import Chain, price_chain
+from solver.pricing.paths import Paths, simulate
 from solver.pricing.single import price
 from solver.pricing.volatility import implied_volatility
 from solver.protocols import Cache, Deadline
@@ -38,6 +39,7 @@ __version__ = "0.4.0"
 
 __all__ = [
     "SVCJ",
+    "Average",
     "Barrier",
     "Bates",
     "Cache",
@@ -49,6 +51,7 @@ __all__ = [
     "Dividend",
     "Explanation",
     "Fit",
+    "ForwardStart",
     "Grid",
     "Heston",
     "InputError",
@@ -59,6 +62,7 @@ __all__ = [
     "Note",
     "Observation",
     "Option",
+    "Paths",
     "Position",
     "Protection",
     "Quote",
@@ -77,5 +81,6 @@ __all__ = [
     "price_chain",
     "read_quotes",
     "risk",
+    "simulate",
     "year_fraction",
 ]

@@ -51,6 +51,16 @@ def as_flag(field: str, value: Any) -> bool:
     return bool(value)
 
 
+def whole(field: str, value: Any, limits: tuple[float, float]) -> int:
+    """A whole number within `limits`."""
+    low, high = limits
+    is_whole = isinstance(value, Real) and not isinstance(value, bool) and value % 1 == 0
+    if not (is_whole and low <= value <= high):
+        cause = f"{value!r:.60} is {'out of range' if is_whole else 'not a whole number'}."
+        raise InputError(field, cause, f"Give one from {low} to {high}.")
+    return int(value)
+
+
 def of_type(field: str, value: object, kind: type[Kind], example: str) -> Kind:
     """`value`, which must be a `kind`. The remedy shows `example`."""
     if not isinstance(value, kind):

@@ -17,9 +17,11 @@ RANGES: dict[str, tuple[float, float]] = {
     "spot_intervals": (8, 4096),
     "variance_intervals": (4, 256),
     "time_steps": (1, 100_000),
+    "paths": (256, 100_000_000),
+    "seed": (0, 2**53),  # JSON keeps whole numbers up to there.
 }
 
-DEFAULT_TOLERANCE = 1e-5
+DEFAULT_TOLERANCE, SIMULATION_TOLERANCE = 1e-5, 2e-4
 
 SAME_TIME = 1e-9  # Years, or 0.03 s. Events closer than this are one event.
 INSTANT = 2 * SAME_TIME  # The least gap that keeps two events in their order.
@@ -40,6 +42,10 @@ EXPECTED_JUMPS = 5000.0
 FACTOR_BYTES, WORK = 100e6, 2e11
 # A fixed grid past these is refused.
 GRID_FACTOR_BYTES, GRID_WORK = 512e6, 6e11
+
+# A simulation stops short of its tolerance at about this many steps of paths; one core does about
+# 1e8 a second. `simulate` returns arrays of at most so many numbers.
+SIMULATION_WORK, SIMULATED_NUMBERS = 8e8, 2e8
 
 # A file of quotes or a book: its bytes as sent and as unzipped, and its rows and columns.
 FILE_BYTES, UNZIPPED_BYTES, FILE_ROWS, FILE_COLUMNS = 32 * 2**20, 96 * 2**20, 100_000, 256

@@ -1,14 +1,16 @@
 """How to price, for callers who want a say."""
 
 from dataclasses import dataclass, replace
-from numbers import Real
 from typing import Any, Literal, cast, get_args
 
-from solver.arguments import as_tuple, of_type
+from solver.arguments import as_tuple, of_type, whole
 from solver.errors import InputError, one_of
 from solver.limits import RANGES
 from solver.lrpi.kernels import KernelName
 from solver.stepping.schemes import SchemeName
+
+Pricer = Literal["lrpi", "fourier", "monte_carlo"]
+SETTINGS = {"lrpi": ("kernel", "time_scheme", "grid"), "monte_carlo": ("seed", "paths")}
 
 
 @dataclass(frozen=True)
@@ -22,19 +24,22 @@ class Grid:
 
 @dataclass(frozen=True)
 class Method:
-    """`auto` is Fourier for a European without cash dividends, and LRPI otherwise.
+    """`auto` is Fourier for a European without cash dividends, and else LRPI. It is `monte_carlo`
+    only for the Asians and forward starts that nothing else can price.
 
-    The other fields are LRPI's. They default to `C4`, `bdf2`, and a grid that is refined until
-    the tolerance is met.
+    LRPI's fields default to `C4`, `bdf2`, and a grid that is refined until the tolerance is met.
+    A simulation's default to a `seed` of 0, and as many `paths` as the tolerance needs.
     """
 
-    type: Literal["auto", "lrpi", "fourier"] = "auto"
+    type: Literal["auto", Pricer] = "auto"
     kernel: KernelName | None = None
     time_scheme: SchemeName | None = None
     grid: Grid | None = None
+    seed: int | None = None
+    paths: int | None = None
 
     def __post_init__(self) -> None:
-        one_of("method.type", self.type, ("auto", "lrpi", "fourier"))
+        one_of("method.type", self.type, ("auto", *get_args(Pricer)))
         if self.grid is not None and not isinstance(self.grid, Grid):
             if len(sizes := as_tuple("method.grid", self.grid)) != 3:
                 remedy = "Give Grid(spot_intervals, variance_intervals, time_steps)."
@@ -44,13 +49,15 @@ class Method:
             one_of("method.kernel", self.kernel, get_args(KernelName))
         if self.time_scheme is not None:
             one_of("method.time_scheme", self.time_scheme, get_args(SchemeName))
-        for name in ("kernel", "time_scheme", "grid") if self.type == "fourier" else ():
-            if getattr(self, name) is not None:
-                raise InputError(
-                    f"method.{name}",
-                    "The Fourier pricer has no such setting.",
-                    "Remove it, or set method.type to lrpi.",
-                )
+        for name in SETTINGS["monte_carlo"]:
+            if (count := getattr(self, name)) is not None:
+                vars(self)[name] = whole(f"method.{name}", count, RANGES[name])
+        for pricer, names in SETTINGS.items():
+            for name in () if self.type in ("auto", pricer) else names:
+                if getattr(self, name) is not None:
+                    cause = f"The method {self.type} has no such setting."
+                    remedy = f"Remove it, or set method.type to {pricer}."
+                    raise InputError(f"method.{name}", cause, remedy)
 
 
 def method_of(method: object) -> Method:
@@ -62,12 +69,5 @@ def method_of(method: object) -> Method:
     found = of_type("method", method, Method, 'Method("lrpi"), or leave it out')
     if found.grid is None:
         return found
-    sizes = {}
-    for name, count in vars(found.grid).items():
-        low, high = RANGES[name]
-        is_whole = isinstance(count, Real) and not isinstance(count, bool) and count % 1 == 0
-        if not (is_whole and low <= count <= high):
-            cause = f"{count!r} is {'out of range' if is_whole else 'not a whole number'}."
-            raise InputError(f"method.grid.{name}", cause, f"Give one from {low} to {high}.")
-        sizes[name] = int(count)
+    sizes = {n: whole(f"method.grid.{n}", size, RANGES[n]) for n, size in vars(found.grid).items()}
     return replace(found, grid=Grid(**sizes))

@@ -21,6 +21,7 @@ from app.workers.cost import (
     CHECKING,
     ENTRY_BYTES,
     LOOK_UP_SECONDS,
+    SIMULATION_SECONDS,
     SOLVE_SECONDS,
     TRANSFORM_SECONDS,
     extra_solves,
@@ -162,13 +163,16 @@ def _chain(envelope: Envelope) -> _Groups:
     groups: dict[_Likeness, list[int]] = {}
     for place, text in enumerate(envelope.members):
         CHECKPOINT.check()
-        groups.setdefault(_likeness(document_of(text)), []).append(place)
+        groups.setdefault(_likeness(head, document_of(text)), []).append(place)
     costed, marched = [], []
     has_grid, has_march = (
         needs_grid(head),
         _has(head, "model", "leverage") and not extra_solves(outputs),
     )
     for likeness, group in groups.items():
+        if likeness.is_simulated:
+            costed += [([place], SIMULATION_SECONDS) for place in group]
+            continue
         if has_march and likeness.has_formula:
             marched += group
             continue
@@ -186,6 +190,13 @@ def needs_grid(request: dict[str, Any]) -> bool:
     return _has(request, "market", "dividends") or _has(request, "model", "leverage")
 
 
+def may_be_simulated(request: dict[str, Any], option: dict[str, Any]) -> bool:
+    """Whether an unchecked request asks for a simulation, or its option may need one."""
+    is_asked = _has(request, "method", "type") and lower_case(request["method"]["type"])
+    has_figure = option.get("average") or (option.get("forward_start") and needs_grid(request))
+    return is_asked == "monte_carlo" or bool(has_figure)
+
+
 def _has(request: dict[str, Any], holder: str, name: str) -> bool:
     return isinstance(request.get(holder), dict) and bool(request[holder].get(name))
 
@@ -196,11 +207,14 @@ class _Likeness(NamedTuple):
     terms: str
     is_vanilla: bool
     has_formula: bool
+    is_simulated: bool = False
 
 
-def _likeness(option: Any) -> _Likeness:
+def _likeness(head: dict[str, Any], option: Any) -> _Likeness:
     if not isinstance(option, dict):
         return _Likeness("", True, True)
+    if may_be_simulated(head, option):
+        return _Likeness("", False, False, is_simulated=True)
     terms = {
         name: _plain(name, value) if isinstance(value, str) else value
         for name, value in option.items()

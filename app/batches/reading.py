@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from app.batches.parts import Split, Task, Whole, needs_grid, plan_of
+from app.batches.parts import Split, Task, Whole, may_be_simulated, needs_grid, plan_of
 from app.checkpoint import CHECKPOINT
 from app.pricing.documents import Reader, TooLongError
 from app.pricing.envelopes import MOST_MEMBERS, Envelope
@@ -11,7 +11,13 @@ from app.problems import INVALID, TOO_LARGE, ProblemError
 from app.schemas.faults import printable, unknown_field
 from app.schemas.fields import lower_case
 from app.settings import BOOK_OPTIONS, CHAIN_BYTES, MB, REQUEST_BYTES
-from app.workers.cost import LOOK_UP_SECONDS, SOLVE_SECONDS, TRANSFORM_SECONDS, entry_bytes
+from app.workers.cost import (
+    LOOK_UP_SECONDS,
+    SIMULATION_SECONDS,
+    SOLVE_SECONDS,
+    TRANSFORM_SECONDS,
+    entry_bytes,
+)
 
 SHARE_ITEMS, SHARE_BYTES = 1000, 2**20
 STRIP_ITEMS = 200  # Their look-ups hold a thread for about one turn.
@@ -140,6 +146,8 @@ def _solve_of(document: Any) -> _Solve:
         settings = document.get("tolerance"), document.get("method")
         has_formula = str(option.get("exercise")).lower() == "european" and not has_grid
         cost = TRANSFORM_SECONDS if has_formula and not settings[1] else SOLVE_SECONDS
+        if may_be_simulated(document, option):  # It shares its work with no other.
+            return _Solve(hash(repr(document)), SIMULATION_SECONDS)
         mark = hash(repr(([sorted(part.items()) for part in parts], settings)))
         return _Solve(mark, cost, is_scaled)
     except (TypeError, KeyError, ValueError, AttributeError, RecursionError):

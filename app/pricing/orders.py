@@ -31,8 +31,12 @@ SHARING, APART, COSTLY = 2000, 64, 8
 _AUTO = solver.Method()
 
 
-def group_size(outputs: Collection[str], is_vanilla: bool = True) -> int:
-    """The most options that are priced together."""
+def group_size(
+    outputs: Collection[str], is_vanilla: bool = True, is_simulated: bool = False
+) -> int:
+    """The most options that are priced together. Simulations share nothing."""
+    if is_simulated:
+        return 1
     if "surface" in outputs:
         return COSTLY
     return SHARING if is_vanilla and not extra_solves(outputs) else APART
@@ -49,15 +53,15 @@ class Order:
 
     def __init__(self, request: PriceRequest) -> None:
         self.started = time.perf_counter()
-        self.tolerance = request.tolerance or DEFAULT_TOLERANCE
-        self.translator = Translator(request.market, tolerance=self.tolerance)
+        self.tolerance = request.tolerance
+        self.translator = Translator(request.market, tolerance=self.tolerance or DEFAULT_TOLERANCE)
         with self.translator.refusing():
             self.model = self.translator.model(request.model)
             self.market = self.translator.market()
             if (product := self.translator.product(request)) is None:
                 raise solver.InputError("option", "It is missing.", "Give option or note.")
             self.option = product
-            self.method = _method(request.method) if request.method else _AUTO
+            self.method = _method(request.method)
         self.outputs = request.outputs or []
 
     @property
@@ -71,9 +75,11 @@ class Order:
         return costs.of_price(self.option, self.method, self.outputs)
 
 
-def _method(method: Method) -> solver.Method:
+def _method(method: Method | None) -> solver.Method:
+    if method is None:
+        return _AUTO
     grid = solver.Grid(**vars(method.grid)) if method.grid else None
-    return solver.Method(method.type or "auto", method.kernel, method.time_scheme, grid)
+    return solver.Method(**dict(vars(method), type=method.type or "auto", grid=grid))
 
 
 def read_each(
@@ -101,13 +107,16 @@ def read_each(
 
 
 def cut_groups(
-    market: solver.Market, options: Sequence[Product | None], outputs: Collection[str] = ()
+    market: solver.Market,
+    options: Sequence[Product | None],
+    outputs: Collection[str] = (),
+    method: solver.Method = _AUTO,
 ) -> tuple[list[Group], dict[int, solver.InputError]]:
     """The groups of options that share their work, none too large, and the others' errors."""
     groups, errors = groups_of(market, options, CHECKPOINT)
     cut = []
     for group in groups:
-        size = group_size(outputs, is_vanilla(group.option))
+        size = group_size(outputs, is_vanilla(group.option), method.type == "monte_carlo")
         starts = range(0, len(group.places), size)
         cut += [_part(group, slice(at, at + size)) for at in starts] if len(starts) > 1 else [group]
     return cut, errors
@@ -127,13 +136,15 @@ class ChainOrder:
 
     def __init__(self, request: ChainRequest) -> None:
         self.started = time.perf_counter()
-        self.tolerance, self.outputs = request.tolerance or DEFAULT_TOLERANCE, request.outputs or []
-        translator = Translator(request.market, tolerance=self.tolerance)
+        self.tolerance, self.outputs = request.tolerance, request.outputs or []
+        usual = self.tolerance or DEFAULT_TOLERANCE
+        translator = Translator(request.market, tolerance=usual)
         with translator.refusing():
             self.model, self.market = translator.model(request.model), translator.market()
+            self.method = _method(request.method)
         read, self.translators = read_each(request.options, translator, _option)
         options = [None if isinstance(each, ProblemError) else each for each in read]
-        self.groups, errors = cut_groups(self.market, options, self.outputs)
+        self.groups, errors = cut_groups(self.market, options, self.outputs, self.method)
         for place, error in errors.items():
             CHECKPOINT.check()
             read[place] = self.translators[place].problem(error)
@@ -142,14 +153,16 @@ class ChainOrder:
             for place, each in enumerate(read)
             if isinstance(each, ProblemError)
         ]
-        self.shared = LeveragedChain(self.model, self.groups, self.tolerance)
+        self.shared = (
+            LeveragedChain(self.model, self.groups, usual) if self.method == _AUTO else None
+        )
         self.size, self._costs = len(read), Costs(self.model, self.market, self.tolerance)
         self.warnings = translator.warnings(
             [*notices.about_model(self.model, self.market.spot), *about_market(self.market)]
         )
 
     def cost_of(self, group: Group) -> Cost:
-        return self._costs.of_group(group.option, len(group.places), self.outputs)
+        return self._costs.of_group(group.option, len(group.places), self.outputs, self.method)
 
     def warnings_of(self, group: Group) -> list[str]:
         """What the market means for this group alone. Dividends after its expiry are no news."""

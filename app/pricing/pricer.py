@@ -19,9 +19,13 @@ from app.schemas.price import PriceReply
 from app.workers.memory import Memory
 from solver.cache import for_one_call
 from solver.contracts.groups import Group
+from solver.contracts.kinds import fixing_times
 from solver.pricing.results import results_of
 from solver.pricing.single import price_strip
 from solver.valuation.groups import valuation_of
+from solver.valuation.valuation import default_tolerance
+
+_ALWAYS_SHOWN = "kernel", "time_scheme", "grid"  # Of the method that was used.
 
 
 class Pricer:
@@ -65,6 +69,7 @@ class Pricer:
     def look_up(self, order: Order) -> str | None:
         """The reply if it is only a read from this process's memory, and so fit for the loop."""
         is_quick = not (order.outputs or isinstance(order.option, solver.Note))
+        is_quick &= not (order.method.type == "monte_carlo" or fixing_times(order.option))
         if not (is_quick and self._recent.has(order.model, order.option)):
             return None
         try:
@@ -96,7 +101,9 @@ class Pricer:
     ) -> Iterator[Item]:
         with self.solving(order.cost_of(group).bytes, deadline) as fetches:
             cache, use = for_one_call(fetches), None
-            valuation = valuation_of(order.model, group, order.tolerance, cache, deadline)
+            model, method = order.model, order.method
+            tolerance = order.tolerance or default_tolerance(model, group.contract, method)
+            valuation = valuation_of(model, group, tolerance, cache, deadline, method)
             results = results_of(
                 valuation, group, order.outputs, order.warnings_of(group), order.shared
             )
@@ -130,7 +137,7 @@ class Pricer:
         use: tuple[Hit, Tier | None],
     ) -> str:
         (hit, tier), grid = use, result.method.grid
-        shortcut = {"shortcut": result.shortcut} if result.shortcut else {}
+        used = vars(result.method) | {"grid": grid and vars(grid), "shortcut": result.shortcut}
         self._metrics.prices.labels(hit, tier or "none").inc()
         if not result.converged:
             self._metrics.unconverged.inc()
@@ -141,7 +148,7 @@ class Pricer:
             "greeks": result.greeks._asdict(),
             "greek_errors": result.greek_errors._asdict(),
             **{str(name): _plain(getattr(result, name)) for name in order.outputs},
-            "method": vars(result.method) | {"grid": grid and vars(grid)} | shortcut,
+            "method": {n: v for n, v in used.items() if v is not None or n in _ALWAYS_SHOWN},
             "cache": {"hit": hit, "tier": tier},
             "warnings": translator.warnings(result.warnings),
             "elapsed_ms": round(1e3 * (time.perf_counter() - order.started), 3),

@@ -62,4 +62,5 @@ class Translator(translator.Translator):
         if fields.expiry is not None and fields.maturity is not None:
             cause = f"It comes with {path}.maturity."
             raise InputError(f"{path}.expiry", cause, "Give only one of the two.")
-        return super().option(_fields_of(fields) if fields.barrier else vars(fields), path)
+        has_parts = fields.barrier or fields.average or fields.forward_start
+        return super().option(_fields_of(fields) if has_parts else vars(fields), path)

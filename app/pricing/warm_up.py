@@ -10,6 +10,7 @@ import numpy as np
 
 from solver import (
     SVCJ,
+    Average,
     Barrier,
     Bates,
     Dividend,
@@ -55,6 +56,11 @@ def _leverage() -> None:
     price_chain(model, MARKET, "put", "european", np.linspace(90.0, 110.0, 9), 0.1, **QUICK)
 
 
+def _simulation() -> None:
+    asian = Option("call", "european", 100.0, 0.5, average=Average([0.25, 0.5]))
+    price(Bates(*DIFFUSION, 0.2, -0.2, 0.2), MARKET, asian, method=Method(paths=256), **QUICK)
+
+
 def _fits() -> None:
     quotes = [
         Quote(Option("put", "european", 100.0, 0.5), price=5.0),
@@ -68,7 +74,7 @@ def _fits() -> None:
 
 def warm_up() -> None:
     """A test checks that no kind of request compiles anything more."""
-    for part in _prices, _jumps_in_single_precision, _leverage, _fits:
+    for part in _prices, _jumps_in_single_precision, _leverage, _simulation, _fits:
         part()
 
 

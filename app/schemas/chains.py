@@ -9,7 +9,7 @@ from app.schemas.calibration import Money
 from app.schemas.fields import Input
 from app.schemas.models import AnyModel
 from app.schemas.notes import Note
-from app.schemas.price import Outputs, Tolerance
+from app.schemas.price import Method, Outputs, Tolerance
 from app.schemas.products import Market, Option
 from solver.limits import CHAIN_OPTIONS, QUOTES
 
@@ -36,6 +36,7 @@ class ChainRequest(Input):
     )
     tolerance: Tolerance = None
     outputs: Outputs = None
+    method: Method | None = None
 
 
 class PriceQuote(Input):

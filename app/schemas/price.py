@@ -11,6 +11,7 @@ from app.schemas.products import Market, Option
 from solver.contracts.contract import Shortcut
 from solver.limits import RANGES
 from solver.lrpi.kernels import KernelName
+from solver.method import Pricer
 from solver.outputs.result import Output
 from solver.stepping.schemes import SchemeName
 
@@ -31,7 +32,10 @@ EXAMPLE: dict[str, Any] = {
 }
 Tolerance = Annotated[
     Annotated[float, within(RANGES["tolerance"]), NUMBER] | None,
-    Field(description="The wanted error, as a fraction of the strike or notional. Default 1e-5."),
+    Field(
+        description="The wanted error, as a fraction of the strike or notional. Default 1e-5, or "
+        "2e-4 for a simulation."
+    ),
 ]
 Outputs = Annotated[list[Annotated[Output, LOWER]] | None, Field(max_length=20)]
 
@@ -45,9 +49,12 @@ class Grid(Input):
 
 
 class Method(Input):
-    """How to price. `auto` is Fourier where a formula or a bound gives the price, else LRPI."""
+    """How to price. `auto` is Fourier where a formula or a bound gives the price, else LRPI.
 
-    type: Annotated[Literal["auto", "lrpi", "fourier"], LOWER] | None = Field(
+    It is `monte_carlo` only for the Asians and forward starts that nothing else can price.
+    """
+
+    type: Annotated[Literal["auto", Pricer], LOWER] | None = Field(
         None, description="Default `auto`."
     )
     kernel: Annotated[KernelName, UPPER] | None = Field(None, description="Default `C4`.")
@@ -55,6 +62,12 @@ class Method(Input):
         None, description="Default `bdf2`; `richardson` is the paper's."
     )
     grid: Grid | None = Field(None, description="By default, refined to the tolerance.")
+    seed: Annotated[int, within(RANGES["seed"]), NUMBER] | None = Field(
+        None, description="A simulation's. Default 0."
+    )
+    paths: Annotated[int, within(RANGES["paths"]), NUMBER] | None = Field(
+        None, description="A simulation's. By default, as many as the tolerance needs."
+    )
 
 
 class PriceRequest(Input):
@@ -91,10 +104,12 @@ class GridUsed(BaseModel):
 class MethodUsed(BaseModel):
     """What was really used."""
 
-    type: Literal["lrpi", "fourier"]
+    type: Pricer
     kernel: KernelName | None
     time_scheme: SchemeName | None
     grid: GridUsed | None
+    seed: int | None = Field(None, description="Present if paths were simulated, as is `paths`.")
+    paths: int | None = None
     shortcut: Shortcut | None = Field(
         None,
         description="Present if no solve was needed: early exercise adds nothing (`european`), "

@@ -16,8 +16,8 @@ from app.schemas.fields import (
     schedule,
     within,
 )
-from solver.contracts.option import Payoff
-from solver.limits import RANGES
+from solver.contracts.option import Mean, Payoff
+from solver.limits import MONEYNESS, RANGES
 from solver.market.day_count import DayCount
 from solver.market.dividends import ExDividend
 
@@ -107,12 +107,33 @@ class Barrier(Input):
     )
 
 
+class Average(Input):
+    """The mean that an Asian pays on at maturity: that of all its fixings, past and to come."""
+
+    times: list[Time] | None = schedule(
+        "Of the fixings. Past ones may be left out; if they are listed, each needs a past fixing."
+    )
+    dates: list[Date] | None = schedule("In place of `times`.")
+    past_fixings: list[Level] | None = schedule("The spots that have been fixed, in currency.")
+    kind: Annotated[Mean, LOWER] | None = Field(None, description="Default `arithmetic`.")
+
+
+class ForwardStart(Event):
+    """When the strike is fixed. The tolerance is then a fraction of today's spot."""
+
+    moneyness: Annotated[float, within(MONEYNESS), NUMBER] | None = Field(
+        None, description="The strike over the spot at that time. Default 1."
+    )
+
+
 class Option(Input):
     """An option's terms. Each time may be given as a date instead."""
 
     type: Annotated[Literal["call", "put"], LOWER] = Field(description="A `range` ignores it.")
     exercise: Annotated[Literal["european", "american", "bermudan"], LOWER]
-    strike: Annotated[float, within(RANGES["strike"]), NUMBER] = Field(description="In currency.")
+    strike: Annotated[float, within(RANGES["strike"]), NUMBER] | None = Field(
+        None, description="In currency. Give this or `forward_start`."
+    )
     maturity: Annotated[float, within(RANGES["maturity"]), NUMBER] | None = Field(
         None, description="In years. Give this or `expiry`."
     )
@@ -132,6 +153,8 @@ class Option(Input):
     upper_strike: Annotated[float, within(RANGES["strike"]), NUMBER] | None = Field(
         None, description="A `range` pays if the spot at expiry is above `strike` and below this."
     )
+    average: Average | None = Field(None, description="It makes a European an Asian.")
+    forward_start: ForwardStart | None = None
 
     @model_validator(mode="before")
     @classmethod

@@ -92,6 +92,10 @@ class Knock(Contract):
         return self.inner.sign
 
     @property
+    def choice(self) -> str | None:
+        return self.inner.choice
+
+    @property
     def _rebate(self) -> Piecewise:
         return Piecewise((Line(self.rebate),))
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from solver.compiled import Flags, Floats
 from solver.contracts.certain import Corridor, certain_reading, corridor_of
+from solver.contracts.figure import Figure
 from solver.contracts.life import Life
 from solver.contracts.terms import Terms
 from solver.models.heston import Model
@@ -97,6 +98,21 @@ class Contract(ABC):
     def formula(self) -> Formula | None:
         """Its payoff at maturity in the form that Fourier prices, if that is all that it pays."""
         return None
+
+    @property
+    def figure(self) -> Figure | None:
+        """What its payoff is on, if that is not the spot. LRPI cannot price it then."""
+        return None
+
+    @property
+    def claims(self) -> Formula | None:
+        """The same as `formula`, but on its `figure` if it has one."""
+        return self.formula
+
+    @property
+    def choice(self) -> str | None:
+        """In words, any choice that its holder or its issuer has. A simulation cannot make it."""
+        return None if self.life.is_european else "early exercise"
 
     @property
     def has_formula(self) -> bool:

@@ -40,6 +40,11 @@ class Digital(Contract):
     def payoff(self) -> Piecewise:
         return Piecewise((Line(), self._gain) if self.is_call else (self._gain, Line()), (1.0,))
 
+    @property
+    def choice(self) -> str | None:
+        """A one-touch pays at the hit, so there is none."""
+        return super().choice if self.life.american_from is None else None
+
     def terms(self, *, may_be_cut_short: bool = False) -> Terms:
         """A one-touch has a wall at the strike, from its earliest exercise on."""
         life, gain, start = self.life, self._gain, self.life.american_from

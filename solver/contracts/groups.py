@@ -7,7 +7,7 @@ import numpy as np
 
 from solver.compiled import Floats, Indices
 from solver.contracts.contract import Contract
-from solver.contracts.kinds import Product, check_scale, contract_of, levels_of
+from solver.contracts.kinds import Product, check_scale, contract_of, levels_of, with_strike
 from solver.contracts.life import check_curves
 from solver.contracts.option import Option
 from solver.errors import InputError
@@ -90,6 +90,7 @@ def groups_of(
             stop.check()
         if option is not None:
             try:
+                option = with_strike(option, market.spot)
                 check_scale(market, option)
             except InputError as error:
                 errors[place] = error

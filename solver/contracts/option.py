@@ -1,16 +1,19 @@
 """An option as its holder describes it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal, get_args
+from collections.abc import Iterable, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, Literal, Self, get_args
 
 from solver.arguments import as_flag, as_tuple, of_type
 from solver.errors import InputError, checked, one_of
-from solver.limits import RANGES, SAME_TIME
+from solver.limits import MONEYNESS, RANGES, SAME_TIME
 
 NARROWEST_CORRIDOR = 1e-6  # Between two levels, as a share of the lower.
 
 Payoff = Literal["vanilla", "cash_or_nothing", "asset_or_nothing", "range"]
+Mean = Literal["arithmetic", "geometric"]
+
+_NOT_GIVEN: Any = None
 
 
 @dataclass(frozen=True)
@@ -82,6 +85,63 @@ class Barrier:
 
 
 @dataclass(frozen=True)
+class Average:
+    """The mean that an Asian pays on: that of the spots at `times`, and of `past_fixings`.
+
+    Times before the valuation date may be left out. If they are listed, each needs its past fixing.
+    One on the valuation date is fixed at the market's spot, unless it too has one.
+    """
+
+    times: Sequence[float] = ()
+    past_fixings: Sequence[float] = ()
+    kind: Mean = "arithmetic"
+
+    def __post_init__(self) -> None:
+        path, values = "option.average", vars(self)
+        one_of(f"{path}.kind", self.kind, get_args(Mean))
+        for name, limits in (("times", RANGES["time"]), ("past_fixings", RANGES["spot"])):
+            listed = () if values[name] is None else as_tuple(f"{path}.{name}", values[name])
+            values[name] = tuple(
+                checked(f"{path}.{name}[{k}]", each, limits) for k, each in enumerate(listed)
+            )
+        if not (self.times or self.past_fixings):
+            remedy = "List the times or dates of the fixings."
+            raise InputError(f"{path}.times", "There are no fixings.", remedy)
+        past, given = sum(time < -SAME_TIME for time in self.times), len(self.past_fixings)
+        if past and given not in (past, sum(time <= SAME_TIME for time in self.times)):
+            cause = f"It has {given}, and {past} of the fixings are before the valuation date."
+            raise InputError(f"{path}.past_fixings", cause, "Give the spot at each of those.")
+
+    @property
+    def coming(self) -> list[float]:
+        """The times that have no past fixing, in order."""
+        times = sorted(self.times)
+        return times[len(self.past_fixings) :] if times and times[0] < -SAME_TIME else times
+
+    def with_fixings(self, times: Iterable[float], past_fixings: Iterable[float]) -> Self:
+        """The same kind of mean, unchecked: its past may outgrow the limit on a list."""
+        changed = object.__new__(type(self))
+        vars(changed).update(vars(self), times=tuple(times), past_fixings=tuple(past_fixings))
+        return changed
+
+
+@dataclass(frozen=True)
+class ForwardStart:
+    """The strike will be `moneyness` times the spot at `time`."""
+
+    time: float
+    moneyness: float = 1.0
+
+    def __post_init__(self) -> None:
+        path, values = "option.forward_start", vars(self)
+        values["time"] = checked(f"{path}.time", self.time, RANGES["time"])
+        values["moneyness"] = checked(f"{path}.moneyness", self.moneyness, MONEYNESS)
+        if self.time < -SAME_TIME:
+            cause = "It is before the valuation date, so the strike has been fixed."
+            raise InputError(f"{path}.time", cause, "Give that strike, and no forward start.")
+
+
+@dataclass(frozen=True)
 class Option:
     """A call or put. Times are in years from the valuation date.
 
@@ -91,24 +151,30 @@ class Option:
     A `cash_or_nothing` payoff pays `cash`, by default 1, if the spot is beyond the strike, and an
     `asset_or_nothing` one pays the spot. An American one pays at the hit, and so is a one-touch.
     A `range` pays `cash` at expiry if the spot is then above `strike` and below `upper_strike`.
+
+    A European with no barrier may pay on an `average` in place of the spot. Or it may have a
+    `forward_start` in place of a strike, and its tolerance is then a fraction of today's spot.
     """
 
     type: Literal["call", "put"]
     exercise: Literal["european", "american", "bermudan"]
-    strike: float
-    maturity: float
+    strike: float = _NOT_GIVEN
+    maturity: float = _NOT_GIVEN
     exercise_times: Sequence[float] | None = None
     earliest_exercise_time: float | None = None
     barrier: Barrier | None = None
     payoff: Payoff = "vanilla"
     cash: float | None = None
     upper_strike: float | None = None
+    _: KW_ONLY
+    average: Average | None = None
+    forward_start: ForwardStart | None = None
 
     def __post_init__(self) -> None:
         one_of("option.type", self.type, ("call", "put"))
         one_of("option.exercise", self.exercise, ("european", "american", "bermudan"))
         values = vars(self)
-        for name in ("strike", "maturity"):
+        for name in ("maturity",) if self.forward_start is not None else ("strike", "maturity"):
             values[name] = checked(f"option.{name}", values[name], RANGES[name])
         for name, style in (("exercise_times", "bermudan"), ("earliest_exercise_time", "american")):
             if values[name] is not None and self.exercise != style:
@@ -140,6 +206,30 @@ class Option:
             None,
         ):
             self._check_exotic_terms()
+        if self.average is not None or self.forward_start is not None:
+            self._check_fixings()
+
+    def _check_fixings(self) -> None:
+        name = "forward_start" if self.average is None else "average"
+        clashes = {
+            "early exercise": self.exercise != "european",
+            "a barrier": self.barrier is not None,
+            "a forward start": self.average is not None and self.forward_start is not None,
+            "a range": self.average is None and self.payoff == "range",
+            "a strike": self.average is None and self.strike is not None,
+        }
+        if clash := next(filter(clashes.get, clashes), None):
+            remedy = "Use european." if clash == "early exercise" else "Remove one of the two."
+            raise InputError(f"option.{name}", f"It cannot be priced with {clash}.", remedy)
+        if self.average is not None:
+            of_type("option.average", self.average, Average, "one such as Average([0.5, 1.0])")
+            for k, time in enumerate(self.average.times):
+                self._by_maturity(f"option.average.times[{k}]", time)
+        elif (start := self.forward_start) is not None:
+            of_type("option.forward_start", start, ForwardStart, "one such as ForwardStart(0.5)")
+            if start.time >= self.maturity - SAME_TIME:
+                cause, remedy = "It is not before expiry.", "Give when the strike is fixed."
+                raise InputError("option.forward_start.time", cause, remedy)
 
     def _check_exotic_terms(self) -> None:
         one_of("option.payoff", self.payoff, get_args(Payoff))
@@ -175,3 +265,11 @@ class Option:
         if time > self.maturity + SAME_TIME:
             raise InputError(field, "It is after expiry.", "Move it to expiry or earlier.")
         return min(time, self.maturity)
+
+
+@dataclass(frozen=True)
+class Unstruck(Option):
+    """A forward start as it is priced. Its `strike` is only the unit of its spots."""
+
+    def __post_init__(self) -> None:
+        """It is made from an option that was checked."""

@@ -4,18 +4,20 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from solver.compiled import Flags, Floats, Indices
 from solver.contracts.fixings import LiveNote, live_note
-from solver.contracts.kinds import Product, contract_of
+from solver.contracts.kinds import Product, contract_of, fixed_by, fixing_times, with_strike
 from solver.contracts.note import Note
 from solver.contracts.option import Barrier, Option
 from solver.limits import SAME_TIME
 from solver.market.market import Market
 from solver.reading.reading import Reading
+
+Kind = TypeVar("Kind", bound=Product)
 
 SpotsAt = Callable[[float], Floats]  # The spot of each scenario, at a time.
 # For some notes as of a time, and some spots then: the place of the cheapest at each spot.
@@ -40,6 +42,8 @@ def outcomes_of(
     """
     if isinstance(option, Note):
         return _outcomes_of_note(live_note(option, None), years, spot_today, spots_at, choose)
+    if fixing_times(option):
+        return _outcomes_of_fixings(option, years, spots_at)
     option = once_knocked_in(option, spot_today)
     if option.maturity > SAME_TIME and is_ended_or_hit(option, np.full(1, spot_today))[0]:
         return []
@@ -58,6 +62,17 @@ def outcomes_of(
         watched = Barrier(barrier.knock, barrier.lower, barrier.upper, barrier.rebate)
         hit = Outcome(replace(later, barrier=watched), is_hit, at_hit)
     return [each for each in (Outcome(later, ~is_hit, spots), hit) if each.applies.any()]
+
+
+def _outcomes_of_fixings(option: Option, years: float, spots_at: SpotsAt) -> list[Outcome]:
+    """Each fixing of an Asian or a forward start sees the spot of its own time."""
+    spots = spots_at(min(years, option.maturity))
+
+    def at_place(place: int) -> Option:
+        return fixed_by(option, years, lambda time: float(spots_at(time)[place]))
+
+    found = _places_of([at_place(place) for place in range(len(spots))])
+    return [Outcome(aged_terms(each, years), applies, spots) for each, applies in found.items()]
 
 
 def _outcomes_of_note(
@@ -95,9 +110,9 @@ def fixed_along(note: LiveNote, years: float, spots_at: SpotsAt, choose: Choose)
     return list(map(LiveNote.settled_at, notes, last.tolist()))
 
 
-def _places_of(notes: list[LiveNote]) -> dict[LiveNote, Flags]:
-    numbers: dict[LiveNote, int] = {}
-    places = np.array([numbers.setdefault(each, len(numbers)) for each in notes])
+def _places_of(products: list[Kind]) -> dict[Kind, Flags]:
+    numbers: dict[Kind, int] = {}
+    places = np.array([numbers.setdefault(each, len(numbers)) for each in products])
     return {each: places == number for each, number in numbers.items()}
 
 
@@ -108,7 +123,9 @@ def has_calls(option: Product) -> bool:
 
 def scheduled(option: Product, market: Market) -> Product:
     """The same, with no need of the market's dates. A note's daily watching then has its times."""
-    return live_note(option, market.timeline) if isinstance(option, Note) else option
+    if isinstance(option, Note):
+        return live_note(option, market.timeline)
+    return with_strike(option, market.spot)
 
 
 def observation_times(option: Product) -> list[float]:
@@ -119,7 +136,7 @@ def observation_times(option: Product) -> list[float]:
 def next_fixing(option: Product) -> float:
     """The time up to which it can be aged with no spot to go by."""
     if not isinstance(option, Note):
-        return option.maturity
+        return min([*fixing_times(option), option.maturity])
     note = live_note(option, None)
     return min([*observation_times(note), *(note.watches or ())], default=0.0)
 
@@ -135,7 +152,7 @@ def standing(option: Product, spot: float) -> list[Product]:
     """What today's spot leaves of it, and then any other ends that its issuer may choose today."""
     if isinstance(option, Note):
         return [*live_note(option, None).fixed_today(spot).choices()]
-    return [once_knocked_in(option, spot)]
+    return [once_knocked_in(fixed_by(option, 0.0, lambda _: spot), spot)]
 
 
 def once_knocked_in(option: Option, spot: float) -> Option:
@@ -146,7 +163,7 @@ def once_knocked_in(option: Option, spot: float) -> Option:
 
 def has_own_volatility(option: Product) -> bool:
     """Whether its price has a Black-Scholes volatility, as a plain call's or put's does."""
-    if isinstance(option, Note):
+    if isinstance(option, Note) or option.average or option.forward_start:
         return False
     return contract_of(Market(option.strike, 0.0), option).no_volatility_reason is None
 
@@ -212,7 +229,7 @@ def aged_option(option: Product, years: float) -> Product:
 
 
 def aged_terms(option: Option, years: float) -> Option:
-    """`aged_option`, for an option."""
+    """`aged_option`, for an option. Its fixings must have been taken up to then."""
     if not years:
         return option
 
@@ -228,13 +245,17 @@ def aged_terms(option: Option, years: float) -> Option:
             end_time=nearer(barrier.end_time),
             hit=False,
         )
-    rights = option.exercise_times
+    rights, start = option.exercise_times, option.forward_start
+    if average := option.average:
+        average = average.with_fixings([t - years for t in average.coming], average.past_fixings)
     return replace(
         option,
         maturity=option.maturity - years if option.maturity > years + SAME_TIME else 0.0,
         exercise_times=rights and [time - years for time in rights if time >= years - SAME_TIME],
         earliest_exercise_time=nearer(option.earliest_exercise_time),
         barrier=barrier,
+        average=average,
+        forward_start=start and replace(start, time=start.time - years),
     )
 
 

@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from solver.contracts.fixings import LiveNote, live_note
-from solver.contracts.kinds import Product
+from solver.contracts.kinds import Product, fixed_by, fixing_times, with_strike
 from solver.contracts.note import Note
 from solver.contracts.option import Barrier, Option
 from solver.contracts.outlook import (
@@ -40,6 +40,10 @@ _FIXED_LATE = (
     "note.observations: one lies between the two days, and the end's spot stands for that on its "
     "date, in any call too. Explain up to that date and from it, to use its own spot."
 )
+_FIXINGS_BETWEEN = (
+    "option.{name}: the end's spot stands for {count} between the two days. Explain up to each "
+    "date and from it, to use its own spot."
+)
 _NOT_KNOCKED = (
     "hit_between: it is missing, so the note is taken as not knocked in between the days."
 )
@@ -70,6 +74,8 @@ class Passage(NamedTuple):
 
 def passage_of(option: Option, days: Days, hit_between: bool | None) -> Passage:
     """`barrier.hit` is as at the end. Raises where a hit is open, and nobody has said."""
+    if fixing_times(option):
+        return _passage_of_fixings(option, days, hit_between)
     is_hit, warnings = False, list[str]()
     if barrier := option.barrier:
         said = None if is_touch(option) else hit_between
@@ -88,12 +94,27 @@ def passage_of(option: Option, days: Days, hit_between: bool | None) -> Passage:
     warnings += [_RIGHT_PASSED] * _has_missed_exercise(became, days)
     if became.maturity > days.years + SAME_TIME:
         return Passage(start, became, warnings=tuple(warnings))
-    warnings += [_SETTLED_LATE] * (became.maturity < days.years - SAME_TIME)
+    warnings += [_SETTLED_LATE] * (became.maturity < days.years - SAME_TIME and not became.average)
     paid = aged_terms(became, days.years)
     if unhit := paid.barrier:
         over = Barrier(unhit.knock, unhit.lower, unhit.upper, unhit.rebate, None, -2.0, -1.0, False)
         paid = replace(paid, barrier=over)
     return Passage(start, None, 0.0, paid, tuple(warnings))
+
+
+def _passage_of_fixings(option: Option, days: Days, hit_between: bool | None) -> Passage:
+    """An Asian's `past_fixings` are as at the start."""
+    years, start_spot, end_spot = days
+    start = fixed_by(cast(Option, with_strike(option, start_spot)), 0.0, lambda _: start_spot)
+    fixed = fixed_by(start, years, lambda _: end_spot)
+    passage = Passage(start, fixed)
+    if not fixing_times(fixed):
+        passage = passage_of(fixed, days, hit_between)
+    warnings = passage.warnings
+    if count := sum(time < years - SAME_TIME for time in fixing_times(start)):
+        name, what = "average" if start.average else "forward_start", f"{count} fixing"
+        warnings += (_FIXINGS_BETWEEN.format(name=name, count=what + "s" * (count > 1)),)
+    return passage._replace(start=start, warnings=warnings)
 
 
 def passage_of_note(

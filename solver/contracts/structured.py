@@ -104,6 +104,11 @@ class StructuredNote(Contract):
     def no_boundary_reason(self) -> str:
         return "a note's holder has no right of exercise"
 
+    @property
+    def choice(self) -> str | None:
+        has_calls = any(each.callable for each in self.note.observations[:-1])
+        return "an issuer's call" if has_calls else None
+
     def unit(self, strikes: Floats) -> Floats:
         return np.full(len(strikes), self.note.notional)
 

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from solver.compiled import Complexes, Floats, compiled
-from solver.contracts.contract import Contract
+from solver.contracts.contract import Contract, Formula
+from solver.fourier.figures import add_figure, at_forwards, exposures_of, in_the_spot
 from solver.fourier.filon import integrate
 from solver.fourier.table import (
     ASSET_BELOW,
@@ -17,6 +18,7 @@ from solver.fourier.table import (
 )
 from solver.market.curve import forward_rate
 from solver.models.heston import Model
+from solver.models.transform import Horizon
 from solver.pde.lines import Line
 from solver.reading.reading import Reading
 from solver.stepping.operators import Context
@@ -107,18 +109,40 @@ def european(
 
     Exercise rights and cash dividends are not read.
     """
-    life, formula = contract.life, contract.formula
+    life, formula = contract.life, contract.claims
     assert formula is not None
     rate, earned = (forward_rate(curve, 0.0) for curve in life.curves)
-    market, (line, claims) = (life.carry, life.discount, rate, rate - earned), formula
-    total = np.zeros((len(Reading._fields), len(moneyness)))
+    if figure := contract.figure:
+        exposures, (figures, units) = exposures_of(figure), at_forwards(figure, life, moneyness)
+        less_asset = formula._replace(line=Line(formula.line.cash))
+        market = 0.0, 1.0, 0.0, 0.0
+        total = _summed(model, exposures, less_asset, figures, market, context, panel_error)
+        add_figure(total, model, exposures, formula.line.asset, figures)
+        total = in_the_spot(total, exposures[0], moneyness, figures, rate, rate - earned)
+        total *= life.discount * units
+    else:
+        market = life.carry, life.discount, rate, rate - earned
+        total = _summed(model, life.maturity, formula, moneyness, market, context, panel_error)
+    np.maximum(price := total[_PRICE], 0.0, out=price)  # Claims may cancel to rounding.
+    return total
+
+
+def _summed(
+    model: Model,
+    horizon: Horizon,
+    formula: Formula,
+    moneyness: Floats,
+    market: tuple[float, float, float, float],
+    context: Context,
+    panel_error: float,
+) -> Floats:
+    (line, claims), total = formula, np.zeros((len(Reading._fields), len(moneyness)))
     for kind, weight, level in claims:
-        asked = model, life.maturity, _TRANSFORMS[kind], panel_error
+        asked = model, horizon, _TRANSFORMS[kind], panel_error
         table = context.recent.call(table_for, *asked, context.cache, context.deadline)
         parts = line.cash, line.asset * level, weight, level
         _add_claim(*table, moneyness, parts, market, kind == "capped", total)
         line = Line()
-    np.maximum(price := total[_PRICE], 0.0, out=price)  # Claims may cancel to rounding.
     return total
 
 

@@ -22,7 +22,7 @@ from solver.fourier.filon import legendre_analysis
 from solver.memos import memo
 from solver.models.heston import Model, dynamics
 from solver.models.periods import pieces_of
-from solver.models.transform import diffusive_logs, transform_of
+from solver.models.transform import Horizon, diffusive_logs, transform_of
 from solver.protocols import Arrays, Cache, Deadline, cache_key
 
 DEGREES = 20
@@ -87,14 +87,17 @@ def _fit(
 
 
 @memo(64)
-def _key_of(model: Model, maturity: float, claim: Claim, panel_error: float) -> str:
+def _key_of(model: Model, horizon: Horizon, claim: Claim, panel_error: float) -> str:
+    maturity, exposures = (
+        (horizon[-1].end, horizon) if isinstance(horizon, tuple) else (horizon, ())
+    )
     periods = [(end, dynamics(constant)) for _, end, constant in pieces_of(model, maturity)]
-    return cache_key("transform", model.v0, periods, claim, panel_error)
+    return cache_key("transform", model.v0, periods, claim, panel_error, *exposures)
 
 
 def table_for(
     model: Model,
-    maturity: float,
+    horizon: Horizon,
     claim: Claim,
     panel_error: float,
     cache: Cache | None,
@@ -102,13 +105,13 @@ def table_for(
 ) -> Table:
     """`tabulate`, through a cache."""
     if cache is None:
-        return tabulate(model, maturity, deadline, claim, panel_error)
+        return tabulate(model, horizon, deadline, claim, panel_error)
 
     def build() -> Arrays:
-        table = tabulate(model, maturity, deadline, claim, panel_error)
+        table = tabulate(model, horizon, deadline, claim, panel_error)
         return table.panels, table.coefficients.view(np.float64), np.array([table.error])
 
-    panels, coefficients, error = cache.fetch(_key_of(model, maturity, claim, panel_error), build)
+    panels, coefficients, error = cache.fetch(_key_of(model, horizon, claim, panel_error), build)
     return Table(panels, coefficients.view(np.complex128), float(error[0]))
 
 
@@ -127,20 +130,20 @@ def _first_octaves(count: int) -> tuple[Floats, Complexes]:
 
 def tabulate(
     model: Model,
-    maturity: float,
+    horizon: Horizon,
     deadline: Deadline,
     claim: Claim = CAPPED,
     panel_error: float = PANEL_ERROR,
 ) -> Table:
     """Panels start as octaves, and are halved until each is within `panel_error`."""
-    sizes = diffusive_logs(model, _Z_AT_OCTAVES, maturity)
+    sizes = diffusive_logs(model, _Z_AT_OCTAVES, horizon)
     count = int(np.count_nonzero(sizes > _LEAST_LOGS)) + 1
     (bounds, z), parts, error, used = _first_octaves(count), [], LEAST_ERROR, 0
     if claim != CAPPED and sizes[count - 1] > NEGLIGIBLE:  # A point mass may lie on the step.
         error = math.pi
     while True:
         deadline.check()
-        transform = transform_of(model, z, maturity)
+        transform = transform_of(model, z, horizon)
         panels, coefficients, errors = _fit(bounds, z, *transform, claim, _ANALYSIS)
         splits = int(np.count_nonzero(split := errors > panel_error))
         if used + len(bounds) + splits > MOST_PANELS:

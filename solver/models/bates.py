@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Annotated, ClassVar
 
 import numpy as np
+from scipy.special import ndtri
 
 from solver.compiled import Complexes, Floats
 from solver.models.heston import Model
@@ -46,6 +47,9 @@ class LognormalJumps:
 
     def integrated_transform(self, z: Complexes, path: Riccati) -> Complexes:
         return path.maturity * self.transform(z, path.value)
+
+    def sample(self, first: Floats, second: Floats) -> tuple[Floats, Floats]:
+        return self.mean + self.std * ndtri(first), np.zeros(len(first))
 
     def own_shift(self) -> Shift:
         def density(points: Floats) -> Floats:

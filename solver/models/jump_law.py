@@ -57,6 +57,9 @@ class JumpLaw(Protocol):
     def integrated_transform(self, z: Complexes, path: Riccati) -> Complexes:
         """The integral over time of `transform(z, B(t))`."""
 
+    def sample(self, first: Floats, second: Floats) -> tuple[Floats, Floats]:
+        """Z and Y of some jumps, from two independent uniforms for each."""
+
     def own_shift(self) -> Shift | Tails:
         """The law of Z's own part."""
 

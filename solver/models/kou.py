@@ -6,7 +6,7 @@ from typing import Annotated, ClassVar
 
 import numpy as np
 
-from solver.compiled import Complexes
+from solver.compiled import Complexes, Floats
 from solver.models.bates import Intensity
 from solver.models.heston import Model
 from solver.models.jump_law import JumpLaw, Shift, Tails
@@ -48,6 +48,12 @@ class DoubleExponentialJumps:
 
     def integrated_transform(self, z: Complexes, path: Riccati) -> Complexes:
         return path.maturity * self.transform(z, path.value)
+
+    def sample(self, first: Floats, second: Floats) -> tuple[Floats, Floats]:
+        is_up = first > 1.0 - self.up_share
+        tails = np.where(is_up, 1.0 - first, first)
+        tails /= np.where(is_up, self.up_share, 1.0 - self.up_share)
+        return np.where(is_up, -self.up_mean, self.down_mean) * np.log(tails), np.zeros(len(first))
 
     def own_shift(self) -> Tails:
         return Tails(self.up_share, self.up_mean, self.down_mean)

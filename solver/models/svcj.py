@@ -98,6 +98,10 @@ class ContemporaneousJumps:
         reciprocal = _integrated_reciprocal(z, path, self.variance_mean, self.coupling)
         return self.own.transform(z, path.value) * reciprocal
 
+    def sample(self, first: Floats, second: Floats) -> tuple[Floats, Floats]:
+        of_variance = -self.variance_mean * np.log(second)
+        return self.own.sample(first, second)[0] + self.correlation * of_variance, of_variance
+
     def own_shift(self) -> Shift:
         return self.own.own_shift()
 

@@ -1,5 +1,6 @@
 """log E[exp(zX)], where X is the log of the spot at maturity over its forward."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,9 @@ from solver.models.leverage import is_affine
 from solver.models.periods import pieces_of
 from solver.models.riccati import Riccati, explodes, solve_riccati
 
+# At z = 1 the Riccati solution may be 0/0 if `rho` is positive, so it is taken this far below.
+BESIDE_ONE = 1e-8
+
 
 class Transform(NamedTuple):
     """The log of the transform at each z, and its derivatives."""
@@ -17,6 +21,39 @@ class Transform(NamedTuple):
     logs: Complexes
     by_variance: Complexes  # In `v0`.
     by_time: Complexes  # In the time to maturity, as today moves back.
+
+
+class Exposure(NamedTuple):
+    """Up to the time `end`, a move in X is weighted by `slope` times z, plus `power`."""
+
+    end: float
+    slope: float = 1.0
+    power: float = 0.0
+
+
+Horizon = float | tuple[Exposure, ...]  # A maturity stands for one exposure up to it.
+
+
+def _periods(
+    model: Model, z: Complexes, horizon: Horizon
+) -> Iterator[tuple[Model, Complexes, Riccati]]:
+    """From the last period to today's: its constant model, its own z, and the Riccati solution."""
+    left = list(horizon) if isinstance(horizon, tuple) else [Exposure(horizon)]
+    value = None
+    for start, end, constant in reversed(pieces_of(model, left[-1].end)):
+        while True:
+            _, slope, power = left[-1]
+            since = max(start, left[-2].end if len(left) > 1 else start)
+            own = z if (slope, power) == (1.0, 0.0) else slope * z + power
+            if constant.rho > 0.0:
+                own = np.where(own == 1.0, 1.0 - BESIDE_ONE, own)
+            path = variance_path(constant, own, end - since, value)
+            yield constant, own, path
+            value, end = path.value, since
+            if len(left) > 1 and left[-2].end == since:
+                left.pop()
+            if since == start:
+                break
 
 
 def variance_path(
@@ -58,24 +95,22 @@ def exponent(model: Model, z: Complexes, path: Riccati) -> Complexes:
     return period_exponent(model, z, path) + model.v0 * path.value
 
 
-def transform_of(model: Model, z: Complexes, maturity: float) -> Transform:
-    """The Riccati solution is chained back from the last period to today's."""
-    logs, value = np.zeros(len(z), np.complex128), None
-    for start, end, constant in reversed(pieces_of(model, maturity)):
-        path = variance_path(constant, z, end - start, value)
-        logs, value = logs + period_exponent(constant, z, path), path.value
+def transform_of(model: Model, z: Complexes, horizon: Horizon) -> Transform:
+    """That of X at a maturity, or of a weighted sum of its moves."""
+    logs = np.zeros(len(z), np.complex128)
+    for constant, own, path in _periods(model, z, horizon):
+        logs = logs + period_exponent(constant, own, path)
     by_time = constant.kappa * constant.theta * path.value + model.v0 * path.slope
     if law := jump_law(constant):
-        by_time += law.intensity * (law.transform(z, path.value) - 1.0 - law.compensator * z)
+        by_time += law.intensity * (law.transform(own, path.value) - 1.0 - law.compensator * own)
     return Transform(logs + model.v0 * path.value, path.value, by_time)
 
 
-def diffusive_logs(model: Model, z: Complexes, maturity: float) -> Floats:
+def diffusive_logs(model: Model, z: Complexes, horizon: Horizon) -> Floats:
     """The log of the transform's size with no jumps. Jumps only make it smaller."""
-    logs, value = np.zeros(len(z)), None
-    for start, end, constant in reversed(pieces_of(model, maturity)):
-        path = variance_path(constant, z, end - start, value)
-        logs, value = logs + constant.kappa * constant.theta * path.integral.real, path.value
+    logs = np.zeros(len(z))
+    for constant, _, path in _periods(model, z, horizon):
+        logs = logs + constant.kappa * constant.theta * path.integral.real
     return logs + model.v0 * path.value.real
 
 

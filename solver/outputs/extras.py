@@ -18,9 +18,10 @@ from solver.outputs.result import HigherGreeks, Output
 from solver.outputs.sensitivities import Bumper
 from solver.outputs.surface import surface
 from solver.valuation.targets import is_beyond_target
-from solver.valuation.valuation import Priced, Valuation
+from solver.valuation.valuation import Priced, Valuation, is_simulated
 
 LOOSE_VOLATILITY = 1e-3  # An implied volatility that is less sure than this gets a warning.
+NOT_SIMULATED = "higher_greeks", "surface"
 
 
 def extras_of(
@@ -43,12 +44,17 @@ def extras_of(
     elif has_steps(solve):
         priced = looked_at_closer(now, priced)
     extras: dict[str, Any] = {}
+    if is_simulated(valuation.model, valuation.contract, valuation.method):
+        for name in (name for name in NOT_SIMULATED if name in outputs):
+            extras[name] = None
+            warnings.append(f"{name}: none, since a simulation would leave it too noisy.")
+        outputs = [name for name in outputs if name not in NOT_SIMULATED]
     if "rho" in outputs:
         extras["rho"] = unit * Bumper(now, priced, spot / strike, AXES, True).rho(warnings)
     if "model_sensitivities" in outputs:
         # A mesh that is coarse along the spot follows neither a boundary nor a leverage's bends.
         fine = AXES if turning or not is_affine(now.model) else (VARIANCE, TIME)
-        slopes = Bumper(now, priced, spot / strike, fine).by_parameter()
+        slopes = Bumper(now, priced, spot / strike, fine).by_parameter(warnings)
         extras["model_sensitivities"] = {name: unit * slope for name, slope in slopes.items()}
     for name, value in list(extras.items()):
         if not math.isfinite(sum(value.values()) if isinstance(value, dict) else value):

@@ -3,15 +3,15 @@
 import math
 from collections.abc import Iterator
 
-from solver.adapt.entry import Entry
 from solver.contracts.kinds import Product, name_of_unit
 from solver.contracts.note import Note
 from solver.limits import SAME_TIME
 from solver.market.curve import Curve
 from solver.market.market import Market, drops_by, drops_of
-from solver.method import Method
+from solver.method import SETTINGS, Method
 from solver.models.heston import Model, periods_of, slices_of
 from solver.models.slices import Slice
+from solver.valuation.valuation import Source
 
 HIGH_VARIANCE, HIGH_RATE = 2.0, 0.3
 HIGH_LEVERAGE = 5.0  # An L that is never lower is more likely a volatility in percent.
@@ -99,6 +99,8 @@ def about_option(option: Product) -> Iterator[str]:
             if each.coupon and each.time < -SAME_TIME and each.paid_at > SAME_TIME
         )
         return
+    if option.average and min(option.average.coming, default=1.0) <= SAME_TIME:
+        yield "option.average: today's fixing is taken at market.spot, besides any past_fixings."
     if past := sum(time < -SAME_TIME for time in option.exercise_times or ()):
         yield f"option.exercise_times: {past} before the valuation date ignored."
     if (option.earliest_exercise_time or 0.0) < -SAME_TIME:
@@ -131,21 +133,26 @@ def about_expiry(market: Market, option: Product) -> Iterator[str]:
 
 def about_method(asked: Method, used: Method) -> Iterator[str]:
     """Settings that played no part."""
-    for name in ("kernel", "time_scheme", "grid"):
-        if getattr(asked, name) is not None and getattr(used, name) is None:
-            reason = "no solve was needed" if used.type == "lrpi" else "method.type is not lrpi"
-            yield f"method.{name}: ignored, since {reason}."
+    for pricer, names in SETTINGS.items():
+        reason = "no solve was needed" if used.type == pricer else f"method.type is not {pricer}"
+        for name in names:
+            if getattr(asked, name) is not None and getattr(used, name) is None:
+                yield f"method.{name}: ignored, since {reason}."
 
 
 def about_error(
-    option: Product, entry: Entry | None, is_fixed: bool, error: float, tolerance: float
+    option: Product, source: Source, method: Method, error: float, tolerance: float
 ) -> str:
-    """Why the tolerance was missed. `entry` is LRPI's solution, if it was used."""
+    """Why the tolerance was missed."""
     unit = name_of_unit(option)
     missed = f"tolerance: not met; the error may be {error:.2g} of the {unit}, not {tolerance:g}."
-    if entry is None:
+    if source.simulation and method.paths:
+        return f"{missed} Raise method.paths, or leave it out."
+    if source.simulation:
+        return f"{missed} The simulation's work limit came first; method.paths may go past it."
+    if source.solve is None:
         return f"{missed} The distribution is too near a point mass, or the price too large."
-    cause = _CAUSES[entry.cause]
-    if is_fixed:
+    cause = _CAUSES[source.solve.entry.cause]
+    if method.grid:
         return f"{missed} Most comes from {cause} of the fixed grid: enlarge it, or leave it out."
     return f"{missed} The work limit came first; most of the error comes from {cause}."

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.compiled import Flags, Floats, Indices
-from solver.contracts.kinds import Product, contract_of, name_of_unit
+from solver.contracts.kinds import Product, contract_of, fixing_times, name_of_unit
 from solver.contracts.outlook import has_calls, has_own_volatility, outcomes_of, scheduled, standing
 from solver.errors import InputError
+from solver.limits import SAME_TIME
 from solver.outputs import notices
 from solver.portfolio.ageing import after_dividends, aged_market
 from solver.portfolio.black import Black
@@ -211,8 +212,13 @@ class Family:
     def _warnings(self, k: int) -> list[str]:
         today, option, market = self._repricing.today, self._given[k], self._setting.market
         warnings = [*notices.about_option(option), *notices.about_expiry(market, option)]
-        if not has_own_volatility(option):
-            warnings += contract_of(market, option).notices(market.spot / option.strike)
+        if not has_own_volatility(unfixed := self._unfixed[k]):
+            warnings += contract_of(market, unfixed).notices(market.spot / unfixed.strike)
+        last = max(years_in(market, days) for days in self._scenarios.days) + SAME_TIME
+        if count := sum(time <= last for time in fixing_times(self._options[k])):
+            warnings.append(
+                f"scenarios.days: {count} of its fixings pass, each at the scenario's spot."
+            )
         if not today.converged[k]:
             share, tolerance = today.error[k] / today.units[k], self._setting.pricer.tolerance
             missed = (

@@ -16,10 +16,12 @@ from solver.errors import InputError, checked
 from solver.leveraged.chain import LeveragedChain
 from solver.limits import DEFAULT_TOLERANCE, RANGES
 from solver.market.market import Market
+from solver.method import Method, method_of
 from solver.models.heston import Model
 from solver.pricing.arrays import Listing, listing_of, listing_of_arrays
 from solver.protocols import Cache, Deadline, deadline_of
 from solver.valuation.groups import (
+    AUTO,
     FIGURES,
     GREEK_ERRORS,
     greek_errors_in_currency,
@@ -28,6 +30,7 @@ from solver.valuation.groups import (
     side_by_side,
     valuation_of,
 )
+from solver.valuation.valuation import default_tolerance
 
 logger = logging.getLogger(__name__)
 
@@ -72,7 +75,8 @@ def price_chain(
     strike: float | Iterable[float] | None = None,
     maturity: float | Iterable[float] | None = None,
     *,
-    tolerance: float = DEFAULT_TOLERANCE,
+    tolerance: float | None = None,
+    method: Method | str = AUTO,
     threads: int = 1,
     cache: Cache | bool | None = None,
     deadline: Deadline | float | None = None,
@@ -83,7 +87,7 @@ def price_chain(
     `type` ("call" or "put"), `exercise` ("european" or "american"), `strike` and `maturity` in
     years may be scalars, lists, arrays or Series, and broadcast against each other. In place of all
     four, give a list of `Option`s and `Note`s, or a DataFrame whose columns are named as the fields
-    of `Option` and of `Barrier`.
+    of `Option` and of `Barrier`. `tolerance` and `method` are as for `price`.
 
     Options of one maturity share their solves, so a price may differ from that of `price` within
     their error bars. Maturities run side by side on `threads` threads. `progress` is called with
@@ -93,7 +97,8 @@ def price_chain(
     """
     of_type("model", model, Model, "one such as Heston(v0, kappa, theta, sigma, rho)")
     of_type("market", market, Market, "Market(spot, rate)")
-    tolerance = checked("tolerance", tolerance, RANGES["tolerance"])
+    given = None if tolerance is None else checked("tolerance", tolerance, RANGES["tolerance"])
+    tolerance, asked = given or DEFAULT_TOLERANCE, method_of(method)
     threads, stop = int(checked("threads", threads, RANGES["threads"])), deadline_of(deadline)
     if progress is not None and not callable(progress):
         raise InputError("progress", "It cannot be called.", "Give a function of (done, total).")
@@ -104,12 +109,13 @@ def price_chain(
     store, count, lock = for_one_call(cache_of(cache)), len(options.errors), threading.Lock()
     figures, converged = np.full((len(_NAMES), count), np.nan), np.zeros(count, bool)
     done = count - sum(len(group.places) for group in options.groups)
-    shared = LeveragedChain(model, options.groups, tolerance)
+    shared = LeveragedChain(model, options.groups, tolerance) if asked == AUTO else None
 
     def price_or_say_why(group: Group) -> None:
         stop.check()
         try:
-            priced = price_group(valuation_of(model, group, tolerance, store, stop), group, shared)
+            own = given or default_tolerance(model, group.contract, asked)
+            priced = price_group(valuation_of(model, group, own, store, stop, asked), group, shared)
         except InputError as error:
             options.errors[group.places] = str(error)
         except (ArithmeticError, AssertionError, LookupError, ValueError) as error:
@@ -120,7 +126,7 @@ def price_chain(
             figures[:, group.places] = np.vstack(
                 (in_currency(group, priced, model), greek_errors_in_currency(group, priced, model))
             )
-            converged[group.places] = priced.reading.error <= tolerance
+            converged[group.places] = priced.reading.error <= own
 
     def work(group: Group) -> None:
         nonlocal done

@@ -19,7 +19,11 @@ _FOURIER, _NO_GRID = Method("fourier"), Method("lrpi")
 
 
 def method_used(valuation: Valuation, source: Source) -> Method:
-    """What a price came from: an LRPI solution, Fourier, or no pricer at all."""
+    """What a price came from: an LRPI solution, Fourier, a simulation, or no pricer at all."""
+    if source.simulation:
+        return Method("monte_carlo", seed=valuation.method.seed or 0, paths=source.simulation.paths)
+    if valuation.method.type == "monte_carlo" or (source.contract.figure and not source.is_fourier):
+        return Method("monte_carlo")
     if source.solve is None:
         is_formula = (
             valuation.contract.life.is_over and valuation.may_choose and valuation.has_formula
@@ -64,10 +68,7 @@ def results_of(
             *contract.notices(moneyness[k]),
         ]
         if errors[k] > tolerance:
-            entry = source.solve and source.solve.entry
-            warnings.append(
-                notices.about_error(group.option, entry, bool(method.grid), errors[k], tolerance)
-            )
+            warnings.append(notices.about_error(group.option, source, method, errors[k], tolerance))
         warnings += about_greeks[k]
         if wants_volatility:
             extras["implied_volatility"] = volatility_at(implied, k, errors[k], warnings)

@@ -6,11 +6,11 @@ from typing import Any, get_args
 from solver.arguments import as_tuple, of_type
 from solver.cache import cache_of, for_one_call
 from solver.contracts.groups import Group, group_of, groups_of
-from solver.contracts.kinds import Product, check_scale
+from solver.contracts.kinds import Product, check_scale, with_strike
 from solver.contracts.note import Note
 from solver.contracts.option import Option
 from solver.errors import checked, one_of
-from solver.limits import DEFAULT_TOLERANCE, RANGES
+from solver.limits import RANGES
 from solver.market.market import Market
 from solver.method import Method, method_of
 from solver.models.heston import Model
@@ -20,6 +20,7 @@ from solver.outputs.result import Output, Result
 from solver.pricing.results import results_of
 from solver.protocols import Cache, Deadline, deadline_of
 from solver.valuation.groups import AUTO, valuation_of
+from solver.valuation.valuation import default_tolerance, is_simulated
 
 
 def price(
@@ -27,7 +28,7 @@ def price(
     market: Market,
     option: Product,
     *,
-    tolerance: float = DEFAULT_TOLERANCE,
+    tolerance: float | None = None,
     outputs: Iterable[Output] | Output = (),
     method: Method | str = AUTO,
     cache: Cache | dict[str, Any] | bool | None = None,
@@ -35,7 +36,8 @@ def price(
 ) -> Result:
     """Price an option to within `tolerance` times its strike, or say that this was missed.
 
-    A `Note` may stand for the option, and the tolerance is then a share of its notional.
+    The tolerance defaults to 1e-5, or to 2e-4 for a simulation. A `Note` may stand for the option,
+    and the tolerance is then a share of its notional.
 
     `outputs` names extras: "rho", "model_sensitivities", "higher_greeks", "implied_volatility",
     "exercise_boundary" and "surface"; and for a note, "redemption" and "fair_coupon_scale".
@@ -50,13 +52,15 @@ def price(
     of_type("market", market, Market, "Market(spot, rate)")
     if not isinstance(option, Note):
         of_type("option", option, Option, 'one such as Option("put", "american", strike, maturity)')
-    tolerance = checked("tolerance", tolerance, RANGES["tolerance"])
+    if tolerance is not None:
+        tolerance = checked("tolerance", tolerance, RANGES["tolerance"])
     wanted, asked, store = _outputs_of(outputs), method_of(method), cache_of(cache)
-    check_scale(market, option)
+    check_scale(market, option := with_strike(option, market.spot))
     group, store = (
         group_of(market, option, [0], [option.strike]),
         for_one_call(store) if wanted else store,
     )
+    tolerance = tolerance or default_tolerance(model, group.contract, asked)
     valuation = valuation_of(model, group, tolerance, store, deadline_of(deadline), asked)
     return next(results_of(valuation, group, wanted, _about(model, group)))
 
@@ -65,7 +69,7 @@ def price_strip(
     model: Model,
     market: Market,
     options: Sequence[Product],
-    tolerance: float,
+    tolerance: float | None,
     method: Method,
     cache: Cache | None,
     deadline: Deadline,
@@ -77,8 +81,10 @@ def price_strip(
     groups, errors = groups_of(market, options, deadline)
     if errors or len(groups) != 1 or not is_affine(model):
         return None
-    if (group := groups[0]).contract.life.has_cash_dividends:
+    contract = (group := groups[0]).contract
+    if contract.life.has_cash_dividends or is_simulated(model, contract, method):
         return None
+    tolerance = tolerance or default_tolerance(model, contract, method)
     valuation = valuation_of(model, group, tolerance, for_one_call(cache), deadline, method)
     return list(results_of(valuation._replace(is_each_alone=True), group, (), _about(model, group)))
 

@@ -8,7 +8,7 @@ from solver.errors import InputError
 
 Fields = dict[str, Any]
 
-_WORDS = "type", "exercise", "payoff", "knock", "ex_dividend", "watch", "frequency"
+_WORDS = "type", "exercise", "payoff", "knock", "ex_dividend", "watch", "frequency", "kind"
 _OBJECTS = dict, Mapping  # The first is far quicker to recognise.
 
 

@@ -12,10 +12,16 @@ from solver.limits import CHAIN_ARRAY
 from solver.memos import memo
 from solver.schema.fields import Fields
 from solver.schema.notes import note_in, note_of
-from solver.schema.translator import BARRIER_FIELDS, OPTION_FIELDS, Translator
+from solver.schema.translator import BARRIER_FIELDS, OPTION_FIELDS, PARTS, Translator
 
 # A column with one of these in its name states a term, so it may not be passed over.
-_TERM_WORDS = "barrier", "knock", "rebate", "payoff", "monitoring", "digital"
+_TERM_WORDS = "barrier", "knock", "rebate", "payoff", "monitoring", "digital", "asian", "fixing"
+# By a column's name, the part of an option and the field of it that the column holds.
+_PART_COLUMNS = {
+    **{f"{part}_{name}": (part, name) for part, (_, known, _) in PARTS.items() for name in known},
+    **{name: ("barrier", name) for name in BARRIER_FIELDS},
+    "past_fixings": ("average", "past_fixings"),
+}
 
 
 def is_blank(cell: Any) -> bool:
@@ -34,24 +40,27 @@ def name_of(header: object) -> str:
 
 
 def fields_of(row: Mapping[Any, Any]) -> Fields:
-    """An option's fields, from a row whose columns are named as they and its barrier's are."""
-    terms, barrier = {}, {}
+    """An option's fields, from a row whose columns are named as they and its parts' are."""
+    terms: Fields = {}
+    parts: dict[str, Fields] = {}
     for header, cell in row.items():
         if is_blank(cell):
             continue
         if (name := name_of(header)) in OPTION_FIELDS:
             terms[name] = cell
-        elif (short := name.removeprefix("barrier_")) in BARRIER_FIELDS:
-            barrier[short] = cell
-        elif any(word in name for word in _TERM_WORDS):
+        elif name in _PART_COLUMNS:
+            part, field = _PART_COLUMNS[name]
+            parts.setdefault(part, {})[field] = cell
+        elif name.startswith("forward_start") or any(word in name for word in _TERM_WORDS):
             raise InputError(
                 f"option.{name[:60]}",
                 "This column looks like a term of the contract, but is not known.",
-                f"Drop it, or name it one of: {', '.join([*OPTION_FIELDS, *BARRIER_FIELDS])}.",
+                f"Drop it, or name it one of: {', '.join([*OPTION_FIELDS, *_PART_COLUMNS])}.",
             )
-    if barrier and terms.setdefault("barrier", barrier) is not barrier:
-        remedy = "Give a Barrier, or its fields as columns, and not both."
-        raise InputError("option.barrier", "It is given twice.", remedy)
+    for part, fields in parts.items():
+        if terms.setdefault(part, fields) is not fields:
+            remedy = "Give it whole, or its fields as columns, and not both."
+            raise InputError(f"option.{part}", "It is given twice.", remedy)
     return terms
 
 

@@ -4,10 +4,11 @@ import dataclasses
 import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from datetime import datetime
-from typing import Any, Self
+from typing import Any, Self, cast
 
 from solver.arguments import as_tuple
-from solver.contracts.option import Barrier, Option
+from solver.contracts.kinds import with_strike
+from solver.contracts.option import Average, Barrier, ForwardStart, Option
 from solver.errors import InputError, checked, one_of
 from solver.limits import DEFAULT_TOLERANCE, RANGES
 from solver.market.curve import Curve, Rate
@@ -37,11 +38,17 @@ AGREEING_YEARS, COARSEST_ROUNDING = 4 * DAY, 0.05
 def _fields_of(kind: type) -> dict[str, str | None]:
     """The fields of a contract's terms. Each of dates has the field of times that it stands for."""
     names = [field.name for field in dataclasses.fields(kind)]
-    dated = {"expiry" if n == "maturity" else n.replace("_time", "_date"): n for n in names}
+    dated = {"expiry" if n == "maturity" else n.replace("time", "date"): n for n in names}
     return dated | dict.fromkeys(names)
 
 
 OPTION_FIELDS, BARRIER_FIELDS = _fields_of(Option), _fields_of(Barrier)
+# The terms of an option that are objects: each one's class, its fields, and those that it needs.
+PARTS: dict[str, tuple[type, dict[str, str | None], tuple[str, ...]]] = {
+    "barrier": (Barrier, BARRIER_FIELDS, ("knock",)),
+    "average": (Average, _fields_of(Average), ()),
+    "forward_start": (ForwardStart, _fields_of(ForwardStart), ("time",)),
+}
 
 
 @dataclasses.dataclass
@@ -198,7 +205,7 @@ class Translator:
             raise self._within(path, "curve", error) from None
 
     def option(self, fields: Mapping[str, Any], path: str = "option") -> Option:
-        """The option that the caller has at `path`. Its barrier is fields, or a `Barrier`.
+        """The option that the caller has at `path`. Each of its `PARTS` is fields, or an object.
 
         Of an `expiry` and a `maturity` that agree, the expiry is used.
         """
@@ -210,16 +217,16 @@ class Translator:
             raise InputError(f"{path}.maturity", "It is missing.", "Give maturity or expiry.")
         if terms.get("payoff") == "range":
             terms.setdefault("type", "call")
-        require(path, terms, ("type", "exercise", "strike"))
+        require(path, terms, ("type", "exercise", *["strike"] * ("forward_start" not in terms)))
         dates += self._put_in_years(path, terms, OPTION_FIELDS)
-        if has_fields := "barrier" in terms and not isinstance(terms["barrier"], Barrier):
-            barrier = given_in(f"{path}.barrier", terms["barrier"], BARRIER_FIELDS)
-            require(f"{path}.barrier", barrier, ["knock"])
-            dates += self._put_in_years(f"{path}.barrier", barrier, BARRIER_FIELDS)
+        parts = {}
+        for name, (kind, known, needed) in PARTS.items():
+            if name in terms and not isinstance(terms[name], kind):
+                parts[name] = given_in(f"{path}.{name}", terms[name], known)
+                dates += self._put_in_years(f"{path}.{name}", parts[name], known)
+                require(f"{path}.{name}", parts[name], needed)
         try:
-            if has_fields:
-                terms["barrier"] = Barrier(**barrier)
-            option = Option(**terms)
+            option = Option(**terms | {n: PARTS[n][0](**part) for n, part in parts.items()})
         except InputError as error:
             raise self._within(path, "option", error) from None
         if self.has_doubts(dates):
@@ -235,7 +242,9 @@ class Translator:
     ) -> None:
         """Raise if that reading would move so many units of an option by over the tolerance."""
         if guesses := self._dating.guesses:
-            guesses.check(option, dates, self._decay(option), self._tolerance / units)
+            decay = self._decay(option)
+            struck = cast(Option, with_strike(option, decay.market.spot))
+            guesses.check(struck, dates, decay, self._tolerance / units)
 
     def time_of(self, when: Any, field: str) -> float:
         """The time of the date in a field."""
@@ -270,7 +279,7 @@ class Translator:
         if made.decay is None:
             has_rate = not self._fields.keys().isdisjoint(("rate", "rate_curve"))
             if not (made.market or ("spot" in self._fields and has_rate)):
-                return Decay(made.model, Market(option.strike, 0.0), made.deadline)
+                return Decay(made.model, Market(option.strike or 1.0, 0.0), made.deadline)
             made.decay = Decay(made.model, self.market(), made.deadline)
         return made.decay
 

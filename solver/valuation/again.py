@@ -1,6 +1,7 @@
 """Options priced again under a changed model or life, on the meshes that priced them before.
 
-A mesh's error is much the same for both prices, and so cancels in their difference.
+A mesh's error is much the same for both prices, and so cancels in their difference. So does a
+simulation's noise, on the same random numbers.
 """
 
 from collections.abc import Callable, Sequence
@@ -22,6 +23,7 @@ from solver.stepping.mesh import Mesh
 from solver.stepping.operators import Context
 from solver.stepping.schedule import segments_of
 from solver.valuation.road import value_at
+from solver.valuation.simulated import simulated_again
 from solver.valuation.valuation import Priced, Solve, Valuation
 
 ROUNDING_SHARE = 0.2  # Of what a price allows. Rounding does not cancel in a difference.
@@ -50,7 +52,8 @@ class Again(NamedTuple):
         """
         members: dict[tuple[int, int, float], list[int]] = {}
         for k, source in enumerate(self.priced.sources):
-            members.setdefault((id(source.contract), id(source.solve), source.size), []).append(k)
+            key = id(source.contract), id(source.solve or source.simulation), source.size
+            members.setdefault(key, []).append(k)
         readings = np.empty_like(self.priced.readings)
         # Factors of a changed model are of no use to anyone else.
         context = Context(deadline=self.valuation.context.deadline)
@@ -62,7 +65,9 @@ class Again(NamedTuple):
                 context=context,
             )
             options = self.spots[chosen], self.sizes[chosen] / size
-            if solve is None:
+            if simulation := self.priced.sources[chosen[0]].simulation:
+                readings[:, chosen] = simulated_again(changed, options[0], simulation, is_checked)
+            elif solve is None:
                 readings[:, chosen] = value_at(changed, *options).readings
             else:
                 readings[:, chosen] = _solved(

@@ -1,4 +1,4 @@
-"""The choice of pricer: a simpler contract where one will do, else a formula, else a solve."""
+"""The choice of pricer: a simpler contract where one will do, a formula, a solve or paths."""
 
 import numpy as np
 
@@ -11,9 +11,10 @@ from solver.models.heston import Model, jump_law, with_values
 from solver.models.leverage import is_affine
 from solver.models.periods import pieces_of
 from solver.reading.reading import BARS, Reading
+from solver.valuation.simulated import simulated
 from solver.valuation.solves import solve_at
 from solver.valuation.targets import guard, stand_in_bars, widen_unsettled
-from solver.valuation.valuation import Priced, Source, Valuation
+from solver.valuation.valuation import Priced, Source, Valuation, is_simulated
 
 # A lower bound is used if its own error is under this share of the tolerance.
 SURE_BOUND = 0.1
@@ -25,19 +26,30 @@ def value_at(valuation: Valuation, spots: Floats, sizes: Floats) -> Priced:
     Each has one of `spots`, in its own strikes, and a strike that is one of `sizes` times smaller
     than that of the valuation's contract.
     """
-    if valuation.method.type == "fourier" and not valuation.has_formula:
-        raise InputError(
-            "method.type",
-            "The Fourier pricer takes only Europeans with no barrier and no cash dividends, under "
-            "a model with no leverage that depends on the spot.",
-            "Use auto or lrpi.",
-        )
+    _check_method(valuation)
     if has_no_variance(model := valuation.model):
         # A leverage and `sigma` then multiply nothing, and would only keep a formula from use.
         idle: dict[str, object] = {"leverage": ()} if not is_affine(model) else {}
         idle |= {} if valuation.contract.has_formula else {"sigma": 0.0}
         valuation = valuation._replace(model=with_values(model, **idle))
     return _value_at(valuation, spots, sizes)
+
+
+def _check_method(valuation: Valuation) -> None:
+    contract, method = valuation.contract, valuation.method
+    if method.type == "fourier" and not valuation.has_formula:
+        raise InputError(
+            "method.type",
+            "The Fourier pricer takes only Europeans with no barrier, arithmetic mean or cash "
+            "dividends, under a model with no leverage that depends on the spot.",
+            "Use auto." if contract.figure else "Use auto or lrpi.",
+        )
+    if contract.figure and (method.type == "lrpi" or method.grid):
+        field, remedy = ("grid", "Remove it.") if method.type == "auto" else ("type", "Use auto.")
+        raise InputError(f"method.{field}", "LRPI prices no Asian or forward start.", remedy)
+    if method.type == "monte_carlo" and contract.choice:
+        cause = f"A simulation cannot price {contract.choice}."
+        raise InputError("method.type", cause, "Use auto or lrpi.")
 
 
 def has_no_variance(model: Model) -> bool:
@@ -112,7 +124,8 @@ def _shares_work(valuation: Valuation) -> bool:
     """Whether options at several strikes can be read from the same solves."""
     contract = valuation.contract
     is_alike = contract.is_smooth_in_dividends or not contract.life.has_cash_dividends
-    return is_alike and is_affine(valuation.model)
+    is_alone = is_simulated(valuation.model, contract, valuation.method)
+    return is_alike and is_affine(valuation.model) and not is_alone
 
 
 def _size_by_size(valuation: Valuation, spots: Floats, sizes: Floats) -> Priced:
@@ -126,7 +139,9 @@ def _size_by_size(valuation: Valuation, spots: Floats, sizes: Floats) -> Priced:
 
 
 def _solved(valuation: Valuation, spots: Floats, sizes: Floats) -> Priced:
-    """By LRPI, and held above any price that is known to be lower."""
+    """By simulation; or by LRPI, and held above any price that is known to be lower."""
+    if is_simulated(valuation.model, valuation.contract, valuation.method):
+        return simulated(valuation, spots)
     priced, lower = solve_at(valuation, spots, sizes), valuation.contract.lower_bound()
     widen_unsettled(valuation, priced.readings)
     if lower is not None and is_affine(valuation.model):

@@ -78,7 +78,7 @@ def missed_greeks(valuation: Valuation, priced: Priced) -> list[list[str]]:
         if GREEKS[greek] != "vega" or valuation.model.v0:  # It is exactly 0 if `v0` is.
             by = f"{bar / size:.1%}" if bar < size else "more than its own size"
             found[k].append(
-                f"greeks.{GREEKS[greek]}: it may be off by {by}. A finer mesh, from a tighter "
-                "tolerance, may help, but not at the exercise boundary or a barrier itself."
+                f"greeks.{GREEKS[greek]}: it may be off by {by}. A tighter tolerance "
+                "may help, but not at the exercise boundary or a barrier itself."
             )
     return found

@@ -11,6 +11,7 @@ from solver.compiled import Floats
 from solver.contracts.contract import Contract, Shortcut
 from solver.contracts.problems import problem_of
 from solver.fourier.european import european
+from solver.limits import DEFAULT_TOLERANCE, SIMULATION_TOLERANCE
 from solver.lrpi.shapes import Basis
 from solver.mesh.goal import Goal, Scheme, band_around, band_of
 from solver.mesh.targets import AtTheMoney, Targets, at_the_money
@@ -22,6 +23,17 @@ from solver.reading.solution import KnownValues
 from solver.stepping.operators import Context
 from solver.stepping.schemes import SCHEMES
 from solver.valuation.strikes import StrikeColumns
+
+
+def is_simulated(model: Model, contract: Contract, method: Method) -> bool:
+    """Whether a simulation is asked for, or is all that can price a contract."""
+    has_formula = contract.has_formula and is_affine(model)
+    return method.type == "monte_carlo" or bool(contract.figure and not has_formula)
+
+
+def default_tolerance(model: Model, contract: Contract, method: Method) -> float:
+    """The tolerance where the caller gives none."""
+    return SIMULATION_TOLERANCE if is_simulated(model, contract, method) else DEFAULT_TOLERANCE
 
 
 class Valuation(NamedTuple):
@@ -58,11 +70,11 @@ class Valuation(NamedTuple):
     @property
     def may_choose(self) -> bool:
         """Whether the method leaves the pricer open."""
-        return self.method.type != "lrpi" and self.method.grid is None
+        return self.method.type in ("auto", "fourier") and self.method.grid is None
 
     @property
     def scheme(self) -> Scheme:
-        _, kernel, time_scheme, grid = vars(self.method).values()
+        kernel, time_scheme, grid = self.method.kernel, self.method.time_scheme, self.method.grid
         sizes = (grid.spot_intervals, grid.variance_intervals, grid.time_steps) if grid else None
         return Scheme(Basis(kernel) if kernel else Basis(), SCHEMES[time_scheme or "bdf2"], sizes)
 
@@ -112,6 +124,14 @@ class Solve(NamedTuple):
     columns: StrikeColumns
 
 
+class Simulation(NamedTuple):
+    """The paths of a price, those to take for its differences, and the steps in each segment."""
+
+    paths: int
+    paths_again: int
+    counts: tuple[int, ...]
+
+
 class Source(NamedTuple):
     """Where a price came from: the contract that was priced in the end, and how.
 
@@ -123,6 +143,7 @@ class Source(NamedTuple):
     solve: Solve | None = None
     is_fourier: bool = False
     shortcut: Shortcut | None = None
+    simulation: Simulation | None = None
 
 
 class Priced(NamedTuple):

@@ -1,0 +1,78 @@
+"""Payoffs on a product of fixings, such as a geometric mean or a forward start's return.
+
+The log of such a figure is a sum of the moves in the log of the spot, each with a weight. So its
+transform is the model's own, with z times that weight in each period.
+"""
+
+import itertools
+import math
+
+import numpy as np
+
+from solver.compiled import Floats
+from solver.contracts.figure import Figure
+from solver.contracts.life import Life
+from solver.market.curve import accrued_at
+from solver.models.heston import Model
+from solver.models.periods import pieces_of
+from solver.models.transform import BESIDE_ONE, Exposure, transform_of
+from solver.reading.reading import BARS, Reading
+
+
+def exposures_of(figure: Figure) -> tuple[Exposure, ...]:
+    """Up to each fixing, the weights of a move in the figure and in the unit that it is paid in."""
+    powers = figure.unit_powers or (0.0,) * len(figure.times)
+    later = ([*itertools.accumulate(each[::-1])][::-1] for each in (figure.weights, powers))
+    return tuple(itertools.starmap(Exposure, zip(figure.times, *later, strict=True)))
+
+
+def at_forwards(figure: Figure, life: Life, spots: Floats) -> tuple[Floats, Floats]:
+    """The figure and its unit from each spot, if every fixing were at its forward."""
+    times = np.array(figure.times)
+    paid = [(each.time, math.log1p(-each.fraction)) for each in life.dividends]
+    dates, losses = np.array([(0.0, 0.0), *paid]).T
+    carries = accrued_at(life.rate, times) - accrued_at(life.dividend_yield, times)
+    carries += np.cumsum(losses)[np.searchsorted(dates, times, side="right") - 1]
+    found, unit = (
+        np.exp(math.fsum(np.multiply(powers, carries))) * spots ** math.fsum(powers)
+        for powers in (figure.weights, figure.unit_powers or (0.0,))
+    )
+    return figure.known * found, figure.unit * unit
+
+
+def add_figure(
+    readings: Floats, model: Model, exposures: tuple[Exposure, ...], amount: float, figures: Floats
+) -> None:
+    """Add an `amount` of the figure itself to readings in it. Its mean is below its forwards'."""
+    found, at_one = Reading(*readings), transform_of(model, np.ones(1, np.complex128), exposures)
+    log, by_variance, by_time = (float(each[0].real) for each in at_one)
+    worth = amount * math.exp(log) * figures
+    found.price[:] += worth
+    found.delta[:] += worth / figures
+    found.theta[:] -= by_time * worth
+    found.by_variance[:] += by_variance * worth
+    if any(piece.model.rho > 0.0 for piece in pieces_of(model, exposures[-1].end)):
+        readings[BARS] += 10.0 * BESIDE_ONE * np.maximum(figures, 1.0)
+
+
+def in_the_spot(
+    readings: Floats, today: Exposure, spots: Floats, figures: Floats, rate: float, growth: float
+) -> Floats:
+    """From readings in a figure, with no rates, to those in the spot, for each unit paid."""
+    found, (_, a, b) = Reading(*readings), today
+    # The weights of the price, delta and gamma in the spot's own delta and gamma.
+    first = np.array([b, a, 0.0])
+    second = np.array([b * b, a * (a + 2.0 * b), a * a]) - first
+    scales = figures ** np.arange(3)[:, None]
+    values = scales * [found.price, found.delta, found.gamma]
+    bars = scales * [found.error, found.delta_error, found.gamma_error]
+    slope, slope_error = first @ values, np.abs(first) @ bars
+    own = found._replace(
+        delta=slope / spots,
+        gamma=second @ values / spots**2,
+        theta=found.theta + rate * found.price - growth * slope,
+        delta_error=slope_error / spots,
+        gamma_error=np.abs(second) @ bars / spots**2,
+        theta_error=found.theta_error + abs(rate) * found.error + abs(growth) * slope_error,
+    )
+    return np.array(own)

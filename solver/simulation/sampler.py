@@ -1,0 +1,93 @@
+"""The means of what a contract pays in several cases, all on the same random numbers."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.compiled import Floats, Indices
+from solver.protocols import Deadline
+from solver.simulation.course import Grid
+from solver.simulation.draws import REPLICATES, Draws, bridge_over
+from solver.simulation.script import Script
+from solver.simulation.settle import Reads, settle
+
+# Student's t for 31 degrees of freedom, at the chance that three standard errors have of holding.
+STANDARD_ERRORS = 3.26
+# An event that no path met may yet have this many over the number of paths as its chance: one that
+# is so likely is missed once in 400 times.
+UNSEEN = 6.0
+# In steps of a path: the work of starting it, of a jump, and of watching a step for walls.
+PATH_WORK, JUMP_WORK, WATCH_WORK = 12.0, 8.0, 1.0
+
+
+class Case(NamedTuple):
+    """Paths from a spot and a variance, `earlier` years ago, with 2^`coarseness` steps as one."""
+
+    coarseness: int
+    spot: float
+    variance: float
+    earlier: float = 0.0
+
+
+class Job(NamedTuple):
+    """What is sampled: a script, less any control variate on the same course."""
+
+    script: Script
+    control: Script | None
+    seed: int
+    deadline: Deadline
+
+
+def noise_of(means: Floats) -> Floats:
+    """The bar of the mean of (..., replicates) means, from their spread."""
+    return np.asarray(STANDARD_ERRORS * means.std(axis=-1, ddof=1) / REPLICATES**0.5)
+
+
+class Sampler:
+    """Some cases, with `counts` steps in each segment at the finest. `work` is that of one path."""
+
+    def __init__(self, job: Job, counts: Indices, cases: Sequence[Case]) -> None:
+        self._job, self._cases, self.counts, self.paths = job, cases, counts, 0
+        script, course = job.script, job.script.course
+        self._bridge, self._block = bridge_over(course.nodes(counts)), course.block_size(counts)
+        self._sums, self.work = np.zeros((2, len(cases), REPLICATES)), 0.0
+        self._grids: dict[tuple[int, float], tuple[Grid, list[Reads]]] = {}
+        for coarseness, _, _, earlier in cases:
+            own = np.maximum(counts >> coarseness, 1)
+            self.work += PATH_WORK + own @ (1.0 + WATCH_WORK * script.watched)
+            self.work += JUMP_WORK * (course.intensities @ course.lengths)
+            if (coarseness, earlier) not in self._grids:
+                grid = Grid(course, own, counts, script.watched, script.blurred, earlier)
+                reads = [each.reads(grid.stops) for each in (script, job.control) if each]
+                self._grids[coarseness, earlier] = grid, reads
+
+    @property
+    def means(self) -> Floats:
+        """(cases, replicates)."""
+        paid, hedged = self._sums * (REPLICATES / self.paths)
+        return np.asarray(paid + hedged if self._job.script.is_bounded_by_hedge else paid)
+
+    @property
+    def lost_tail(self) -> float:
+        """How far the first case's hedge is from its true mean of 0, if it was left out.
+
+        A fat tail that the paths have missed shows there, and in the payments by no more.
+        """
+        hedged = abs(self._sums[1, 0].sum()) / self.paths
+        return 0.0 if self._job.script.is_bounded_by_hedge else float(hedged)
+
+    def extend(self, paths: int) -> None:
+        """Go on to so many paths in all. Only the last count may be other than a power of two."""
+        script, control, seed, deadline = self._job
+        for first in range(self.paths, paths, self._block):
+            draws = Draws(seed, first, min(self._block, paths - first), self._bridge)
+            for k, (coarseness, spot, variance, earlier) in enumerate(self._cases):
+                deadline.check()
+                grid, reads = self._grids[coarseness, earlier]
+                found = grid.paths(spot, variance, draws)
+                paid = settle(found, script.tables, reads[0])
+                if control:
+                    paid -= settle(found, control.tables, reads[1])
+                self._sums[:, k] += paid.reshape(2, -1, REPLICATES).sum(axis=1)
+        self.paths = max(paths, self.paths)
