@@ -79,7 +79,8 @@ def _method(method: Method | None) -> solver.Method:
     if method is None:
         return _AUTO
     grid = solver.Grid(**vars(method.grid)) if method.grid else None
-    return solver.Method(**dict(vars(method), type=method.type or "auto", grid=grid))
+    settings = method.kernel, method.time_scheme, grid, method.seed, method.paths
+    return solver.Method(method.type or "auto", *settings)
 
 
 def read_each(

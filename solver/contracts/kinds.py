@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -39,7 +40,11 @@ def with_strike(option: Product, spot: float) -> Product:
         return option
     if option.forward_start.time <= SAME_TIME:
         return fixed_by(option, 0.0, lambda _: spot)
-    return Unstruck(**dict(vars(option), strike=spot))
+    return _as(Unstruck, option, strike=spot)
+
+
+def _as(kind: type[Option], option: Option, **changes: Any) -> Option:
+    return kind(**vars(option) | changes)
 
 
 def fixing_times(option: Product) -> list[float]:
@@ -60,7 +65,7 @@ def fixed_by(option: Option, until: float, spot_at: Callable[[float], float]) ->
         return option if taken == average else replace(option, average=taken)
     if option.forward_start and fixings:
         strike = max(option.forward_start.moneyness * fixings[0], RANGES["strike"][0])
-        return Option(**dict(vars(option), strike=strike, forward_start=None))
+        return _as(Option, option, strike=strike, forward_start=None)
     return option
 
 
