@@ -23,7 +23,7 @@ from solver.lrpi.interpolation import POINTS, derivative_weights, stencil_start
 from solver.lrpi.jumps import jump_operator
 from solver.lrpi.step_matrix import factorize_step
 from solver.lrpi.transposed import jumps_transposed, mass_entries, stencil_transposed
-from solver.models.heston import jump_law
+from solver.models.heston import jump_law, with_values
 from solver.pde.drops import before_drop
 from solver.stepping.mesh import Space
 from solver.stepping.operators import Context
@@ -87,6 +87,7 @@ class LegMarch:
         self._intensity = 0.0
         if law := jump_law(leg.model):
             self._intensity = law.intensity
+            law = jump_law(with_values(leg.model, jump_intensity=1.0))  # All share one operator.
             self._jumps = context.recent.call(jump_operator, law, *space[:2], context.recent)
 
     def across(

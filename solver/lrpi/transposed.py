@@ -7,6 +7,7 @@ import numpy as np
 
 from solver.compiled import Floats, compiled, inlined
 from solver.linalg.multiply import Rows
+from solver.linalg.simd import LANES, aligned_zeros, clear, fma, load, store
 from solver.lrpi.discs import disc_tables, places
 from solver.lrpi.jumps import JumpOperator
 from solver.lrpi.shapes import EDGE, ENTRIES, WIDTH, Basis
@@ -22,16 +23,32 @@ def mass_entries(basis: Basis, count: int, rows: int) -> Floats:
 
 @compiled
 def stencil_transposed(entries: Floats, fields: Floats) -> Floats:
-    """The product with the transpose of a matrix of 25 entries for each node, such as A or M."""
-    (_, count, rows), out = fields.shape, np.zeros(fields.shape)
-    for f in range(len(fields)):
-        for i in range(count):
-            for a in range(max(EDGE - i, 0), min(count + EDGE - i, WIDTH)):
+    """The product with the transpose of a matrix of 25 entries for each node, such as A or M.
+
+    Eight fields go at a time, one in each lane of a vector.
+    """
+    (size, count, rows), out = fields.shape, np.empty(fields.shape)
+    values, sums = aligned_zeros(count * rows * LANES), aligned_zeros(count * rows * LANES)
+    for begin in range(0, size, LANES):
+        chosen = range(begin, min(begin + LANES, size))
+        for f in chosen:
+            for i in range(count):
                 for j in range(rows):
-                    first, value = min(max(j - EDGE, 0), rows - WIDTH), fields[f, i, j]
+                    values[np.uint64((i * rows + j) * LANES + f - begin)] = fields[f, i, j]
+        clear(sums, 0, len(sums))
+        for i in range(count):
+            for j in range(rows):
+                first = min(max(j - EDGE, 0), rows - WIDTH)
+                value = load(values, (i * rows + j) * LANES)
+                for a in range(max(EDGE - i, 0), min(count + EDGE - i, WIDTH)):
                     for b in range(WIDTH):
                         weight = entries[np.uint64(i), np.uint64(j), np.uint64(a * WIDTH + b)]
-                        out[f, np.uint64(i + a - EDGE), np.uint64(first + b)] += weight * value
+                        to = ((i + a - EDGE) * rows + first + b) * LANES
+                        store(sums, to, fma(weight, value, load(sums, to)))
+        for f in chosen:
+            for i in range(count):
+                for j in range(rows):
+                    out[f, i, j] = sums[np.uint64((i * rows + j) * LANES + f - begin)]
     return out
 
 
