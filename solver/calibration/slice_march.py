@@ -10,7 +10,7 @@ from solver.leveraged.legs import Leg
 from solver.leveraged.payoffs import expected_payoffs
 from solver.lrpi.assembly import stiffness_of
 from solver.lrpi.axis import Axis
-from solver.models.heston import with_values
+from solver.models.heston import jump_law, with_values
 from solver.models.slices import Slice
 from solver.pde.lines import Line, Piecewise
 from solver.stepping.mesh import Space
@@ -35,19 +35,23 @@ def across(
     weights: Floats,
     shapes: Floats | None,
     context: Context,
+    jump_factor: float = 1.0,
 ) -> Floats:
     """The weights after some legs, as (fields, spot nodes, variance nodes).
 
     With `shapes`, (n, spot nodes), the last n fields are the derivatives as each is added to log L.
+    Jumps come `jump_factor` times as often as the legs have them, which changes no step.
     """
     change = None
     if shapes is not None:
         raised = Slice.of(leverage.time, leverage.spots, np.exp(BUMP) * np.array(leverage.levels))
     for leg in legs:
-        levered = leg._replace(model=with_values(leg.model, leverage=(leverage,)))
-        march = LegMarch(levered, space, steps_in(leg), context)
+        model = with_values(leg.model, leverage=(leverage,))
+        if law := jump_law(model):
+            model = with_values(model, jump_intensity=jump_factor * law.intensity)
+        march = LegMarch(leg._replace(model=model), space, steps_in(leg), context)
         if shapes is not None:
-            bumped = stiffness_of(with_values(leg.model, leverage=(raised,)), leg.growth, *space)
+            bumped = stiffness_of(with_values(model, leverage=(raised,)), leg.growth, *space)
             change = (bumped - march.stiffness) / BUMP
         weights = march.across(weights, change, shapes)
     return weights

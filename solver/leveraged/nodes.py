@@ -50,6 +50,7 @@ class Nodes:
         strikes: Floats,
         *,
         follows_leverage: bool = False,
+        variance_width: float = VARIANCE_WIDTH,
     ) -> None:
         self._horizon, self._pieces = maturities[-1], pieces_of(model, maturities[-1])
         self._typical = averaged(self._pieces)
@@ -60,7 +61,7 @@ class Nodes:
         self._spot = Stretch((*_clusters(forwards, deviations), *bends), FAR_WEIGHT)
         mean_variance = min(integrated_variance(model, time) / time for time in sampled)
         self._variance = Stretch(
-            (Cluster(0.0, VARIANCE_WIDTH * max(mean_variance, LEAST_VARIANCE)),)
+            (Cluster(0.0, variance_width * max(mean_variance, LEAST_VARIANCE)),)
         )
         places = [0.0, *forwards, math.log(strikes.min()), math.log(strikes.max())]
         self._low, self._high = min(places), max(places)

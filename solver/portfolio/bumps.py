@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -62,7 +62,8 @@ class Bumps:
 
     def __init__(self, setting: Setting, option: Product, pricer: Pricer) -> None:
         self._setting, self._option, market = setting, option, setting.market
-        refit, cases = setting.refits.refitted(market), cases_at(market.spot, [option])
+        self._refitted = partial(setting.refits.refitted, holds_jumps=True)
+        refit, cases = self._refitted(market), cases_at(market.spot, [option])
         self._base = pricer.revalued(refit.model, refit.market, cases, has_greeks=True)
         self._again = self._base.parts[0].again._replace(fine=AXES)
         self._unit = float(self._base.units[0])
@@ -174,7 +175,7 @@ class Bumps:
     ) -> _Priced:
         """In a moved market. A contract that stood in today does so again."""
         market, again, strike = market or self._setting.market, self._again, self._option.strike
-        refit, (source,) = self._setting.refits.refitted(market, years, shift), again.priced.sources
+        refit, (source,) = self._refitted(market, years, shift), again.priced.sources
         own = contract_of(refit.market, aged_option(self._option, years))
         if source.contract != again.valuation.contract:
             own = source.contract.with_life(own.life)

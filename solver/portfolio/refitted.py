@@ -66,7 +66,7 @@ class Refitted:
     def _unmoved(self) -> Revaluation:
         """The prices under the refit to no move, which lend their meshes to all the others."""
         setting = self._setting
-        refit = setting.refits.refitted(setting.market)
+        refit = setting.refits.refitted(setting.market, holds_jumps=True)
         return setting.pricer.revalued(refit.model, refit.market, self._now, self._meshes)
 
     @cached_property
@@ -102,7 +102,10 @@ class Refitted:
         before, shift = self._unmoved, SmileShift(sizes=(move.shift,)) if move.shift else NO_SHIFT
         refit = setting.refits.refitted(market, move.years, shift)
         after = setting.pricer.revalued(refit.model, refit.market, cases, self._meshes)
-        option, unmoved = self._options[number], setting.refits.refitted(setting.market)
+        option, unmoved = (
+            self._options[number],
+            setting.refits.refitted(setting.market, holds_jumps=True),
+        )
         errors = refit.errors_at(later.maturity) - unmoved.errors_at(option.maturity)
         missed = setting.refits.error_in(option, errors)
         if has_failed := refit.fault(later.maturity) is not None:  # It may be at an earlier expiry.

@@ -2,7 +2,8 @@
 
 L is today's, averaged over the span, times a smooth factor. The unknowns are that factor's logs at
 knots which move with the forward, and a residual is about a relative error in volatility. Nothing
-here switches between rules for a small move, so the result is smooth in it.
+here switches between rules for a small move, so the result is smooth in it. Where a fit is given
+the freedom, the log of a factor on the jumps' intensity is one more unknown, the last.
 """
 
 import math
@@ -22,6 +23,7 @@ from solver.stepping.operators import Context
 
 # The knots, as the asinh of deviations from the forward. Falls have the fatter tail.
 KNOTS = np.linspace(-2.9, 2.4, 24)
+UNKNOWNS = len(KNOTS) + 1
 SPOTS_PER_KNOT = 3  # Of the slice, which has today's detail too.
 LARGEST_LOG = math.log(40.0)  # Of the factor, or of its inverse.
 # A span with no variance to add, such as a weekend after a fall in volatility, ends where prices
@@ -32,6 +34,10 @@ FADING = 8.0  # How fast a strike ceases to count beyond the knots.
 # What a change of 1 in a log costs: in the second difference along the knots, and from the factor
 # of the span before.
 CURVATURE_COST, CHANGE_COST = 2e-3, 2e-3
+JUMP_COST = (
+    1e-2  # The same for the jumps' factor, from 1. It is dearer, so that L does what it can.
+)
+JUMP_BUMP = 1e-3  # Of its log, for a derivative.
 LARGEST_MOVE = 0.7  # Of a log, in one step.
 FRESH = 0.2  # Derivatives are used again until a log has moved by this much.
 LEEWAY = 0.01  # Of the cost. Old derivatives end a little way from its least.
@@ -41,21 +47,27 @@ DEVIATIONS = 1e-5, 5.0
 _SPOTS = np.linspace(KNOTS[0], KNOTS[-1], SPOTS_PER_KNOT * (len(KNOTS) - 1) + 1)
 _SHAPES = FlatEndedSpline(KNOTS, np.eye(len(KNOTS)))
 _AT_SPOTS = _SHAPES(_SPOTS)
+_LOGS = np.eye(UNKNOWNS)
 _PENALTY = np.vstack(
-    (CHANGE_COST * np.eye(len(KNOTS)), CURVATURE_COST * np.diff(np.eye(len(KNOTS)), 2, axis=0))
+    (
+        CHANGE_COST * _LOGS[:-1],
+        CURVATURE_COST * np.diff(_LOGS[:-1], 2, axis=0),
+        JUMP_COST * _LOGS[-1],
+    )
 )
 
 Smile = Callable[[Floats], Floats]  # From the logs of strikes to volatility times root maturity.
 
 
 class Refitted(NamedTuple):
-    """A slice, the logs of its factor, and the march's weights after it.
+    """A slice, the factor on its jumps' intensity, the unknowns, and the march's weights after it.
 
     `miss` is the largest error in a vanilla, and `scale` the price at the money, over the forward.
     `errors` are those of the vanillas that are struck at each node, over their strikes.
     """
 
     leverage: Slice
+    jump_factor: float
     logs: Floats
     weights: Floats
     miss: float
@@ -73,7 +85,10 @@ def mean_leverage(slices: Sequence[Slice], start: float, end: float, log_spots: 
 
 
 class SliceFit:
-    """One span's problem, from the `weights` at its start. `today` has the slices of today's L."""
+    """One span's problem, from the `weights` at its start. `today` has the slices of today's L.
+
+    `freedom` is from 0, which holds the jumps' intensity still, to 1.
+    """
 
     def __init__(
         self,
@@ -83,7 +98,9 @@ class SliceFit:
         space: Space,
         weights: Floats,
         context: Context,
+        freedom: float,
     ) -> None:
+        self._freedom = freedom
         self._span, self._space, self._weights, self._context = span, space, weights, context
         centre, nodes = math.log(span.forward), space.spot.nodes
         deviation = float(np.clip(smile(np.array([centre]))[0], *DEVIATIONS))
@@ -102,8 +119,8 @@ class SliceFit:
 
     def solved(self, before: Floats, precision: float) -> Refitted:
         """From the logs of the span before, until a move would change the residuals by little."""
-        before = np.maximum(before, LOWEST_START)
-        centre = np.append(CHANGE_COST * before, np.zeros(len(KNOTS) - 2))
+        before = np.maximum(before, LOWEST_START) if self._span.start else self._first_logs()
+        centre = np.append(CHANGE_COST * before[:-1], np.zeros(len(KNOTS) - 1))
 
         def residuals_at(logs: Floats, values: Floats) -> Floats:
             return np.append((values[0] - self._wanted) * self._per_price, _PENALTY @ logs - centre)
@@ -131,19 +148,40 @@ class SliceFit:
                 derived_at, jacobian = logs, self._jacobian(values)
         errors = values[0] - self._wanted
         miss = np.abs(errors * np.exp(-np.maximum(self._x, 0.0))).max()
-        return Refitted(self._slice(logs), logs, weights[:1], float(miss), self._scale, errors)
+        factors = self._slice(logs), math.exp(self._freedom * logs[-1])
+        return Refitted(*factors, logs, weights[:1], float(miss), self._scale, errors)
+
+    def _first_logs(self) -> Floats:
+        """An even factor that about meets the first span's price at the money.
+
+        After a large move that may be ten times today's, and from 1 most knots would not be felt.
+        """
+        money, logs = np.abs(self._x).argmin(), np.zeros(UNKNOWNS)
+        found = self._march(logs, with_slopes=False)[1][0, money]
+        if min(found, self._wanted[money]) > 0.0:
+            logs[:-1] = np.clip(math.log(self._wanted[money] / found), LOWEST_START, LARGEST_LOG)
+        return logs
 
     def _jacobian(self, values: Floats) -> Floats:
         return np.vstack(((values[1:] * self._per_price).T, _PENALTY))
 
     def _slice(self, logs: Floats) -> Slice:
-        levels = self._today * np.exp(np.clip(_AT_SPOTS @ logs, -LARGEST_LOG, LARGEST_LOG))
+        levels = self._today * np.exp(np.clip(_AT_SPOTS @ logs[:-1], -LARGEST_LOG, LARGEST_LOG))
         return Slice.of(self._span.end, np.exp(self._log_spots).tolist(), levels.tolist())
 
     def _march(self, logs: Floats, *, with_slopes: bool) -> tuple[Floats, Floats]:
         """The weights at the span's end, and (fields, strikes) the time values that they give."""
-        space, weights, shapes = self._space, self._weights, None
+        space, legs, leverage = self._space, self._span.legs, self._slice(logs)
+
+        def marched(weights: Floats, shapes: Floats | None = None, bump: float = 0.0) -> Floats:
+            factor = math.exp(self._freedom * logs[-1] + bump)
+            return across(legs, leverage, space, weights, shapes, self._context, factor)
+
         if with_slopes:
-            weights, shapes = with_derivatives(weights, len(KNOTS)), self._shapes
-        weights = across(self._span.legs, self._slice(logs), space, weights, shapes, self._context)
+            weights = marched(with_derivatives(self._weights, len(KNOTS)), self._shapes)
+            bumped = marched(self._weights, bump=JUMP_BUMP) if self._freedom else weights[:1]
+            by_jumps = self._freedom * (bumped - weights[:1]) / JUMP_BUMP
+            weights = np.concatenate((weights, by_jumps))
+        else:
+            weights = marched(self._weights)
         return weights, vanilla_values(weights, space.spot, np.exp(space.spot.nodes), self._x < 0.0)

@@ -19,7 +19,8 @@ from solver.contracts.option import Option
 from solver.leveraged.legs import LEAST_KEPT, Leg, legs_of
 from solver.market.curve import Curve, Rate, accrued, knots
 from solver.market.market import Market
-from solver.models.heston import Model, with_values
+from solver.models.heston import Model, periods_of, with_values
+from solver.models.records import PeriodValues
 
 # Each time is at most this multiple of the one before, so that the march crosses it in one step;
 # or this one before such a share of the next maturity, which has little of its variance so early.
@@ -59,6 +60,19 @@ def with_even_rates(market: Market, ends: Sequence[float]) -> Market:
         return curve
 
     return replace(market, rate=evened(market.rate), dividend_yield=evened(market.dividend_yield))
+
+
+def with_jumps_scaled(model: Model, ends: Floats, factors: Floats) -> Model:
+    """The model whose jumps come so many times as often, up to each of the spans' ends."""
+    if np.all(factors == 1.0):
+        return model
+    own, periods = periods_of(model), []
+    for time in sorted({*ends.tolist(), *(each["time"] for each in own)}):
+        held = next((dict(each) for each in own if each["time"] >= time), {})
+        intensity = held.get("jump_intensity", vars(model)["jump_intensity"])
+        factor = float(np.append(factors, 1.0)[np.searchsorted(ends, time)])
+        periods.append(PeriodValues({**held, "time": time, "jump_intensity": factor * intensity}))
+    return with_values(model, periods=tuple(periods))
 
 
 def life_of(market: Market, horizon: float) -> Life:

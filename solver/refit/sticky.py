@@ -1,5 +1,7 @@
 """The models under which each strike and expiry keeps its implied volatility as a market moves."""
 
+import bisect
+import itertools
 import math
 import threading
 from collections.abc import Callable, Iterable, Iterator
@@ -16,14 +18,21 @@ from solver.limits import SAME_TIME
 from solver.market.market import Market, drops_of
 from solver.models.heston import Model, diffusive_variance, jump_law, live_slices, with_values
 from solver.models.leverage import in_units_of, with_volatility_scaled
-from solver.models.periods import aged
+from solver.models.periods import aged, pieces_of
 from solver.models.slices import Slice
 from solver.models.spline import FlatEndedSpline
 from solver.protocols import Arrays, Cache, Deadline, NoDeadline, cache_key
 from solver.refit import hedge
 from solver.refit.shift import SmileShift
-from solver.refit.slices import KNOTS, Refitted, SliceFit
-from solver.refit.spans import Span, life_of, span_ends, spans_of, with_even_rates
+from solver.refit.slices import UNKNOWNS, Refitted, SliceFit
+from solver.refit.spans import (
+    Span,
+    life_of,
+    span_ends,
+    spans_of,
+    with_even_rates,
+    with_jumps_scaled,
+)
 from solver.refit.surface import Surface, log_volatilities
 from solver.stepping.mesh import Space
 from solver.stepping.operators import Context
@@ -31,6 +40,10 @@ from solver.stepping.operators import Context
 EARLIEST = 1e-5  # Years, or five minutes. An earlier expiry has no smile to speak of.
 LEAST_HORIZON = 0.5  # Years. A smile of that expiry reaches as far as a ladder goes.
 SPOT_LEVEL, VARIANCE_LEVEL = 0.0, 0.0  # Of the nodes. Their errors cancel between refits.
+# Of the cluster of variance nodes at 0, as in `Nodes`. Weight on the lowest rows barely diffuses,
+# and leaves a spike at the spot that a march starts from. That error does not cancel: a refit
+# carves today's spike into L and fills in its own, which at a width of 1 takes 9% off a gamma.
+VARIANCE_WIDTH = 0.4
 ROOM = np.exp([-0.2, 0.2])  # The box reaches its usual distance beyond these spots.
 LEAST_DIFFUSION = 2e-3  # A lower volatility leaves a leverage nothing to work on.
 LEAST_VOLATILITY = 0.1  # Of today's. A shift that leaves less is not met.
@@ -38,6 +51,10 @@ LEAST_VOLATILITY = 0.1  # Of today's. A shift that leaves less is not met.
 # are gamma; for the square of a move; and at worst.
 FINEST, PER_SQUARE, COARSEST = 3e-7, 0.05, 3e-4
 WORST_MISS = 0.02  # Of the price at the money: 0.3 points of a volatility of 15%.
+# No leverage takes a vanilla below what the jumps alone give. So where it misses an expiry by the
+# first share of the price at the money, their intensity starts to move too. From the second it is
+# wholly free. Between them it yields by degrees, so that a ladder has no step.
+JUMPS_HOLD, JUMPS_YIELD = 1e-3, 6e-3
 PROBES = np.sinh(np.linspace(-2.5, 2.5, 25))  # Strikes, in deviations from today's spot.
 NO_SHIFT = SmileShift()
 
@@ -74,8 +91,7 @@ class Refit(NamedTuple):
             return None
         return (
             "No leverage gives the implied volatilities of this scenario at "
-            f"{365 * self.times[self._shares(maturity).argmax()]:.3g} days: they admit arbitrage, "
-            "or lie below what the model's jumps alone give."
+            f"{365 * self.times[self._shares(maturity).argmax()]:.3g} days: they admit arbitrage."
         )
 
     def _shares(self, maturity: float) -> Floats:
@@ -129,22 +145,39 @@ class StickyStrike:
         kinks = contract_of(self._market, option).terms().kinks
         return hedge.error_in(kinks, self.probes(option.maturity) / option.strike, errors)
 
-    def refitted(self, market: Market, years: float = 0.0, shift: SmileShift = NO_SHIFT) -> Refit:
-        """The refit to a moved `market`, which is that of `years` from today."""
+    def refitted(
+        self,
+        market: Market,
+        years: float = 0.0,
+        shift: SmileShift = NO_SHIFT,
+        *,
+        holds_jumps: bool = False,
+    ) -> Refit:
+        """The refit to a moved `market`, which is that of `years` from today.
+
+        One for a Greek `holds_jumps`. An exotic feels their intensity even where vanillas do not,
+        and its second differences would show where that starts to move.
+        """
         model = aged(self._model, years) if years else self._model
         if self._ends[-1] - years <= EARLIEST:
             return Refit(model, market, *np.zeros((4, 0)))
         if not self._has_diffusion:
             return self._as_it_is(model, market, self._ends[-1] - years, shift)
 
+        pieces = pieces_of(with_values(model, leverage=()), self._ends[-1] - years)
+        frees_jumps = not holds_jumps and any(jump_law(piece.model) for piece in pieces)
+
         def build() -> Arrays:
-            found = list(self._slices(model, market, years, shift))
-            rows = ((*each.leverage.values(), each.miss, each.scale, each.errors) for each in found)
+            rows = (
+                (*each.leverage.values(), each.jump_factor, each.miss, each.scale, each.errors)
+                for each in self._slices(model, market, years, shift, frees_jumps)
+            )
             return tuple(map(np.array, zip(*rows, strict=True)))
 
-        times, spots, levels, *figures = self._kept(build, _spelled(market), years, shift)
+        kept = self._kept(build, _spelled(market), years, shift, frees_jumps)
+        times, spots, levels, factors, *figures = kept
         slices = map(Slice.of, times.tolist(), (market.spot * spots).tolist(), levels.tolist())
-        model = with_values(model, leverage=tuple(slices))
+        model = with_values(with_jumps_scaled(model, times, factors), leverage=tuple(slices))
         return Refit(model, with_even_rates(market, times.tolist()), times, *figures)
 
     def _as_it_is(self, model: Model, market: Market, horizon: float, shift: SmileShift) -> Refit:
@@ -182,11 +215,12 @@ class StickyStrike:
         if widening != 1.0:
             model = with_volatility_scaled(model, [horizon], [widening])
         times = [first, *(end for end in self._ends if first < end < horizon), horizon]
-        nodes = Nodes(model, life_of(self._market, horizon), times, ROOM)
+        life = life_of(self._market, horizon)
+        nodes = Nodes(model, life, times, ROOM, variance_width=VARIANCE_WIDTH)
         return nodes.space(SPOT_LEVEL, VARIANCE_LEVEL)
 
     def _slices(
-        self, model: Model, market: Market, years: float, shift: SmileShift
+        self, model: Model, market: Market, years: float, shift: SmileShift, frees_jumps: bool
     ) -> Iterator[Refitted]:
         """Each slice in turn, with its spots over the moved one."""
         surface, move = self._surface(), math.log(market.spot / self._market.spot)
@@ -210,14 +244,36 @@ class StickyStrike:
         size = math.hypot(move, shift.size)
         precision = min(FINEST + PER_SQUARE * size**2, COARSEST)
         today, context = live_slices(in_units_of(model, market.spot)), Context(None, self._deadline)
-        weights, logs = todays_weights(space, model.v0)[:1], np.zeros(len(KNOTS))
-        for span, share in zip(spans, shares, strict=True):
-            fit = SliceFit(span, partial(smile, span), today, space, weights, context)
-            found = fit.solved(logs, precision)
-            weights, logs = found.weights, found.logs
+
+        def fitted(run: list[Span], start: tuple[Floats, Floats], freedom: float) -> list[Refitted]:
+            (weights, logs), found = start, []
+            for span in run:
+                fit = SliceFit(span, partial(smile, span), today, space, weights, context, freedom)
+                found.append(fit.solved(logs, precision))
+                weights, logs = found[-1].weights, found[-1].logs
+            return found
+
+        slices: list[Refitted] = []
+        start = todays_weights(space, model.v0)[:1], np.zeros(UNKNOWNS)
+        for run in self._runs(spans, years):
+            found = fitted(run, start, 0.0)
+            excess = found[-1].miss / found[-1].scale - JUMPS_HOLD
+            if frees_jumps and excess > 0.0:
+                freed = fitted(run, start, min(excess / (JUMPS_YIELD - JUMPS_HOLD), 1.0))
+                found = min(found, freed, key=lambda each: each[-1].miss)
+            slices += found
+            start = found[-1].weights, np.append(found[-1].logs[:-1], 0.0)
+        for span, share, each in zip(spans, shares, slices, strict=True):
             probes = np.log(self.probes(years + span.end) / market.spot)
-            found = found._replace(errors=FlatEndedSpline(space.spot.nodes, found.errors)(probes))
-            yield found if share >= LEAST_VOLATILITY else found._replace(miss=math.inf)
+            errors = FlatEndedSpline(space.spot.nodes, each.errors)(probes)
+            miss = each.miss if share >= LEAST_VOLATILITY else math.inf
+            yield each._replace(errors=errors, miss=miss)
+
+    def _runs(self, spans: list[Span], years: float) -> list[list[Span]]:
+        """The spans up to each maturity, from the one before."""
+        lefts = [maturity - years for maturity in self._maturities]
+        runs = itertools.groupby(spans, lambda span: bisect.bisect_left(lefts, span.end))
+        return [list(run) for _, run in runs]
 
     def _ends_after(self, years: float) -> list[float]:
         """The spans' ends keep their dates. A first span that is all but over joins the next."""

@@ -13,6 +13,7 @@ from solver import (
     Curve,
     Dividend,
     Heston,
+    Kou,
     Market,
     Option,
     implied_volatility,
@@ -93,12 +94,9 @@ def change(request):
     return lambda **move: both(**move) - still
 
 
-def test_a_vanilla_has_blacks_delta_and_gamma(change, request):
+def test_a_vanilla_has_blacks_delta_and_gamma(change):
     up, down = change(spot=100.5), change(spot=99.5)
     assert (up - down)[0] == pytest.approx((up - down)[1], abs=0.005)
-    if "jumps" in request.node.name:
-        reason = "a known fault: under jumps, the short gamma at the money is 9% low"
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
     assert (up + down)[0] == pytest.approx((up + down)[1], rel=0.08)
 
 
@@ -119,6 +117,40 @@ def test_a_vanilla_has_blacks_delta_and_gamma(change, request):
 def test_a_vanilla_changes_as_by_black(change, move):
     refitted, wanted = change(**move)
     assert refitted == pytest.approx(wanted, rel=0.03)
+
+
+CRASHES = Bates(0.012, 2.0, 0.03, 0.5, -0.7, 0.25, -0.15, 0.12)
+
+
+def volatilities_under(model, market, strikes):
+    puts = price_chain(model, market, "put", "european", strikes, 0.1, tolerance=3e-6).price
+    return implied_volatility(puts, market, "put", "european", strikes, 0.1)
+
+
+@pytest.mark.parametrize(
+    ("model", "spot"),
+    [
+        (CRASHES, 105),
+        pytest.param(CRASHES, 80, marks=pytest.mark.ci),
+        pytest.param(
+            Kou(0.02, 2, 0.03, 0.4, -0.6, 1.5, 0.25, 0.03, 0.07), 110, marks=pytest.mark.ci
+        ),
+    ],
+)
+def test_a_smile_is_met_where_it_lies_far_from_what_the_jumps_give(model, spot):
+    strikes = spot * np.array([0.92, 0.96, 1.0])
+    refit = StickyStrike(model, MARKET, [0.1]).refitted(replace(MARKET, spot=spot))
+    assert refit.fault(0.1) is None
+    found = volatilities_under(refit.model, refit.market, strikes)
+    assert found == pytest.approx(volatilities_under(model, MARKET, strikes), rel=0.01)
+
+
+def test_jumps_keep_their_intensity_where_a_leverage_will_do_and_for_any_greek():
+    sticky = StickyStrike(CRASHES, MARKET, [0.1])
+    assert not sticky.refitted(replace(MARKET, spot=99)).model.periods
+    held = sticky.refitted(replace(MARKET, spot=105), holds_jumps=True)
+    assert not held.model.periods
+    assert held.fault(0.1)
 
 
 def test_with_cash_dividends_it_is_the_volatility_of_the_spot_that_holds():
