@@ -1,9 +1,9 @@
 """An option's Greeks under sticky strike, by differences between refits on one mesh."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
-from functools import cache, cached_property, partial
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from solver.compiled import Floats
 from solver.contracts.kinds import Product, contract_of
 from solver.contracts.outlook import aged_option, is_ended_or_hit, next_fixing
 from solver.market.market import DAY, Market
-from solver.mesh.layout import AXES
+from solver.mesh.layout import AXES, Axes
 from solver.models.leverage import in_units_of
 from solver.portfolio.ageing import after_dividends, aged_market
 from solver.portfolio.carry import PERCENT, POINT, carries_for
@@ -24,14 +24,14 @@ from solver.portfolio.repricing import (
     VEGA,
     allowed_errors,
 )
-from solver.portfolio.revaluation import Pricer, cases_at
+from solver.portfolio.revaluation import COARSE, Pricer, cases_at
 from solver.portfolio.setting import Setting
 from solver.reading.reading import Reading
 from solver.refit.shift import SmileShift
 from solver.refit.sticky import NO_SHIFT
 
 # The first steps, in the spot and in years. They are only halved, so that contracts share them.
-SPOT_STEP, TIME_STEP = 0.005, DAY / 4
+SPOT_STEP, TIME_STEP = 0.0025, DAY / 4
 # A step is at most this share of a deviation or of the maturity. It is halved so many times more if
 # the differences then miss their target.
 STEP_SHARE, MOST_HALVINGS = 1 / 8, 3
@@ -62,25 +62,32 @@ class Bumps:
 
     def __init__(self, setting: Setting, option: Product, pricer: Pricer) -> None:
         self._setting, self._option, market = setting, option, setting.market
-        self._refitted = partial(setting.refits.refitted, holds_jumps=True)
-        refit, cases = self._refitted(market), cases_at(market.spot, [option])
+        self._refits = setting.greek_refits
+        refit, cases = self._refits.refitted(market), cases_at(market.spot, [option])
         self._base = pricer.revalued(refit.model, refit.market, cases, has_greeks=True)
         self._again = self._base.parts[0].again._replace(fine=AXES)
         self._unit = float(self._base.units[0])
+        self._unmoved = cache(lambda fine: self._priced(fine=fine))
         self._at_spot = cache(lambda by: self._priced(replace(market, spot=market.spot * (1 + by))))
 
-    def greeks(self) -> Floats:
-        """(3, 4): `Greeks.values`, their bars from the mesh and the step, and from the refits."""
+    def greeks(self, wanted: Collection[int] = (DELTA, GAMMA, THETA, VEGA)) -> Floats:
+        """(3, 4): `Greeks.values`, their bars from the mesh and the step, and from the refits.
+
+        One that is not `wanted` may be left at 0, with an infinite bar.
+        """
         found = np.zeros((3, 4))
-        up, down = (self._priced(shift=SmileShift(sizes=(by,))) for by in (BUMP, -BUMP))
-        found[:, VEGA] = self._sum(np.array([0.5, -0.5]) * POINT / BUMP, [up, down])
+        found[1] = np.inf
+        if VEGA in wanted:
+            up, down = (self._priced(shift=SmileShift(sizes=(by,))) for by in (BUMP, -BUMP))
+            found[:, VEGA] = self._sum(np.array([0.5, -0.5]) * POINT / BUMP, [up, down])
         sizes, maturity = self._again.valuation.sizes, self._option.maturity
         longest = min(STEP_SHARE**2 * maturity, next_fixing(self._option) / 4)
         for rows, differences, step in (
             ([DELTA, GAMMA], self._by_spot, _halved(SPOT_STEP, STEP_SHARE * sizes.deviation)),
             ([THETA], self._by_time, _halved(TIME_STEP, longest)),
         ):
-            found[:, rows] = self._narrowed(rows, differences, step)
+            if any(row in wanted for row in rows):
+                found[:, rows] = self._narrowed(rows, differences, step)
         found[-1] += MARCH_SHARE * self.allowed(found[0])
         return found
 
@@ -131,13 +138,16 @@ class Bumps:
         return np.transpose(found)
 
     def buckets(self, vega: float) -> Floats:
-        """Vega by pillar: the differences between shifts of each pillar and all later ones."""
+        """Vega by pillar: the differences between shifts of each pillar and all later ones.
+
+        They only share out `vega`, so the coarsest mesh will do.
+        """
         pillars = self._setting.plan.pillars
         from_each = np.zeros(len(pillars) + 1)
         from_each[0] = vega
         for k in range(1, int(np.searchsorted(pillars[:-1], self._option.maturity)) + 1):
             ramp = SmileShift(pillars[k - 1 : k + 1], (0.0, BUMP))
-            from_each[k] = self._change(shift=ramp) * POINT / BUMP
+            from_each[k] = self._change(shift=ramp, fine=COARSE) * POINT / BUMP
         return np.asarray(-np.diff(from_each))
 
     def rho_dividend_and_skew(self) -> tuple[float, float, float]:
@@ -154,34 +164,37 @@ class Bumps:
         """A weighted sum of prices, and its bars from the mesh and from the refits, in currency."""
         readings, errors = map(np.array, zip(*priced, strict=True))
         value = weights @ [Reading(*each).price[0] for each in readings]
-        of_refits = self._setting.refits.error_in(self._option, weights @ errors)
+        of_refits = self._refits.error_in(self._option, weights @ errors)
         return np.multiply(self._unit, [value, error_of_sum(weights, readings)[0], of_refits])
 
-    def _change(self, market: Market | None = None, shift: SmileShift = NO_SHIFT) -> float:
-        moved = Reading(*self._priced(market, shift=shift, is_checked=False).reading)
-        return self._unit * float(moved.price[0] - self._unmoved)
-
-    @cached_property
-    def _unmoved(self) -> float:
-        return float(Reading(*self._priced(is_checked=False).reading).price[0])
+    def _change(
+        self, market: Market | None = None, shift: SmileShift = NO_SHIFT, fine: Axes = AXES
+    ) -> float:
+        """In currency, on the one mesh that is `fine` along some axes."""
+        moved, unmoved = self._priced(market, shift=shift, fine=fine), self._unmoved(fine)
+        after, before = (float(Reading(*each.reading).price[0]) for each in (moved, unmoved))
+        return self._unit * (after - before)
 
     def _priced(
         self,
         market: Market | None = None,
         years: float = 0.0,
         shift: SmileShift = NO_SHIFT,
-        *,
-        is_checked: bool = True,
+        fine: Axes | None = None,
     ) -> _Priced:
-        """In a moved market. A contract that stood in today does so again."""
+        """In a moved market. A contract that stood in today does so again.
+
+        It is solved on the whole ladder of meshes, or with no bars on the one that is `fine`.
+        """
         market, again, strike = market or self._setting.market, self._again, self._option.strike
-        refit, (source,) = self._refitted(market, years, shift), again.priced.sources
+        refit, (source,) = self._refits.refitted(market, years, shift), again.priced.sources
         own = contract_of(refit.market, aged_option(self._option, years))
         if source.contract != again.valuation.contract:
             own = source.contract.with_life(own.life)
         priced = again.priced._replace(sources=[source._replace(contract=own)])
         moved = again._replace(spots=np.full(1, market.spot / strike), priced=priced)
-        reading = moved.readings(in_units_of(refit.model, strike), is_checked=is_checked)
+        moved = moved if fine is None else moved._replace(fine=fine)
+        reading = moved.readings(in_units_of(refit.model, strike), is_checked=fine is None)
         return _Priced(reading, refit.errors_at(self._option.maturity - years))
 
 

@@ -51,14 +51,15 @@ class Refitted:
         return Greeks(values, errors, with_sum(buckets, values[VEGA]), *others)
 
     def _greeks_of(self, k: int, bumps: Bumps) -> tuple[Floats, Floats]:
-        """One option's `Greeks.values` and bars, from a finer mesh too if that meets a target."""
+        """One option's `Greeks.values` and bars, from a finer mesh for any that misses."""
         values, errors, of_refits = found = bumps.greeks()
         # A mesh need not be much surer than the refits are.
         allowed = bumps.allowed(values)
         room = np.maximum(allowed - of_refits, 0.5 * np.maximum(allowed, of_refits))
-        if (miss := (errors / room).max()) > 1.0 and self.today.converged[k]:
-            tighter = tighter_by(self._setting.pricer, miss)
-            finer = Bumps(self._setting, self._options[k], tighter).greeks()
+        if (misses := errors / room).max() > 1.0 and self.today.converged[k]:
+            tighter = tighter_by(self._setting.pricer, misses.max())
+            wanted = np.flatnonzero(misses > 1.0).tolist()
+            finer = Bumps(self._setting, self._options[k], tighter).greeks(wanted)
             values, errors, of_refits = np.where(finer[1] < errors, finer, found)
         return values, errors + of_refits
 
@@ -66,7 +67,7 @@ class Refitted:
     def _unmoved(self) -> Revaluation:
         """The prices under the refit to no move, which lend their meshes to all the others."""
         setting = self._setting
-        refit = setting.refits.refitted(setting.market, holds_jumps=True)
+        refit = setting.refits.refitted(setting.market)
         return setting.pricer.revalued(refit.model, refit.market, self._now, self._meshes)
 
     @cached_property
@@ -90,7 +91,7 @@ class Refitted:
         """Of one option, at the spot of the move's own market."""
         setting, market, since = self._setting, move.market, np.full(1, number)
         cases, today, first = cases_at(market.spot, [later]), self.today, np.zeros(1, int)
-        if has_own_volatility(later):
+        if once_hit(self._options[number]) and has_own_volatility(later):
             found = self._plain.changes(move, Outlook(cases, since, first))
             gap = self._plain.today.price[since] - today.price[since]
             error = found.error + self._plain.today.error[since] + today.error[since]
@@ -102,10 +103,7 @@ class Refitted:
         before, shift = self._unmoved, SmileShift(sizes=(move.shift,)) if move.shift else NO_SHIFT
         refit = setting.refits.refitted(market, move.years, shift)
         after = setting.pricer.revalued(refit.model, refit.market, cases, self._meshes)
-        option, unmoved = (
-            self._options[number],
-            setting.refits.refitted(setting.market, holds_jumps=True),
-        )
+        option, unmoved = self._options[number], setting.refits.refitted(setting.market)
         errors = refit.errors_at(later.maturity) - unmoved.errors_at(option.maturity)
         missed = setting.refits.error_in(option, errors)
         if has_failed := refit.fault(later.maturity) is not None:  # It may be at an earlier expiry.

@@ -59,13 +59,16 @@ class Setting:
     def __init__(self, model: Model, market: Market, plan: Plan, pricer: Pricer) -> None:
         self.model, self.market, self.plan, self.pricer = model, market, plan, pricer
         self.refits = self.smile_to(plan.refitted_expiries)
+        self.greek_refits = self.smile_to(plan.refitted_expiries, for_greeks=True)
 
     @cached_property
     def scaling(self) -> VolatilityScaling:
         """How the model's own volatility is shifted."""
         return VolatilityScaling(self.model, self.market, self.plan.pillars, self.pricer)
 
-    def smile_to(self, maturities: Sequence[float]) -> StickyStrike:
+    def smile_to(self, maturities: Sequence[float], *, for_greeks: bool = False) -> StickyStrike:
         """Today's implied volatilities, up to the last of some maturities."""
         _, cache, deadline = self.pricer
-        return StickyStrike(self.model, self.market, maturities, cache, deadline)
+        return StickyStrike(
+            self.model, self.market, maturities, cache, deadline, for_greeks=for_greeks
+        )

@@ -22,7 +22,7 @@ from solver.stepping.mesh import Space
 from solver.stepping.operators import Context
 
 # The knots, as the asinh of deviations from the forward. Falls have the fatter tail.
-KNOTS = np.linspace(-2.9, 2.4, 24)
+KNOTS = np.linspace(-2.9, 2.4, 31)
 UNKNOWNS = len(KNOTS) + 1
 SPOTS_PER_KNOT = 3  # Of the slice, which has today's detail too.
 LARGEST_LOG = math.log(40.0)  # Of the factor, or of its inverse.

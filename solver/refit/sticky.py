@@ -18,7 +18,7 @@ from solver.limits import SAME_TIME
 from solver.market.market import Market, drops_of
 from solver.models.heston import Model, diffusive_variance, jump_law, live_slices, with_values
 from solver.models.leverage import in_units_of, with_volatility_scaled
-from solver.models.periods import aged, pieces_of
+from solver.models.periods import aged
 from solver.models.slices import Slice
 from solver.models.spline import FlatEndedSpline
 from solver.protocols import Arrays, Cache, Deadline, NoDeadline, cache_key
@@ -39,17 +39,19 @@ from solver.stepping.operators import Context
 
 EARLIEST = 1e-5  # Years, or five minutes. An earlier expiry has no smile to speak of.
 LEAST_HORIZON = 0.5  # Years. A smile of that expiry reaches as far as a ladder goes.
-SPOT_LEVEL, VARIANCE_LEVEL = 0.0, 0.0  # Of the nodes. Their errors cancel between refits.
+# The levels of the spot's nodes and of the variance's, for a scenario and for a Greek.
+LEVELS, GREEK_LEVELS = (0.0, 0.0), (0.5, 0.3)
 # Of the cluster of variance nodes at 0, as in `Nodes`. Weight on the lowest rows barely diffuses,
 # and leaves a spike at the spot that a march starts from. That error does not cancel: a refit
-# carves today's spike into L and fills in its own, which at a width of 1 takes 9% off a gamma.
-VARIANCE_WIDTH = 0.4
+# carves today's spike into L and fills in its own. At a width of 1, a gamma is up to 14% off.
+VARIANCE_WIDTH = 0.15
 ROOM = np.exp([-0.2, 0.2])  # The box reaches its usual distance beyond these spots.
 LEAST_DIFFUSION = 2e-3  # A lower volatility leaves a leverage nothing to work on.
 LEAST_VOLATILITY = 0.1  # Of today's. A shift that leaves less is not met.
 # Of a refit, as a relative error in volatility: for the smallest moves, whose second differences
 # are gamma; for the square of a move; and at worst.
 FINEST, PER_SQUARE, COARSEST = 3e-7, 0.05, 3e-4
+ON_THE_WAY = 10.0  # A scenario's span before a maturity may be so much rougher. The next mends it.
 WORST_MISS = 0.02  # Of the price at the money: 0.3 points of a volatility of 15%.
 # No leverage takes a vanilla below what the jumps alone give. So where it misses an expiry by the
 # first share of the price at the money, their intensity starts to move too. From the second it is
@@ -107,6 +109,9 @@ class StickyStrike:
 
     They are met at each of `maturities`, in years, and at some times before. A refit has its own
     slices, so compare it with that of today's market, and not with `model`.
+
+    Refits `for_greeks` have finer nodes, and hold the jumps' intensity still. An exotic feels that
+    even where vanillas do not, and its second differences would show where it starts to move.
     """
 
     def __init__(
@@ -116,8 +121,10 @@ class StickyStrike:
         maturities: Iterable[float],
         cache: Cache | None = None,
         deadline: Deadline | None = None,
+        *,
+        for_greeks: bool = False,
     ) -> None:
-        self._model, self._market = model, market
+        self._model, self._market, self._for_greeks = model, market, for_greeks
         self._cache, self._deadline = cache, deadline or NoDeadline()
         self._maturities = sorted({max(float(each), EARLIEST) for each in maturities}) or [
             LEAST_HORIZON
@@ -126,7 +133,7 @@ class StickyStrike:
         self._horizon = max(self._ends[-1], LEAST_HORIZON)
         variance = diffusive_variance(in_units_of(model, market.spot), self._ends[-1])
         self._has_diffusion = variance > LEAST_DIFFUSION**2 * self._ends[-1]
-        self._key = cache_key("transform", model, _spelled(market), self._maturities)
+        self._key = cache_key("transform", model, _spelled(market), self._maturities, for_greeks)
         self._found: dict[str, Arrays] = {}
         self._locks: dict[str, threading.Lock] = {}
 
@@ -145,36 +152,22 @@ class StickyStrike:
         kinks = contract_of(self._market, option).terms().kinks
         return hedge.error_in(kinks, self.probes(option.maturity) / option.strike, errors)
 
-    def refitted(
-        self,
-        market: Market,
-        years: float = 0.0,
-        shift: SmileShift = NO_SHIFT,
-        *,
-        holds_jumps: bool = False,
-    ) -> Refit:
-        """The refit to a moved `market`, which is that of `years` from today.
-
-        One for a Greek `holds_jumps`. An exotic feels their intensity even where vanillas do not,
-        and its second differences would show where that starts to move.
-        """
+    def refitted(self, market: Market, years: float = 0.0, shift: SmileShift = NO_SHIFT) -> Refit:
+        """The refit to a moved `market`, which is that of `years` from today."""
         model = aged(self._model, years) if years else self._model
         if self._ends[-1] - years <= EARLIEST:
             return Refit(model, market, *np.zeros((4, 0)))
         if not self._has_diffusion:
             return self._as_it_is(model, market, self._ends[-1] - years, shift)
 
-        pieces = pieces_of(with_values(model, leverage=()), self._ends[-1] - years)
-        frees_jumps = not holds_jumps and any(jump_law(piece.model) for piece in pieces)
-
         def build() -> Arrays:
             rows = (
                 (*each.leverage.values(), each.jump_factor, each.miss, each.scale, each.errors)
-                for each in self._slices(model, market, years, shift, frees_jumps)
+                for each in self._slices(model, market, years, shift)
             )
             return tuple(map(np.array, zip(*rows, strict=True)))
 
-        kept = self._kept(build, _spelled(market), years, shift, frees_jumps)
+        kept = self._kept(build, _spelled(market), years, shift)
         times, spots, levels, factors, *figures = kept
         slices = map(Slice.of, times.tolist(), (market.spot * spots).tolist(), levels.tolist())
         model = with_values(with_jumps_scaled(model, times, factors), leverage=tuple(slices))
@@ -217,10 +210,10 @@ class StickyStrike:
         times = [first, *(end for end in self._ends if first < end < horizon), horizon]
         life = life_of(self._market, horizon)
         nodes = Nodes(model, life, times, ROOM, variance_width=VARIANCE_WIDTH)
-        return nodes.space(SPOT_LEVEL, VARIANCE_LEVEL)
+        return nodes.space(*(GREEK_LEVELS if self._for_greeks else LEVELS))
 
     def _slices(
-        self, model: Model, market: Market, years: float, shift: SmileShift, frees_jumps: bool
+        self, model: Model, market: Market, years: float, shift: SmileShift
     ) -> Iterator[Refitted]:
         """Each slice in turn, with its spots over the moved one."""
         surface, move = self._surface(), math.log(market.spot / self._market.spot)
@@ -249,7 +242,8 @@ class StickyStrike:
             (weights, logs), found = start, []
             for span in run:
                 fit = SliceFit(span, partial(smile, span), today, space, weights, context, freedom)
-                found.append(fit.solved(logs, precision))
+                is_exact = self._for_greeks or span is run[-1]
+                found.append(fit.solved(logs, precision * (1.0 if is_exact else ON_THE_WAY)))
                 weights, logs = found[-1].weights, found[-1].logs
             return found
 
@@ -258,7 +252,8 @@ class StickyStrike:
         for run in self._runs(spans, years):
             found = fitted(run, start, 0.0)
             excess = found[-1].miss / found[-1].scale - JUMPS_HOLD
-            if frees_jumps and excess > 0.0:
+            has_jumps = any(jump_law(leg.model) for span in run for leg in span.legs)
+            if excess > 0.0 and has_jumps and not self._for_greeks:
                 freed = fitted(run, start, min(excess / (JUMPS_YIELD - JUMPS_HOLD), 1.0))
                 found = min(found, freed, key=lambda each: each[-1].miss)
             slices += found

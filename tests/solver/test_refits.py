@@ -146,9 +146,9 @@ def test_a_smile_is_met_where_it_lies_far_from_what_the_jumps_give(model, spot):
 
 
 def test_jumps_keep_their_intensity_where_a_leverage_will_do_and_for_any_greek():
-    sticky = StickyStrike(CRASHES, MARKET, [0.1])
-    assert not sticky.refitted(replace(MARKET, spot=99)).model.periods
-    held = sticky.refitted(replace(MARKET, spot=105), holds_jumps=True)
+    given = CRASHES, MARKET, [0.1]
+    assert not StickyStrike(*given).refitted(replace(MARKET, spot=99)).model.periods
+    held = StickyStrike(*given, for_greeks=True).refitted(replace(MARKET, spot=105))
     assert not held.model.periods
     assert held.fault(0.1)
 
