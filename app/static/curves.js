@@ -6,6 +6,7 @@ const POINTS = 81;
 // Under a leverage every curve takes solves of its own, and the eye needs no more than this.
 const [LEVERAGED_POINTS, LEVERAGED_TOLERANCE] = [41, 5e-4];
 const [NOTE_LOW, NOTE_HIGH] = [0.4, 1.3]; // Of the initial spot. A note's levels lie between them.
+const [SIMULATED_POINTS, SIMULATED_TOLERANCE] = [13, 2e-3]; // Each is a simulation, on the same paths.
 const YEAR_MS = 365 * 864e5;
 
 /** Levels around the spot, the strike and any barrier, out to about `deviations` standard deviations. */
@@ -42,7 +43,7 @@ function payoffOf({ type, strike, upper_strike, payoff, cash = 1, barrier }, spo
   return gain < 0 ? 0 : ({ cash_or_nothing: cash, asset_or_nothing: spot }[payoff] ?? gain);
 }
 
-export async function drawSpotCurves(request, post) {
+async function drawSpotCurves(request, post) {
   const { upper_strike, payoff, cash, barrier } = request.option;
   const spots = ladder(request, 2, request.model.leverage ? LEVERAGED_POINTS : POINTS);
   const tolerance = request.model.leverage ? Math.max(request.tolerance ?? 0, LEVERAGED_TOLERANCE) : request.tolerance;
@@ -57,7 +58,20 @@ export async function drawSpotCurves(request, post) {
   draw("plot-gamma", "Spot", spots, both((result) => result.greeks.gamma));
 }
 
-export async function drawBoundary(request, post) {
+/** One contract's price and Greeks at some spots, to no finer a tolerance than `coarse`. Its lines have this `label`. */
+async function drawAtSpots(request, post, label, spots, coarse) {
+  const tolerance = Math.max(request.tolerance ?? 0, coarse);
+  const requests = spots.map((spot) => ({ ...request, tolerance, market: { ...request.market, spot } }));
+  const { results, note } = await resultsOf(post("price/batch", { requests }));
+  const line = (read) => ({ [label]: results.map((result) => (result ? read(result) : null)) });
+  draw("plot-price", "Spot", spots, line((result) => result.price), note);
+  draw("plot-delta", "Spot", spots, line((result) => result.greeks.delta));
+  draw("plot-gamma", "Spot", spots, line((result) => result.greeks.gamma));
+}
+
+const drawAsian = (request, post) => drawAtSpots(request, post, "This option", ladder(request, 1.5, SIMULATED_POINTS), SIMULATED_TOLERANCE);
+
+async function drawBoundary(request, post) {
   const { exercise_boundary: all, warnings } = await post("price", { ...request, outputs: ["exercise_boundary"] });
   if (!all) return draw("plot-boundary", "Time", [], {}, warnings.find((each) => each.startsWith("exercise_boundary"))?.replace("exercise_boundary:", "There is"));
   // An American's boundary may jump to the strike at expiry, which a line would misdraw.
@@ -73,23 +87,17 @@ export async function drawBoundary(request, post) {
 }
 
 /** A note's value and Greeks against the spot, and its chance of ending at each observation. */
-export async function drawNote(request, post) {
+async function drawNote(request, post) {
   const { initial_spot } = request.note;
   const spots = Array.from({ length: LEVERAGED_POINTS }, (_, k) => initial_spot * (NOTE_LOW + ((NOTE_HIGH - NOTE_LOW) * k) / (LEVERAGED_POINTS - 1)));
-  const tolerance = Math.max(request.tolerance ?? 0, LEVERAGED_TOLERANCE);
   const { redemption } = await post("price", { ...request, outputs: ["redemption"] });
   const chances = redemption.probabilities.map((chance) => 100 * chance);
   const about = `It is expected to live ${redemption.expected_life.toFixed(2)} years. The chance of a loss is ${(100 * redemption.loss_probability).toFixed(1)}%.`;
   draw("plot-redemption", "Observation to come", chances.map((_, k) => k + 1), { Chance: chances }, about, true);
-  const requests = spots.map((spot) => ({ ...request, tolerance, market: { ...request.market, spot } }));
-  const { results, note } = await resultsOf(post("price/batch", { requests }));
-  const line = (read) => ({ "This note": results.map((result) => (result ? read(result) : null)) });
-  draw("plot-price", "Spot", spots, line((result) => result.price), note);
-  draw("plot-delta", "Spot", spots, line((result) => result.greeks.delta));
-  draw("plot-gamma", "Spot", spots, line((result) => result.greeks.gamma));
+  await drawAtSpots(request, post, "This note", spots, LEVERAGED_TOLERANCE);
 }
 
-export async function drawSmile(request, post) {
+async function drawSmile(request, post) {
   const strikes = ladder(european(request), 2, 41);
   const options = strikes.map((strike) => european(request, { strike, type: strike < request.market.spot ? "put" : "call" }).option);
   const { option, ...shared } = request;
@@ -97,4 +105,13 @@ export async function drawSmile(request, post) {
   const smile = results.map((result) => (result?.implied_volatility == null ? null : 100 * result.implied_volatility));
   if (smile.every((value) => value == null)) draw("plot-smile", "Strike", [], {}, "No price here has a time value.");
   else draw("plot-smile", "Strike", strikes, { Volatility: smile }, note);
+}
+
+const AGAINST_SPOT = ["price", "delta", "gamma"];
+
+/** What draws a request's curves, each with the names of its figures. A forward start has no strike yet to draw around. */
+export function curvesOf({ note, option }) {
+  if (note) return [[drawNote, ...AGAINST_SPOT, "redemption"]];
+  if (option.average) return [[drawAsian, ...AGAINST_SPOT]];
+  return option.forward_start ? [] : [[drawSpotCurves, ...AGAINST_SPOT], [drawBoundary, "boundary"], [drawSmile, "smile"]];
 }

@@ -1,8 +1,8 @@
 // From a change in the form to a new price and new curves. Text is only ever set as text.
 
-import { drawBoundary, drawNote, drawSmile, drawSpotCurves } from "./curves.js";
+import { curvesOf } from "./curves.js";
 import { acceptFiles } from "./drops.js";
-import { byId, say, showList } from "./fields.js";
+import { byId, count, say, showList } from "./fields.js";
 import { buildFit } from "./fit.js";
 import { buildForm, pricing, readRequest, writeLink } from "./form.js";
 import { buildRisk } from "./risk.js";
@@ -13,6 +13,12 @@ const PAUSE_MS = 200;
 let timer;
 
 const barOf = (error) => `± ${error && error < 1e-6 ? error.toExponential(1) : Number(error.toPrecision(2))}`;
+
+function methodOf({ type, shortcut, grid, paths }) {
+  if (shortcut) return `The ${shortcut}`;
+  if (type === "monte_carlo") return `Simulation, ${count(paths ?? 0, "path")}`;
+  return type === "lrpi" ? `LRPI${grid ? ` ${Object.values(grid).join("×")}` : ""}` : "Fourier";
+}
 
 function curlLine(request) {
   const key = apiKey() ? ' -H "X-API-Key: $JUMPMESH_API_KEY"' : "";
@@ -27,8 +33,7 @@ function showPrice({ price, error_estimate: error, converged, greeks, greek_erro
   for (const [name, value] of Object.entries(greeks)) say(name, `${value.toPrecision(4)} ${barOf(greek_errors[name])}`);
   say("elapsed", `${elapsed_ms.toFixed(elapsed_ms < 10 ? 2 : 0)} ms`);
   say("cache", cache.tier ? `${cache.hit}, from ${cache.tier}` : "not used");
-  const grid = method.grid ? ` ${Object.values(method.grid).join("×")}` : "";
-  say("method", method.shortcut ? `The ${method.shortcut}` : method.type === "lrpi" ? `LRPI${grid}` : "Fourier");
+  say("method", methodOf(method));
   showList("warnings", warnings.map(pricing.warned));
   for (const id of ["headline", "answer"]) byId(id).setAttribute("aria-busy", false);
 }
@@ -37,7 +42,8 @@ async function refresh(request) {
   writeLink();
   const faults = await pricing.attempt("", async (send) => {
     showPrice(await send("price", request));
-    for (const drawCurves of request.note ? [drawNote] : [drawSpotCurves, drawBoundary, drawSmile]) await drawCurves(request, send);
+    const { method, ...quickest } = request; // A curve takes many prices, so it is simulated only if it must be.
+    for (const [drawCurves] of curvesOf(request)) await drawCurves(quickest, send);
   });
   if (faults.length && byId("answer").getAttribute("aria-busy") === "true") {
     say("price", "–");
@@ -50,7 +56,9 @@ function onChange() {
   const request = readRequest();
   say("curl", curlLine(request));
   say("copy", "Copy");
-  for (const figure of document.querySelectorAll("#plots figure")) figure.hidden = Boolean(figure.dataset.of && !request[figure.dataset.of]);
+  const drawn = curvesOf(request).flatMap(([, ...names]) => names.map((name) => `plot-${name}`));
+  for (const figure of document.querySelectorAll("#plots figure")) figure.hidden = !drawn.includes(figure.id);
+  byId("plots").hidden = !drawn.length;
   for (const part of document.querySelectorAll("#headline, #answer, #plots figure")) part.setAttribute("aria-busy", !part.hidden);
   clearTimeout(timer);
   timer = setTimeout(refresh, PAUSE_MS, request);

@@ -4,7 +4,7 @@ import { nameOf } from "./fit-file.js";
 import { PRESETS } from "./presets.js";
 import { onNewFit, shelf } from "./shelf.js";
 import { Task } from "./task.js";
-import { GROUPS, isRange, OWN_CASE } from "./terms.js";
+import { GROUPS, isPlain, isRange, OWN_CASE } from "./terms.js";
 import { isDate, number } from "./typed.js";
 
 const FIELDS = Object.values(GROUPS).flat();
@@ -40,6 +40,7 @@ function complete(name) {
     set("option.exercise", "european");
     if (!value("option.upper_strike")) set("option.upper_strike", beside("option.strike", 1.1));
   }
+  if (name === "option.style" && !isPlain(value)) set("option.exercise", "european");
   if (name === "contract" && value("contract") === "note") {
     if (!value("note.initial_spot")) set("note.initial_spot", value("market.spot"));
     if (!value("tolerance")) set("tolerance", FIT_TOLERANCE);

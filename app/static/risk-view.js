@@ -14,9 +14,10 @@ let ladder;
 function termsOf({ option, note }) {
   if (note) return `note of ${note.notional ?? 100} from ${note.initial_spot}`;
   if (!option) return "stock";
-  const { exercise, payoff, type, strike, expiry, maturity, barrier } = option;
+  const { exercise, payoff, type, strike, expiry, maturity, barrier, average, forward_start: start } = option;
   const kind = payoff && payoff !== "vanilla" ? `${payoff} ` : "";
-  return `${exercise} ${kind}${type} ${strike}, ${expiry?.slice(0, 10) ?? `${figure(maturity)} years`}${barrier ? `, knock-${barrier.knock}` : ""}`;
+  const [style, level] = start ? ["forward-start", `${figure(100 * (start.moneyness ?? 1))}%`] : [average ? "Asian" : exercise, strike];
+  return `${style} ${kind}${type} ${level}, ${expiry?.slice(0, 10) ?? `${figure(maturity)} years`}${barrier ? `, knock-${barrier.knock}` : ""}`;
 }
 
 /** The heat map of the day that is chosen. Every day has the same scale of colour. */

@@ -28,7 +28,7 @@ const TERMS = prefixed("risk", [
 const MOVES = prefixed("risk", [
   { name: "spot", alias: "market.spot", label: "Spot, if not the fit’s" },
   { name: "valuation_date", alias: "market.valuation_date", label: "A later valuation date", hint: "2026-01-16" },
-  { name: "time_zone", alias: "market.time_zone", label: "Time zone, if the fit has none", hint: "America/New_York" },
+  { name: "time_zone", alias: "market.time_zone", label: "Time zone, if missing", hint: "America/New_York" },
 ]);
 const [MULTIPLIER, ...HINTS] = prefixed("risk", [
   { name: "multiplier", label: "Default multiplier" },

@@ -12,7 +12,9 @@ const isOneOf = (name, ...choices) => (value) => choices.includes(value(name));
 const [hasJumps, hasNormalJumps] = [isOneOf("model.type", "bates", "svcj", "kou"), isOneOf("model.type", "bates", "svcj")];
 const [isSvcj, isKou] = [isOneOf("model.type", "svcj"), isOneOf("model.type", "kou")];
 const exercised = (style) => isOneOf("option.exercise", style);
-const hasBarrier = isOneOf("option.barrier.knock", "out", "in");
+export const [isPlain, isAsian, isForward] = ["plain", "Asian", "forward start"].map((style) => isOneOf("option.style", style));
+const isSimulated = isOneOf("method.type", "monte_carlo");
+const hasBarrier = (value) => isPlain(value) && value("option.barrier.knock") !== "none";
 export const isRange = isOneOf("option.payoff", "range");
 const isWatchedAlways = (value) => hasBarrier(value) && !value("option.barrier.monitoring_times");
 const isProtected = (value) => Boolean(value("note.protection.level"));
@@ -51,9 +53,12 @@ export const GROUPS = {
     { name: "market.time_zone", label: "Time zone", hint: "America/New_York", read: String, when: (value) => value("market.valuation_date") },
   ],
   Option: [
+    { name: "option.style", alias: "option.average", label: "Style", choices: ["plain", "Asian", "forward start"], local: true, wide: true },
     { name: "option.type", label: "Type", choices: ["put", "call"] },
     { name: "option.exercise", label: "Exercise", choices: ["american", "european", "bermudan"] },
-    { name: "option.strike", label: "Strike" },
+    { name: "option.strike", label: "Strike", when: (value) => !isForward(value) },
+    { name: "option.forward_start.moneyness", label: "Moneyness, of the spot then", when: isForward, hint: "100%", read: share },
+    { name: "option.forward_start.time", alias: "option.forward_start.date", dated: true, label: "Starts, years or date", when: isForward, start: "0.1" },
     { name: "option.maturity", alias: "option.expiry", dated: true, label: "Maturity, years or date" },
     { name: "option.exercise_times", alias: "option.exercise_dates", label: "Exercise times", when: exercised("bermudan"), start: '[["0.1"],["0.2"]]', ...schedule("Exercise time") },
     { name: "option.earliest_exercise_time", alias: "option.earliest_exercise_date", dated: true, label: "Earliest exercise", when: exercised("american"), hint: "0" },
@@ -61,8 +66,13 @@ export const GROUPS = {
     { name: "option.upper_strike", label: "Upper strike", when: isRange },
     { name: "option.cash", label: "Cash paid", when: isOneOf("option.payoff", "cash_or_nothing", "range"), hint: "1" },
   ],
+  Average: [
+    { name: "option.average.kind", label: "Mean", choices: ["arithmetic", "geometric"], when: isAsian },
+    { name: "option.average.times", alias: "option.average.dates", label: "Fixing times", when: isAsian, start: '[["0.1"],["0.2"]]', ...schedule("Fixing time") },
+    { name: "option.average.past_fixings", label: "Past fixings", columns: [{ label: "Past fixing", hint: "The spot at it" }], read: times, when: isAsian, wide: true },
+  ],
   Barrier: [
-    { name: "option.barrier.knock", alias: "option.barrier", label: "Knock", choices: ["none", "out", "in"], usual: "none" },
+    { name: "option.barrier.knock", alias: "option.barrier", label: "Knock", choices: ["none", "out", "in"], usual: "none", when: isPlain },
     { name: "option.barrier.rebate", label: "Rebate", when: hasBarrier, hint: "0" },
     { name: "option.barrier.lower", label: "Lower level", when: hasBarrier },
     { name: "option.barrier.upper", label: "Upper level", when: hasBarrier },
@@ -92,7 +102,10 @@ export const GROUPS = {
     { name: "note.missed_coupons", label: "Coupons owed", when: isOneOf("note.memory", "yes"), read: share },
   ],
   Service: [
-    { name: "tolerance", label: "Tolerance, of the strike", hint: "1e-5" },
+    { name: "method.type", label: "Method", choices: ["auto", "monte_carlo"], usual: "auto" },
+    { name: "tolerance", label: "Tolerance, of the strike", hint: "1e-5; simulated, 2e-4" },
+    { name: "method.seed", label: "Seed", when: isSimulated, hint: "0" },
+    { name: "method.paths", label: "Paths, if a fixed count", when: isSimulated },
     { name: "X-API-Key", label: "API key, if needed", type: "password", local: true },
   ],
 };

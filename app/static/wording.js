@@ -17,7 +17,7 @@ function fieldAt(fields, path = "") {
 
 const staysAsItIs = (fields, token) => IS_OWN.test(token) || fields.some(({ choices }) => choices?.includes(token));
 /** `option.barrier.lower` is "barrier lower", and `positions[2]` is "positions 3". */
-const inWords = (path) => path.replace(/^(option|note|market|scenarios)\./, "").replace(/\[(\d+)\]/g, (_, k) => ` ${Number(k) + 1}`).replace(/[._]/g, " ");
+const inWords = (path) => path.replace(/^(option|note|market|scenarios|greeks)\./, "").replace(/\[(\d+)\]/g, (_, k) => ` ${Number(k) + 1}`).replace(/[._]/g, " ");
 const nameOf = (fields, path) => (fieldAt(fields, path) ? `“${fieldAt(fields, path).label}”` : inWords(path));
 const labelled = (fields, text) => text.replace(TOKEN, (token) => (staysAsItIs(fields, token) ? token : nameOf(fields, token)));
 

@@ -296,7 +296,7 @@ def test_a_fit_with_leverage_is_drawn_and_saved_with_dates(page, server):
     page.get_by_label("Exercise style").select_option("american")
     page.get_by_label("Leverage function").select_option("fitted")
     page.get_by_label("Mixing").fill("0.5")
-    page.get_by_label("Ex-date rule").select_option("overnight")
+    page.locator("#fit-form").get_by_label("Ex-date rule").select_option("overnight")
     fit_the_chain(page)
     expect(page.locator("#plot-leverage")).to_contain_text("L up to 2026-07-17")
     path = downloaded(page, "fit.json")

@@ -218,6 +218,47 @@ def test_a_note_is_priced_from_its_term_sheet_and_drawn(page, server):
     expect(page.locator("#plot-boundary")).to_be_hidden()
 
 
+def test_an_asian_a_forward_start_and_a_simulation_have_only_the_plots_that_suit_them(page, server):
+    page.goto(server.url)
+    page.get_by_label("Tolerance").fill("1e-3")
+
+    def is_priced_with(*plots):
+        assert settled(page) == pytest.approx(
+            server.post("/price", asked(page))["price"], abs=0.006
+        )
+        shown = [each.get_attribute("id") for each in page.locator("#plots figure:visible").all()]
+        assert shown == [f"plot-{name}" for name in plots]
+        expect(page.locator("#price-problem")).to_be_empty()
+
+    method, style = page.get_by_label("Method"), page.get_by_label("Style", exact=True)
+    method.select_option("monte_carlo")
+    expect(method).to_have_attribute("aria-invalid", "true")  # The option is American.
+    page.get_by_label("Exercise", exact=True).select_option("european")
+    page.get_by_label("Seed").fill("7")
+    page.get_by_label("Knock", exact=True).select_option("out")
+    is_priced_with("price", "delta", "gamma", "boundary", "smile")
+    assert asked(page)["method"] == {"type": "monte_carlo", "seed": 7}
+    expect(page.locator("#method")).to_contain_text(re.compile(r"Simulation, [\d,]+ paths"))
+    method.select_option("auto")
+    style.select_option("Asian")
+    page.get_by_label("Past fixing 1").fill("104")
+    is_priced_with("price", "delta", "gamma")
+    average = {"kind": "arithmetic", "times": [0.1, 0.2], "past_fixings": [104]}
+    assert (asked(page)["option"]["average"], "barrier" in asked(page)["option"]) == (
+        average,
+        False,
+    )
+    expect(page.locator("#plot-price")).not_to_contain_text("Payoff")
+    style.select_option("forward start")
+    page.get_by_label("Moneyness").fill("95%")
+    is_priced_with()
+    request = asked(page)
+    assert request["option"]["forward_start"] == {"moneyness": 0.95, "time": 0.1}
+    page.reload()
+    is_priced_with()
+    assert asked(page) == request
+
+
 @pytest.mark.parametrize("size", [(390, 700), (1280, 800)])
 def test_the_price_and_the_status_stay_in_view(page, server, size):
     page.set_viewport_size({"width": size[0], "height": size[1]})
