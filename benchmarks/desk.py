@@ -1,6 +1,6 @@
 """Risk under sticky strike on a fit with leverage: its accuracy, its error bars and its cost.
 
-`python -m benchmarks.risk --fit FIT` runs it.
+`python -m benchmarks.risk --fit FIT` runs it, and `--only jumps` the same under drawn jump models.
 """
 
 import math
@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from benchmarks.report import Report
-from solver import Barrier, Fit, Option, Position, Risk, risk
+from solver import SVCJ, Barrier, Bates, Fit, Kou, Market, Model, Option, Position, Risk, risk
+from solver.portfolio.underlyings import Underlying
 from solver.refit.sticky import StickyStrike
 
 DAY, VOLATILITY = 1 / 365, 0.14  # The second only places strikes and barriers.
@@ -52,7 +53,7 @@ def listed_of(fit: Fit, seed: int) -> list[Option]:
     return [_vanilla(fit, days, random.uniform(-2.0, 1.5)) for days in LISTED_DAYS * 5]
 
 
-def _risk(fit: Fit, options: list[Option], **settings: Any) -> Risk:
+def _risk(fit: Fit | Underlying, options: list[Option], **settings: Any) -> Risk:
     found = risk(fit.model, fit.market, [Position(each, 1) for each in options], **settings)
     if found.total.left_out:
         raise RuntimeError(found.warnings[0])
@@ -90,6 +91,51 @@ def vanillas_by_refits(report: Report, fit: Fit) -> None:
     header = "days, deviations, delta, gamma (%), theta (%), vega (%), change over ±5% (%)"
     report.say("Off Black's by refits. The targets are 0.005, 8%, none, 3% and 3%.")
     report.table(header.split(", "), rows)
+
+
+def jump_model(seed: int) -> Model:
+    """Bates, Kou or SVCJ, of the sizes that indices have. Some have periods, or a leverage."""
+    draw = np.random.default_rng(seed).uniform
+    extras: dict[str, Any] = {}
+    if draw() < 1 / 3:
+        extras["periods"] = [{"time": draw(0.03, 0.3), "theta": draw(0.01, 0.08)}]
+    if draw() < 1 / 3:
+        levels = [draw(1.0, 1.4), 1.0, draw(0.7, 1.1)]
+        extras["leverage"] = [{"time": 1.0, "spots": [80, 100, 120], "values": levels}]
+    heston = draw(0.1, 0.25) ** 2, draw(1, 4), draw(0.02, 0.06), draw(0.2, 0.9), draw(-0.85, -0.3)
+    if seed % 3 == 1:
+        tails = draw(0.1, 0.4), draw(0.02, 0.05), draw(0.03, 0.1)
+        return Kou(*heston, draw(0.3, 2.0), *tails, **extras)
+    jumps = draw(0.1, 0.8), draw(-0.18, -0.02), draw(0.03, 0.15)
+    if seed % 3 == 2:
+        return SVCJ(*heston, *jumps, draw(0.02, 0.08), draw(-0.6, 0.0), **extras)
+    return Bates(*heston, *jumps, **extras)
+
+
+def vanillas_under_jumps(report: Report, first_seed: int, count: int = 9) -> None:
+    """Three vanillas under each drawn model, by refits, against Black's figures."""
+    rows, far = [], Barrier("out", upper=5000.0)
+    axes = {"spot_shifts": (-0.05, 0.05), "by_position": True, "smile": "sticky_strike"}
+    for seed in range(first_seed, first_seed + count):
+        fit, gaps, shares = Underlying(jump_model(seed), Market(100.0, 0.04, 0.01)), [], []
+        draw, cache = np.random.default_rng((seed, 1)).uniform, dict[str, Any]()
+        days = round(math.exp(draw(math.log(20), math.log(365))))
+        for z in draw(-1.5, -0.5), draw(-0.3, 0.3), draw(0.4, 1.0):
+            strike = 100.0 * math.exp(z * math.sqrt(fit.model.v0 * days * DAY))
+            plain = Option("put" if z < 0.0 else "call", "european", strike, days * DAY)
+            black = _risk(fit, [plain], **axes, tolerance=3e-6)
+            found = _risk(fit, [replace(plain, barrier=far)], **axes, cache=cache)
+            wanted = np.append(_figures(black), _ladders(black))
+            gap = np.abs(np.append(_figures(found), _ladders(found)) - wanted)
+            bars = [getattr(found.total.errors, name) for name in GREEKS]
+            shares.append(gap / np.append(bars, found.scenarios.error_estimate))
+            gaps.append([gap[0], *(100.0 * gap / np.abs(wanted))[1:]])
+        worst, beyond = np.max(gaps, axis=0), np.max(shares, axis=0)
+        name = f"{type(fit.model).__name__} {seed}"
+        rows.append([name, days, *worst, beyond[:4].max(), beyond[4:].max()])
+    header = "model, days, delta, gamma (%), theta (%), vega (%), -5% (%), +5% (%)"
+    report.say("The largest gaps to Black's. The last two are in error bars.")
+    report.table([*header.split(", "), "Greeks", "ladder"], rows)
 
 
 def barriers_across_spots(report: Report, fit: Fit) -> None:

@@ -130,8 +130,12 @@ def main() -> None:
     parser.add_argument("--sample", type=int, default=10, help="prices that QuantLib is timed on")
     parser.add_argument("--seed", type=int, default=0, help="draws the strikes and types")
     parser.add_argument("--fit", help="a fit.json with leverage, of an index")
-    parser.add_argument("--only", choices=("accuracy", "bars", "cost"), help="one part, with --fit")
+    parts = "accuracy", "bars", "cost", "jumps"
+    parser.add_argument("--only", choices=parts, help="one part. All but jumps need --fit")
     given = parser.parse_args()
+    if given.only == "jumps":
+        desk.vanillas_under_jumps(Report("desk"), given.seed)
+        return
     if given.fit is None:
         ladders(Report("risk"), given.sample, given.seed)
         return

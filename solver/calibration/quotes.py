@@ -31,6 +31,9 @@ class Quote:
     def __post_init__(self) -> None:
         values = vars(self)
         of_type("option", self.option, Option, 'one such as Option("put", "european", 100, 0.5)')
+        if self.option.average or self.option.forward_start:
+            cause = "A fit takes no Asian or forward start."
+            raise InputError("option", cause, "Leave it out, and price it on the fit.")
         for name in ("price", "implied_volatility", "bid", "ask", "weight"):
             if values[name] is not None:
                 values[name] = checked(name, values[name], RANGES.get(name, RANGES["price"]))

@@ -39,7 +39,7 @@ JUMP_COST = (
 )
 JUMP_BUMP = 1e-3  # Of its log, for a derivative.
 LARGEST_MOVE = 0.7  # Of a log, in one step.
-FRESH = 0.2  # Derivatives are used again until a log has moved by this much.
+FRESH = 0.4  # Derivatives are used again until a log has moved by this much.
 LEEWAY = 0.01  # Of the cost. Old derivatives end a little way from its least.
 MOST_MOVES, MOST_HALVINGS = 12, 3
 DEVIATIONS = 1e-5, 5.0
@@ -82,6 +82,11 @@ def mean_leverage(slices: Sequence[Slice], start: float, end: float, log_spots: 
         if (until := min(each.time, end) if k < len(slices) else end) > since:
             squares, since = squares + (until - since) * each.at(log_spots) ** 2, until
     return np.sqrt(squares / (end - start)) if slices else np.ones(len(log_spots))
+
+
+def _least_squares(jacobian: Floats, residuals: Floats) -> Floats:
+    """Gauss-Newton's move."""
+    return np.asarray(np.linalg.solve(jacobian.T @ jacobian, -jacobian.T @ residuals))
 
 
 class SliceFit:
@@ -130,13 +135,15 @@ class SliceFit:
         jacobian = self._jacobian(values)
         for _ in range(MOST_MOVES):
             residuals = residuals_at(logs, values)
-            move = np.linalg.solve(jacobian.T @ jacobian, -jacobian.T @ residuals)
+            move = _least_squares(jacobian, residuals)
             if not np.linalg.norm(jacobian @ move) > precision:
                 break
+            if np.abs(logs - derived_at).max() > FRESH:
+                derived_at, jacobian = logs, self._jacobian(self._march(logs, with_slopes=True)[1])
+                move = _least_squares(jacobian, residuals)
             move *= min(LARGEST_MOVE / np.abs(move).max(), 1.0)
             for _ in range(MOST_HALVINGS):
-                is_stale = np.abs(logs + move - derived_at).max() > FRESH
-                tried = self._march(logs + move, with_slopes=bool(is_stale))
+                tried = self._march(logs + move, with_slopes=False)
                 after = residuals_at(logs + move, tried[1])
                 if after @ after < (1.0 + LEEWAY) * (residuals @ residuals):
                     break
@@ -144,8 +151,6 @@ class SliceFit:
             else:
                 break
             logs, (weights, values) = logs + move, tried
-            if is_stale:
-                derived_at, jacobian = logs, self._jacobian(values)
         errors = values[0] - self._wanted
         miss = np.abs(errors * np.exp(-np.maximum(self._x, 0.0))).max()
         factors = self._slice(logs), math.exp(self._freedom * logs[-1])

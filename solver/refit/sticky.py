@@ -50,7 +50,7 @@ LEAST_DIFFUSION = 2e-3  # A lower volatility leaves a leverage nothing to work o
 LEAST_VOLATILITY = 0.1  # Of today's. A shift that leaves less is not met.
 # Of a refit, as a relative error in volatility: for the smallest moves, whose second differences
 # are gamma; for the square of a move; and at worst.
-FINEST, PER_SQUARE, COARSEST = 3e-7, 0.05, 3e-4
+FINEST, PER_SQUARE, COARSEST = 3e-7, 0.1, 1e-3
 ON_THE_WAY = 10.0  # A scenario's span before a maturity may be so much rougher. The next mends it.
 WORST_MISS = 0.02  # Of the price at the money: 0.3 points of a volatility of 15%.
 # No leverage takes a vanilla below what the jumps alone give. So where it misses an expiry by the
