@@ -1,8 +1,9 @@
 """The solution that answers a goal at a spot, from the cache or from solving.
 
-It is the first solution if that is good enough at the spot. Else it is the first that is, of ever
-finer ones for the narrow window that holds the spot. Each of those depends only on that window and
-on what the spot missed before, so other spots share it, and no answer depends on what is cached.
+It is the first solution if that is good enough at the spot. If a few more rungs of its ladder will
+do, it takes those. Else it starts again on a finer ladder, for the narrow window that holds the
+spot. Each solution depends only on that window and on what the spot missed before, so other spots
+share it, and no answer depends on what is cached.
 """
 
 import functools
@@ -13,7 +14,8 @@ import numpy as np
 
 from solver.adapt.entry import Entry, kept
 from solver.adapt.fixed import fixed_solution
-from solver.adapt.refine import first_solution, may_refine, refined
+from solver.adapt.ladder import extended
+from solver.adapt.refine import NO_RUNG, first_solution, may_refine, refined, rungs_for
 from solver.compiled import Floats, Indices
 from solver.mesh.fixed import fixed_mesh
 from solver.mesh.goal import Goal
@@ -74,8 +76,9 @@ class _Search:
 
     def answers(self, goal: Goal, entry: Entry, key: str, places: Indices) -> Iterator[Answer]:
         """Read the spots at which an entry's price is good, and go on for those that want more."""
-        points, totals = entry.solution.errors.points, entry.parts[:, 0, self._column].sum(axis=0)
+        points, parts = entry.solution.errors.points, entry.misses[:, :, self._column]
         cells = points[1:-1].searchsorted(np.log(self._spots[places]) + self._offset, "right")
+        totals = parts[:, 0].sum(axis=0)
         is_good = np.maximum(totals[cells], totals[cells + 1]) <= ROOM * goal.tolerance
         is_last = bool(goal.scheme.grid) or not may_refine(entry, for_price=True)
         if len(chosen := places[is_good | (is_last & np.isnan(self._greek_misses[places]))]):
@@ -85,9 +88,18 @@ class _Search:
             is_better = ~(misses >= self._greek_misses[chosen])
             self._greek_misses[chosen[is_better]] = misses[is_better]
             yield Answer(chosen[is_better], readings[:, is_better], entry, goal)
-        if is_last:
+        if is_last or not (is_open := ~(self._greek_misses[places] <= 1.0)).any():
             return
-        is_open = ~(self._greek_misses[places] <= 1.0)
+        layout, axes = Layout(goal).focused(entry.focus), np.full(len(places), NO_RUNG)
+        there = np.maximum(parts[..., cells[is_open]], parts[..., cells[is_open] + 1])
+        there[:, 0] /= ROOM * goal.tolerance
+        axes[is_open] = rungs_for(layout, entry, there)
+        for axis in set(axes.tolist()) - {NO_RUNG}:
+            after = cache_key("solution", key, axis)
+            make = functools.partial(extended, layout, entry, axis, self._context)
+            finer = kept(self._context.cache, after, make)
+            yield from self.answers(goal, finer, after, places[axes == axis])
+        is_open &= axes == NO_RUNG
         # If the window's prices need a first round, the spots that want only Greeks share it.
         if not entry.effort.rounds and is_open.any():
             is_good &= self._worst(entry) <= goal.tolerance

@@ -7,7 +7,7 @@ import numpy as np
 
 from solver.compiled import Floats
 from solver.lrpi.axis import Cluster
-from solver.mesh.layout import Focus, Resolution
+from solver.mesh.layout import AXES, Focus, Resolution
 from solver.protocols import Arrays, Cache, take
 from solver.reading.sheet import Sheet
 from solver.reading.solution import Errors, Solution
@@ -19,14 +19,15 @@ class Effort(NamedTuple):
     work: float = 0.0
     rounds: int = 0  # Of refinement.
     rounds_for_greeks: int = 0  # Those after the price had met its tolerance.
+    added_rungs: int = 0  # Since the last whole ladder.
     is_spent: bool = False  # Whether no finer mesh is within the limits.
 
 
 class Entry(NamedTuple):
     """A solution, how its errors divide among the axes, and its mesh with its total `steps`.
 
-    `parts` is (axes, 2, columns, points). The two are the price's bar, and the largest of the
-    Greeks' bars over their targets.
+    `parts` is (axes, rows, columns, points). Its rows are those of `Errors.bars`, and then the
+    largest of the Greeks' bars over their targets.
     """
 
     solution: Solution
@@ -41,6 +42,11 @@ class Entry(NamedTuple):
         """The mesh's spot intervals, variance intervals and steps."""
         _, spots, variances = self.solution.sheet.values.shape
         return spots - 1, variances - 1, self.steps
+
+    @property
+    def misses(self) -> Floats:
+        """(axes, 2, columns, points): the parts of the price's bar, and the Greeks' last row."""
+        return self.parts[:, :: self.parts.shape[1] - 1]
 
     @property
     def cause(self) -> int:
@@ -67,14 +73,14 @@ def unpacked(arrays: Arrays) -> Entry:
     sheet = take(Sheet, rest := iter(arrays))
     fields, changes, parts, points, bars, extrapolation, *focus, numbers = rest
     fields, changes = (each.reshape(len(bars), -1, *each.shape[1:]) for each in (fields, changes))
-    steps, work, rounds, rounds_for_greeks, is_spent, *sizes, box = numbers.tolist()
+    steps, work, rounds, for_greeks, rungs, is_spent, *sizes, box, time_factor = numbers.tolist()
     return Entry(
         Solution(sheet, fields, Errors(points, bars, changes, extrapolation)),
-        parts.reshape(-1, 2, *parts.shape[1:]),
-        Resolution(*sizes)._replace(box=int(box)),
+        parts.reshape(len(AXES), -1, *parts.shape[1:]),
+        Resolution(*sizes)._replace(box=int(box), time_factor=int(time_factor)),
         Focus(*(tuple(Cluster(*row) for row in each.tolist()) for each in focus)),
         int(steps),
-        Effort(work, int(rounds), int(rounds_for_greeks), bool(is_spent)),
+        Effort(work, int(rounds), int(for_greeks), int(rungs), bool(is_spent)),
     )
 
 

@@ -11,17 +11,19 @@ import math
 
 import numpy as np
 
-from solver.compiled import Floats, compiled, inlined
-from solver.mesh.layout import TIME
+from solver.compiled import Floats, Indices, compiled, inlined
+from solver.mesh.layout import AXES, Axes
 from solver.reading.reading import CHANGES, Reading
 
-# The error that is left is usually a sixth of a change, and seldom over a half. The weights cover
-# the rare one at first order, whose error is as large as its change.
-# A Greek's error is more local than the price's, and its bar may be passed more often.
-LARGEST_WEIGHTS = np.array([0.9, 0.7, 0.7, 0.7, 0.7])
-MEAN_WEIGHTS = np.array([0.35, 0.2, 0.15, 0.2, 0.2])
-TIME_WEIGHT = (
-    0.75  # Steps are doubled and nodes are not, so a change in time shows more of an error.
+# For each axis and quantity, the weights of the largest change and of the mean change. The error
+# that is left is usually a sixth of a change. The weights cover the rare one at first order, which
+# is as large as its change. Along the spot an error stays where its change is, and along the other
+# axes it may be anywhere within a deviation. A Greek's error is more local than the price's.
+LARGEST_WEIGHTS = np.array(
+    [[1.15, 0.95, 1.4, 0.95, 0.95], [0.8, 0.85, 1.2, 0.85, 0.85], [0.25, 0.6, 0.65, 0.6, 0.6]]
+)
+MEAN_WEIGHTS = np.array(
+    [[0.2, 0.1, 0.1, 0.1, 0.1], [0.7, 0.2, 0.15, 0.2, 0.2], [0.8, 0.15, 0.15, 0.15, 0.15]]
 )
 # Past the next point, the largest change fades by a factor e over this many points, and the mean's
 # weights over this many deviations.
@@ -56,8 +58,8 @@ def _add_one_side(
 
 
 @compiled
-def _parts(points: Floats, sizes: Floats, width: float, growth: float) -> Floats:
-    """`parts_of`, for (rows, points) sizes. The rows go through the quantities in turn."""
+def _parts(points: Floats, sizes: Floats, axes: Indices, width: float, growth: float) -> Floats:
+    """`parts_of`, for (rows, points) sizes. Each axis's rows go through the quantities in turn."""
     count = len(points)
     out, sums = np.zeros(sizes.shape), np.empty((2, count))
     lengths, fades = np.empty(count), np.empty((2, count))
@@ -71,23 +73,24 @@ def _parts(points: Floats, sizes: Floats, width: float, growth: float) -> Floats
             sums[0, i], sums[1, i] = lengths[i] * out[row, i], lengths[i]
         for way in range(-1, 2, 2):
             _add_one_side(sizes[row], lengths, fades, way, out[row], sums)
-        quantity = row % len(MEAN_WEIGHTS)
+        axis, quantity = axes[row * len(axes) // len(sizes)], row % MEAN_WEIGHTS.shape[1]
         for i in range(count):
-            out[row, i] = LARGEST_WEIGHTS[quantity] * out[row, i]
-            out[row, i] += MEAN_WEIGHTS[quantity] * sums[0, i] / sums[1, i]
+            out[row, i] = LARGEST_WEIGHTS[axis, quantity] * out[row, i]
+            out[row, i] += MEAN_WEIGHTS[axis, quantity] * sums[0, i] / sums[1, i]
     return out
 
 
-def parts_of(points: Floats, changes: Floats, deviation: float, growth: float = 0.0) -> Floats:
+def parts_of(
+    points: Floats, changes: Floats, deviation: float, growth: float = 0.0, axes: Axes = AXES
+) -> Floats:
     """Each axis's part of a bar, in the shape of the (axes, ..., quantities, points) `changes`.
 
     `points` are rising logs of spots or strikes, and a change is NaN where there is no value. If
     the value grows like the spot, `growth` is 1: its errors do too, and reach lower spots less.
     """
     sizes = np.ascontiguousarray(np.abs(changes).reshape(-1, len(points)))
-    parts = _parts(points, sizes, FADING_DEVIATIONS * deviation, growth).reshape(changes.shape)
-    parts[TIME:] *= TIME_WEIGHT
-    return parts
+    width = FADING_DEVIATIONS * deviation
+    return _parts(points, sizes, np.array(axes), width, growth).reshape(changes.shape)
 
 
 def error_of_sum(weights: Floats, readings: Floats) -> Floats:

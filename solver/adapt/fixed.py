@@ -7,7 +7,7 @@ from solver.adapt.ladder import across_band, changes_between, checked_solve, see
 from solver.adapt.trials import solution_on
 from solver.mesh.fixed import fixed_mesh
 from solver.mesh.goal import Goal
-from solver.mesh.layout import Layout, Resolution
+from solver.mesh.layout import VARIANCE, Layout, Resolution
 from solver.mesh.resolution import ORDERS, affordable, evenly_scaled
 from solver.mesh.work import CHEAP, work_of
 from solver.stepping.operators import Context
@@ -26,9 +26,8 @@ def fixed_solution(goal: Goal, context: Context) -> Entry:
     checked = checked_solve(layout, finer, context)
     points, bars, changes, extrapolation = checked.solution.errors
     both = np.array([across_band(each, problem, points) for each in (solution, checked.solution)])
-    bars[:, :-1] += (
-        WHOLE * seen_parts(problem, checked.solution, points, changes_between(problem, both)[0])[0]
-    )
+    distance = changes_between(problem, both)[0]
+    bars[:, :-1] += WHOLE * seen_parts(problem, checked.solution, points, distance, (VARIANCE,))[0]
     bars[:, -1] = 0.0
     errors = checked.solution.errors._replace(
         changes=0.0 * changes, extrapolation=0.0 * extrapolation

@@ -3,6 +3,9 @@
 The first is coarse along every axis. Each next one is finer along one: time, then the spot, then
 the variance and the box. The last is the main mesh, and the three differences are the changes that
 the estimator takes. They add up to the whole difference, so no interplay of axes goes unseen.
+
+A ladder that falls a little short is extended by a rung along one axis. That solve is the new main
+one, and its change replaces that axis's.
 """
 
 from collections.abc import Sequence
@@ -15,7 +18,8 @@ from solver.adapt.trials import solution_on
 from solver.adapt.unseen import slow_order_factors, unseen_parts
 from solver.compiled import Flags, Floats
 from solver.mesh.goal import Goal
-from solver.mesh.layout import AXES, SPOT, TIME, Layout, Resolution
+from solver.mesh.layout import AXES, SPOT, TIME, VARIANCE, Axes, Layout, Resolution
+from solver.mesh.resolution import next_rung
 from solver.mesh.targets import at_the_money
 from solver.mesh.variance_nodes import typical_variance
 from solver.mesh.work import work_of
@@ -26,11 +30,12 @@ from solver.stepping.mesh import Mesh
 from solver.stepping.operators import Context
 
 RUNGS = (), (TIME,), (TIME, SPOT), AXES  # The axes along which each is fine.
-_RUNG_OF_AXIS = [1, 2, 0]
+RUNG_AXES = TIME, SPOT, VARIANCE  # That which each rung refines.
 # The error that is left along each axis is usually this share of its change, and is taken off.
 EXTRAPOLATION = np.array([0.15, 0.16, 0.25])
 REACH = 3.0  # In deviations from the window. A change that is further away does not count.
 FAR_JUMPS = 1.3  # Jumps that widen the deviation by this factor bring errors from that far as well.
+BENDING_SHARE = 0.7  # Of the price's parts: what is taken to change over a deviation.
 HIGH_V0_BEND = 0.4  # Of a high `v0`: the move in it over which an error in the price changes.
 CLEAR = 3  # An exercised point has no error if every solve agrees on that for this many around.
 BROKEN = 1e3  # The change of a solve that is not finite.
@@ -51,22 +56,64 @@ def checked_solve(layout: Layout, resolution: Resolution, context: Context) -> E
 
 def climbed(goal: Goal, meshes: Sequence[Mesh], context: Context) -> tuple[Solution, Floats]:
     """The solution on a ladder's last mesh with its errors, and their `Entry.parts`."""
-    problem = goal.problem
-    solutions = [solution_on(problem, mesh, context) for mesh in meshes]
-    points = _around(goal, solutions[-1].sheet.nodes, REACH * problem.total_deviation)
+    solutions = [solution_on(goal.problem, mesh, context) for mesh in meshes]
+    points, parts, changes = _measured(goal, solutions, RUNG_AXES, meshes[-1])
+    in_order = np.argsort(RUNG_AXES)
+    return _with_errors(solutions[-1], points, parts[in_order], changes[in_order])
+
+
+def extended(layout: Layout, start: Entry, axis: int, context: Context) -> Entry:
+    """The solution on one more rung of `start`'s ladder."""
+    mesh = layout.main(resolution := next_rung(layout, start.resolution, axis))
+    solution, before = solution_on(layout.problem, mesh, context), start.solution.errors
+    points, part, change = _measured(layout.goal, [start.solution, solution], (axis,), mesh)
+    parts, changes = (
+        _moved(each, before.points, points) for each in (start.parts, before.changes.swapaxes(0, 1))
+    )
+    parts[axis], changes[axis] = part[0], change[0]
+    effort = start.effort._replace(
+        work=start.effort.work + work_of(layout.problem, mesh),
+        added_rungs=start.effort.added_rungs + 1,
+    )
+    solved = _with_errors(solution, points, parts, changes)
+    return Entry(*solved, resolution, layout.focus, sum(mesh.steps), effort)
+
+
+def _measured(
+    goal: Goal, solutions: Sequence[Solution], axes: Axes, mesh: Mesh
+) -> tuple[Floats, Floats, Floats]:
+    """The window's points; and for each of `axes`, its `Entry.parts` and its change in the price.
+
+    Each solution is finer than the one before along its axis, and the last is on `mesh`.
+    """
+    problem, last = goal.problem, solutions[-1].sheet
+    points = _around(goal, last.nodes, REACH * problem.total_deviation)
     found = np.array([across_band(each, problem, points) for each in solutions])
     changes, is_exact = changes_between(problem, found)
-    changes = changes[_RUNG_OF_AXIS]
-    seen = seen_parts(problem, solutions[0], points, changes) * ~is_exact[:, None]
-    seen *= slow_order_factors(problem)[:, None, None, None]
+    seen = seen_parts(problem, solutions[0], points, changes, axes) * ~is_exact[:, None]
+    seen *= slow_order_factors(problem)[list(axes), None, None, None]
     window = _slice_of(points, np.add(goal.window, problem.scale.offset))
     points, seen, is_exact = points[window].copy(), seen[..., window], is_exact[:, window]
-    parts = seen + unseen_parts(problem, meshes[-1], solutions[-1].sheet, points)
-    bars = np.concatenate((parts.sum(axis=0), seen[:, :, :1].sum(axis=0)), axis=1)
-    in_price = np.ascontiguousarray(changes[:, :, PRICE, :, window].swapaxes(0, 1))
-    solution = solutions[-1]._replace(errors=Errors(points, bars, in_price, EXTRAPOLATION))
-    over_targets = _over_targets(goal, points, found[-1, ..., window], parts) * ~is_exact
-    return solution, np.stack((parts[:, :, PRICE], over_targets), axis=1)
+    bars = seen + unseen_parts(problem, mesh, last, points)[list(axes)]
+    over_targets = _over_targets(goal, points, found[-1, ..., window], bars) * ~is_exact
+    parts = np.concatenate((bars, seen[:, :, :1], over_targets[:, :, None]), axis=2)
+    return points, parts.swapaxes(1, 2), changes[:, :, PRICE, :, window]
+
+
+def _with_errors(
+    solution: Solution, points: Floats, parts: Floats, changes: Floats
+) -> tuple[Solution, Floats]:
+    bars, changes = (each.swapaxes(0, 1).copy() for each in (parts[:, :-1].sum(axis=0), changes))
+    return solution._replace(errors=Errors(points, bars, changes, EXTRAPOLATION)), parts
+
+
+def _moved(values: Floats, points: Floats, others: Floats) -> Floats:
+    """(..., points) values, interpolated at other points."""
+    places = np.interp(others, points, np.arange(len(points)))
+    below = np.minimum(places.astype(int), len(points) - 2)
+    return np.asarray(
+        (below + 1 - places) * values[..., below] + (places - below) * values[..., below + 1]
+    )
 
 
 def across_band(solution: Solution, problem: Problem, points: Floats) -> Floats:
@@ -93,7 +140,9 @@ def changes_between(problem: Problem, found: Floats) -> tuple[Floats, Flags]:
     return changes * (is_held[1:] | is_held[:-1]), ~is_near
 
 
-def seen_parts(problem: Problem, coarsest: Solution, points: Floats, changes: Floats) -> Floats:
+def seen_parts(
+    problem: Problem, coarsest: Solution, points: Floats, changes: Floats, axes: Axes
+) -> Floats:
     """(axes, columns, quantities, points): the estimator's parts, for the worst of the band.
 
     Nothing counts beyond a barrier, or beyond the box of the `coarsest` solve.
@@ -101,12 +150,12 @@ def seen_parts(problem: Problem, coarsest: Solution, points: Floats, changes: Fl
     sizes, (lows, highs) = np.abs(changes).max(axis=3), coarsest.sheet.limits.T[:, :, None, None]
     sizes = np.where((lows - 1e-9 <= points) & (points <= highs + 1e-9), sizes, np.nan)
     growth = float(all(column.baseline.asset for column in problem.columns))
-    parts = parts_of(points, sizes, problem.deviation, growth)
+    parts = parts_of(points, sizes, problem.deviation, growth, axes)
     if problem.total_deviation > FAR_JUMPS * problem.deviation:
-        parts = np.maximum(parts, parts_of(points, sizes, problem.total_deviation, growth))
+        parts = np.maximum(parts, parts_of(points, sizes, problem.total_deviation, growth, axes))
     # A Greek's change can vanish over a wide span. An error in the price still bends within one.
     usual = at_the_money(problem.typical_model, problem.horizon)
-    per_price, v0 = usual.spread(1.0, usual.deviation), problem.band[1]
+    per_price, v0 = usual.spread(BENDING_SHARE, usual.deviation), problem.band[1]
     # Rows of variance lie far apart at a high `v0`, so there it bends within a share of that.
     per_price[BY_VARIANCE] += max(v0 - typical_variance(problem), 0.0) / (HIGH_V0_BEND * v0**2)
     parts[:, :, 1:] += per_price[1:, None] * parts[:, :, :1]

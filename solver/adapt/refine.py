@@ -9,13 +9,14 @@ from collections.abc import Callable
 import numpy as np
 
 from solver.adapt.entry import Effort, Entry
-from solver.adapt.ladder import checked_solve
-from solver.compiled import Floats
+from solver.adapt.ladder import RUNG_AXES, checked_solve
+from solver.compiled import Floats, Indices
+from solver.limits import FACTOR_BYTES
 from solver.mesh.box import BOX_GAIN
 from solver.mesh.focus import boundaries_of, find_focus
 from solver.mesh.goal import Goal
-from solver.mesh.layout import SPOT, TIME, VARIANCE, Layout, Resolution
-from solver.mesh.resolution import ORDERS, affordable, first_resolution, ratios_for, rounded, scaled
+from solver.mesh.layout import AXES, SPOT, TIME, VARIANCE, Layout, Resolution
+from solver.mesh.resolution import ORDERS, affordable, first_resolution, next_rung, ratios_for, rounded, scaled
 from solver.mesh.work import budget_of, work_of
 from solver.stepping.operators import Context
 
@@ -27,6 +28,10 @@ AIM = 0.85  # The share of what is allowed that a round aims at, to the power of
 # A round refines each axis by at most these ratios. The first may also coarsen one.
 MOST_REFINING, MOST_COARSENING = (3.5, 2.6, 6.0), 0.85
 MOST_ROUNDS = 8
+# A ladder gets at most this many more rungs, since what its first rungs measured grows stale. Each
+# divides its axis's part of a bar by about this much.
+MOST_ADDED_RUNGS, RUNG_GAINS = 3, np.array([5.0, 3.0, 4.0])
+NO_RUNG = -1
 ROUND_WORK = 0.35  # The share of the work that is left which one main solve may take.
 # Beside an exercise boundary or a barrier no mesh may pin a Greek down. So no round aims to cut a
 # Greek's error by more than this factor, and once the price is good there are at most this many.
@@ -45,9 +50,32 @@ def first_solution(goal: Goal, context: Context) -> Entry:
 
 def may_refine(entry: Entry, *, for_price: bool) -> bool:
     """Whether a round is left for the price, or else for the Greeks alone."""
-    _, rounds, rounds_for_greeks, is_spent = entry.effort
+    _, rounds, rounds_for_greeks, _, is_spent = entry.effort
     is_open = for_price or rounds_for_greeks < ROUNDS_FOR_GREEKS
     return is_open and rounds < MOST_ROUNDS and not is_spent
+
+
+def rungs_for(layout: Layout, start: Entry, misses: Floats) -> Indices:
+    """For each option, the axis along which to extend a ladder, or `NO_RUNG` if a few won't do.
+
+    `misses` is (axes, 2, options): the parts of the price's bar and the Greeks', over their
+    targets. Options that need the same rungs take them in the same order, and so share them.
+    """
+    problem, left, options = layout.problem, misses.copy(), np.arange(misses.shape[2])
+    is_needed = np.zeros((len(AXES), len(options)), bool)
+    for _ in range(MOST_ADDED_RUNGS - start.effort.added_rungs):
+        totals = left.sum(axis=0)
+        axes, is_open = left[:, totals.argmax(axis=0), options].argmax(axis=0), totals.max(0) > 1.0
+        is_needed[axes, options] |= is_open
+        left[axes[is_open], :, options[is_open]] /= RUNG_GAINS[axes[is_open], None]
+    found, is_enough = np.full(len(options), NO_RUNG), left.sum(axis=0).max(axis=0) <= 1.0
+    limits = np.where(misses[:, 0].sum(axis=0) > 1.0, math.inf, GREEK_WORK)
+    limits = np.minimum(limits, ROUND_WORK * (budget_of(problem) - start.effort.work))
+    for axis in (axis for axis in RUNG_AXES[::-1] if is_needed[axis].any()):
+        mesh = layout.main(next_rung(layout, start.resolution, axis))
+        is_cheap = (work_of(problem, mesh) <= limits) & (mesh.space.factor_bytes <= FACTOR_BYTES)
+        found[is_needed[axis]], is_enough = axis, is_enough & (is_cheap | ~is_needed[axis])
+    return np.where(is_enough, found, NO_RUNG)
 
 
 def refined(goal: Goal, start: Entry, judge: Judge, context: Context, *, for_price: bool) -> Entry:
@@ -56,7 +84,7 @@ def refined(goal: Goal, start: Entry, judge: Judge, context: Context, *, for_pri
     A round `for_price` serves the Greeks too, if that adds little. It is `start` again, marked as
     spent, if no finer solution is within the limits.
     """
-    (work, rounds, for_greeks, _), problem = start.effort, goal.problem
+    (work, rounds, for_greeks, *_), problem = start.effort, goal.problem
     plain, sheet, last = Layout(goal), start.solution.sheet, start.resolution
     for_greeks += not for_price
     allowed = goal.allowed / MOST_GREEK_GAIN**for_greeks  # At an exercise boundary.
@@ -91,7 +119,7 @@ def _misses(layout: Layout, start: Entry, judge: Judge) -> Floats:
 
     They are what `start`'s resolution would leave on a new layout.
     """
-    points, parts = start.solution.errors.points, start.parts.copy()
+    points, parts = start.solution.errors.points, start.misses.copy()
     parts[:, 0] /= layout.goal.tolerance
     parts[:, 1] *= MOST_GREEK_GAIN / np.maximum(parts[:, 1].sum(axis=0), MOST_GREEK_GAIN)
     # New clusters are a refinement already. Some error comes from elsewhere, so it falls slower.
@@ -104,7 +132,7 @@ def _misses(layout: Layout, start: Entry, judge: Judge) -> Floats:
 
 def _resolution_for(misses: Floats, start: Entry, *, may_coarsen: bool) -> Resolution:
     """The resolution at which the axes' `misses` should add up to the aim."""
-    last, aim = start.resolution, AIM ** (1 + start.effort.rounds)
+    last, aim = scaled(start.resolution, [1.0] * len(AXES)), AIM ** (1 + start.effort.rounds)
     least = MOST_COARSENING if may_coarsen else 1.0
     ratios = np.clip(ratios_for(misses.tolist(), aim), least, MOST_REFINING).tolist()
     if ratios[TIME] > 1.0:  # Short segments may have had more steps than their share.

@@ -23,13 +23,10 @@ from solver.reading.reading import QUANTITIES
 from solver.reading.sheet import Sheet
 from solver.stepping.mesh import Mesh
 
-# The exercise boundary lies between two nodes, which leaves an irregular error. It is this share
-# of the jump in gamma times the square of the spacing: in each quantity beside the boundary, and
-# from afar.
-AT_BOUNDARY, FROM_BOUNDARY = np.array([[0.12], [0.15], [0.12], [0.02], [0.01]]), 0.03
-# That from afar averages out as the boundary moves over the cells. It does not where the boundary
-# comes to rest at variance 0, as it has once exercise can gain a deviation.
-FROM_RESTING_BOUNDARY = 0.3
+# The exercise boundary lies between two nodes, which leaves an irregular error beside it. In each
+# quantity it is this share of the jump in gamma times the square of the spacing. Further off it
+# averages out, as the boundary moves over the cells in time and along the variance.
+AT_BOUNDARY = np.array([[0.13], [0.12], [0.4], [0.03], [0.1]])
 # At these sizes of rho, changes count for this much more if the variance is sure to reach 0.
 STRONG_RHOS, STRONG_RHO_EXTRAS = (0.8, 1.0), (0.0, 1.5)
 # That sets in as their spot, v0/sigma away, leaves the crowded nodes: between these deviations.
@@ -79,16 +76,9 @@ def unseen_parts(problem: Problem, mesh: Mesh, sheet: Sheet, points: Floats) -> 
 def _add_boundaries(
     problem: Problem, sheet: Sheet, sizes: AtTheMoney, y: Floats, parts: Floats
 ) -> None:
-    at_rest = feller_violation(problem) * min(problem.at_stake / problem.deviation, 1.0) ** 2
-    from_afar = max(FROM_BOUNDARY, FROM_RESTING_BOUNDARY * at_rest)
-    for c, is_upper, low, high, gamma, spacing in edges_of(problem, sheet):
+    for c, _, low, high, gamma, spacing in edges_of(problem, sheet):
         apart = np.maximum(np.maximum(low - y, y - high), 0.0)
         size = gamma * spacing**2 / problem.today.cash
         # A low variance today makes the value leave its payoff through a layer within the cell.
         layer = spacing * todays_share(problem) ** 0.5
         parts[c] += AT_BOUNDARY * sizes.spread(size * np.exp(-apart / spacing), layer)
-        fading = -0.5 * (apart / problem.total_deviation) ** 2
-        if problem.columns[c].baseline.asset:
-            fading += np.minimum(y - low, 0.0)
-        is_held = y > low if is_upper else y < high
-        parts[c] += sizes.spread(from_afar * size * np.exp(fading) * is_held, problem.deviation)

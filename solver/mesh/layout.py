@@ -32,12 +32,16 @@ STEP_LADDER = 1.12  # Step counts are rounded to its powers, so that segments of
 
 
 class Resolution(NamedTuple):
-    """A main mesh: its mapped spacing along the spot, its other sizes, and a coarse mesh's box."""
+    """A main mesh: its mapped spacing along the spot, its other sizes, and a coarse mesh's box.
+
+    Each segment takes its share of the `steps`, or its fewest, and then `time_factor` times that.
+    """
 
     spot_step: float
     variance_intervals: float
     steps: float
     box: int = 0
+    time_factor: int = 1
 
 
 class Focus(NamedTuple):
@@ -116,7 +120,8 @@ class Layout:
         for segment, fewest in zip(segments_of(self.problem), self._fewest, strict=True):
             wanted = max(segment.share * resolution.steps / ratio, fewest_in(self.goal, segment))
             count = round(STEP_LADDER ** round(math.log(wanted, STEP_LADDER)))
-            counts.append(max(count, fewest) if segment.length > AN_INSTANT else 1)
+            count = max(count, fewest) * resolution.time_factor
+            counts.append(count if segment.length > AN_INSTANT else 1)
         rounding = ROUNDING_SHARE * self.goal.allowed
         if TIME in fine:
             return Mesh(space, scheme.time, tuple(ratio * count for count in counts), 1, rounding)

@@ -4,7 +4,7 @@ import math
 
 from solver.limits import FACTOR_BYTES
 from solver.mesh.goal import Goal
-from solver.mesh.layout import SPOT, TIME, VARIANCE, Layout, Resolution
+from solver.mesh.layout import SPOT, SPOT_RATIO, TIME, VARIANCE, VARIANCE_RATIO, Layout, Resolution
 from solver.mesh.steps import fewest_steps
 from solver.mesh.variance_nodes import has_step, travels_far
 from solver.mesh.work import budget_of, work_of
@@ -40,7 +40,7 @@ def scaled(resolution: Resolution, ratios: list[float]) -> Resolution:
     return Resolution(
         resolution.spot_step / ratios[SPOT],
         resolution.variance_intervals * ratios[VARIANCE],
-        resolution.steps * ratios[TIME],
+        resolution.steps * resolution.time_factor * ratios[TIME],
         resolution.box,
     )
 
@@ -48,6 +48,18 @@ def scaled(resolution: Resolution, ratios: list[float]) -> Resolution:
 def evenly_scaled(resolution: Resolution, gain: float) -> Resolution:
     """Finer by as much as divides each axis's error by `gain`."""
     return scaled(resolution, [gain ** (1.0 / order) for order in ORDERS])
+
+
+def next_rung(layout: Layout, resolution: Resolution, axis: int) -> Resolution:
+    """The resolution whose main mesh this one's can check: it is finer along one axis alone."""
+    if axis == SPOT:
+        return resolution._replace(spot_step=layout.main(resolution).space.spot.step / SPOT_RATIO)
+    if axis == TIME:
+        factor = resolution.time_factor * layout.goal.scheme.time.check_ratio
+        return resolution._replace(time_factor=factor)
+    tiles = math.ceil((VARIANCE_RATIO * resolution.variance_intervals - 1.3) / INTERVALS_PER_TILE)
+    intervals = INTERVALS_PER_TILE * tiles + 1
+    return resolution._replace(variance_intervals=intervals, box=resolution.box + 1)
 
 
 def ratios_for(errors: list[float], allowed: float) -> list[float]:
@@ -74,7 +86,7 @@ def rounded(layout: Layout, ideal: Resolution) -> Resolution:
     return Resolution(
         SPOT_LADDER ** round(math.log(step, SPOT_LADDER)),
         min(max(INTERVALS_PER_TILE * tiles + 1, fewest), MOST_INTERVALS),
-        max(ideal.steps, fewest_steps(layout.goal)),
+        max(ideal.steps * ideal.time_factor, fewest_steps(layout.goal)),
         ideal.box,
     )
 

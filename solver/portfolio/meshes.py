@@ -79,7 +79,7 @@ class FirstSolves:
             return checked_solve(layout, resolution, context)
         entry = first_solution(goal, context)
         for _ in range(ROUNDS):
-            errors, misses = judge(entry.solution.errors.points, entry.parts).sum(axis=0)
+            errors, misses = judge(entry.solution.errors.points, entry.misses).sum(axis=0)
             for_price = bool((worst := errors.max() / goal.tolerance) > 1.0)
             is_wanted = worst <= WIDEST_MISS if for_price else np.median(misses) > 1.0
             if not (is_wanted and may_refine(entry, for_price=for_price)):
