@@ -60,7 +60,7 @@ class Sample(NamedTuple):
 def _fine_solution(goal: Goal, context: Context, _: object) -> Entry:
     first = first_solution(goal._replace(tolerance=TOLERANCES[1]), context)
     layout = Layout(goal := goal._replace(tolerance=FINE_TOLERANCE, is_narrow=True))
-    ideal = evenly_scaled(first.resolution, FINE_GAIN)._replace(box=2)
+    ideal = evenly_scaled(first.resolution, FINE_GAIN)._replace(box=(2, 2))
     work = FINE_WORK * max(len(goal.problem.periods) / 10, 1.0)
     focus = find_focus(layout, first.solution.sheet, affordable(layout, ideal, work), 1e-7)
     return checked_solve(

@@ -57,6 +57,7 @@ class Entry(NamedTuple):
 def packed(entry: Entry) -> Arrays:
     """The entry as arrays of up to three dimensions."""
     (sheet, fields, (points, bars, changes, extrapolation)), parts, resolution, focus, *_ = entry
+    *sizes, box, time_factor = resolution
     return (
         *sheet,
         *(each.reshape(-1, *each.shape[2:]) for each in (fields, changes, parts)),
@@ -64,7 +65,7 @@ def packed(entry: Entry) -> Arrays:
         bars,
         extrapolation,
         *(np.array(clusters, float).reshape(-1, 3) for clusters in focus),
-        np.array([entry.steps, *entry.effort, *resolution], float),
+        np.array([entry.steps, *entry.effort, *sizes, *box, time_factor], float),
     )
 
 
@@ -73,11 +74,11 @@ def unpacked(arrays: Arrays) -> Entry:
     sheet = take(Sheet, rest := iter(arrays))
     fields, changes, parts, points, bars, extrapolation, *focus, numbers = rest
     fields, changes = (each.reshape(len(bars), -1, *each.shape[1:]) for each in (fields, changes))
-    steps, work, rounds, for_greeks, rungs, is_spent, *sizes, box, time_factor = numbers.tolist()
+    steps, work, rounds, for_greeks, rungs, is_spent, *sizes, wide, tall, factor = numbers.tolist()
     return Entry(
         Solution(sheet, fields, Errors(points, bars, changes, extrapolation)),
         parts.reshape(len(AXES), -1, *parts.shape[1:]),
-        Resolution(*sizes)._replace(box=int(box), time_factor=int(time_factor)),
+        Resolution(*sizes)._replace(box=(int(wide), int(tall)), time_factor=int(factor)),
         Focus(*(tuple(Cluster(*row) for row in each.tolist()) for each in focus)),
         int(steps),
         Effort(work, int(rounds), int(for_greeks), int(rungs), bool(is_spent)),

@@ -1,7 +1,7 @@
 """A solution with its error bars, from a ladder of four solves.
 
 The first is coarse along every axis. Each next one is finer along one: time, then the spot, then
-the variance and the box. The last is the main mesh, and the three differences are the changes that
+the variance. The last is the main mesh, and the three differences are the changes that
 the estimator takes. They add up to the whole difference, so no interplay of axes goes unseen.
 
 A ladder that falls a little short is extended by a rung along one axis. That solve is the new main

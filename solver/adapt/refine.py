@@ -15,7 +15,7 @@ from solver.limits import FACTOR_BYTES
 from solver.mesh.box import BOX_GAIN
 from solver.mesh.focus import boundaries_of, find_focus
 from solver.mesh.goal import Goal
-from solver.mesh.layout import AXES, SPOT, TIME, VARIANCE, Layout, Resolution
+from solver.mesh.layout import AXES, SPOT, TIME, Layout, Resolution
 from solver.mesh.resolution import ORDERS, affordable, first_resolution, next_rung, ratios_for, rounded, scaled
 from solver.mesh.work import budget_of, work_of
 from solver.stepping.operators import Context
@@ -137,6 +137,9 @@ def _resolution_for(misses: Floats, start: Entry, *, may_coarsen: bool) -> Resol
     ratios = np.clip(ratios_for(misses.tolist(), aim), least, MOST_REFINING).tolist()
     if ratios[TIME] > 1.0:  # Short segments may have had more steps than their share.
         last = last._replace(steps=max(last.steps, start.steps / math.sqrt(ratios[TIME])))
-    # A ladder measures the box's error with that along the variance, so the two are cut together.
-    levels = int(ratios[VARIANCE] ** ORDERS[VARIANCE] > math.sqrt(BOX_GAIN))
-    return scaled(last._replace(box=last.box + levels), ratios)
+    # A ladder measures the box's error along an axis with that of its nodes, so both are cut.
+    wide, tall = (
+        level + int(ratios[axis] ** ORDERS[axis] > math.sqrt(BOX_GAIN))
+        for axis, level in enumerate(last.box)
+    )
+    return scaled(last._replace(box=(wide, tall)), ratios)

@@ -34,13 +34,14 @@ STEP_LADDER = 1.12  # Step counts are rounded to its powers, so that segments of
 class Resolution(NamedTuple):
     """A main mesh: its mapped spacing along the spot, its other sizes, and a coarse mesh's box.
 
-    Each segment takes its share of the `steps`, or its fewest, and then `time_factor` times that.
+    The box has a level along the spot, and one along the variance. Each segment takes its share
+    of the `steps`, or its fewest, and then `time_factor` times that.
     """
 
     spot_step: float
     variance_intervals: float
     steps: float
-    box: int = 0
+    box: tuple[int, int] = (0, 0)
     time_factor: int = 1
 
 
@@ -104,14 +105,14 @@ class Layout:
     def mesh(self, resolution: Resolution, fine: Axes) -> Mesh:
         """The mesh that is like the main one along the axes `fine`, and coarse along the others.
 
-        One that is coarse along the variance also has a smaller box.
+        One that is coarse along the spot or the variance also reaches less far along it.
         """
         if (resolution, fine) not in self._meshes:
             self._meshes[resolution, fine] = self._laid_out(resolution, fine)
         return self._meshes[resolution, fine]
 
     def _laid_out(self, resolution: Resolution, fine: Axes) -> Mesh:
-        box, scheme = self.box(resolution.box + (VARIANCE in fine)), self.goal.scheme
+        box, scheme = self.box(resolution.box[SPOT] + (SPOT in fine)), self.goal.scheme
         step = self._coarse_step(resolution) / (SPOT_RATIO if SPOT in fine else 1.0)
         space = Space(
             self.spot_axis(step, box), self._variance_axis(resolution, fine), scheme.basis
@@ -154,7 +155,7 @@ class Layout:
 
     def _coarse_step(self, resolution: Resolution) -> float:
         """An even number of coarse steps lie between two barriers, so the main ones fit too."""
-        box = self.box(resolution.box)
+        box = self.box(resolution.box[SPOT])
         step = min(SPOT_RATIO * resolution.spot_step, (box.high - box.low) / FEWEST_SPOT_INTERVALS)
         if len(walls := self.walls) < 2:
             return step
@@ -163,7 +164,7 @@ class Layout:
 
     def _variance_axis(self, resolution: Resolution, fine: Axes) -> Axis:
         """Each of the two meshes ends exactly at the top of its box."""
-        small, large = (self.box(resolution.box + wider).top for wider in (0, 1))
+        small, large = (self.box(resolution.box[VARIANCE] + wider).top for wider in (0, 1))
         intervals = max(round(resolution.variance_intervals), 1) / (
             1.0 if VARIANCE in fine else VARIANCE_RATIO
         )

@@ -52,14 +52,16 @@ def evenly_scaled(resolution: Resolution, gain: float) -> Resolution:
 
 def next_rung(layout: Layout, resolution: Resolution, axis: int) -> Resolution:
     """The resolution whose main mesh this one's can check: it is finer along one axis alone."""
+    wide, tall = resolution.box
     if axis == SPOT:
-        return resolution._replace(spot_step=layout.main(resolution).space.spot.step / SPOT_RATIO)
+        step = layout.main(resolution).space.spot.step / SPOT_RATIO
+        return resolution._replace(spot_step=step, box=(wide + 1, tall))
     if axis == TIME:
         factor = resolution.time_factor * layout.goal.scheme.time.check_ratio
         return resolution._replace(time_factor=factor)
     tiles = math.ceil((VARIANCE_RATIO * resolution.variance_intervals - 1.3) / INTERVALS_PER_TILE)
     intervals = INTERVALS_PER_TILE * tiles + 1
-    return resolution._replace(variance_intervals=intervals, box=resolution.box + 1)
+    return resolution._replace(variance_intervals=intervals, box=(wide, tall + 1))
 
 
 def ratios_for(errors: list[float], allowed: float) -> list[float]:
@@ -79,7 +81,7 @@ def ratios_for(errors: list[float], allowed: float) -> list[float]:
 
 def rounded(layout: Layout, ideal: Resolution) -> Resolution:
     """The nearest resolution that fills the band's tiles, and is fine enough to be checked."""
-    box, problem = layout.box(ideal.box + 1), layout.problem
+    box, problem = layout.box(ideal.box[SPOT] + 1), layout.problem
     tiles = math.ceil((ideal.variance_intervals - 2.0) / INTERVALS_PER_TILE)
     fewest = FEWEST_IF_HARD if has_step(problem) or travels_far(problem) else FEWEST_INTERVALS
     step = max(min(ideal.spot_step, WIDEST_SPOT_STEP), (box.high - box.low) / MOST_SPOT_INTERVALS)

@@ -107,6 +107,6 @@ def _mesh(goal: Goal, contract: Contract, context: Context) -> Mesh:
         focus = focus._replace(spot=(*focus.spot, Cluster(start, problem.deviation)))
         reach = REACH * problem.total_deviation
         goal = goal._replace(span=(min(low, start - reach), max(high, start + reach)))
-    layout, usual = Layout(goal).focused(focus), entry.resolution._replace(box=WIDER)
+    layout, usual = Layout(goal).focused(focus), entry.resolution._replace(box=(WIDER, WIDER))
     finer = layout.main(rounded(layout, scaled(usual, FINER)))
     return finer if work_of(problem, finer) < FINER[0] * CHEAP else layout.main(usual)
