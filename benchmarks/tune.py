@@ -23,7 +23,7 @@ OVERHEAD = 1e8  # The work that a price takes outside its solves.
 # Each constant that is tried, and the family of draws that it matters to.
 TRIED = {
     "vanilla": [
-        *(f"mesh.resolution.{name}" for name in ("USUAL_TOLERANCES", "FIRST_WORK")),
+        *(f"mesh.resolution.{name}" for name in ("USUAL_TOLERANCES", "STAKE_WEIGHT")),
         *(f"mesh.clusters.{name}" for name in ("KINK_WIDTH", "BULK_WIDTH", "FAR_WEIGHT")),
         "adapt.refine.AIM",
         "mesh.box.RISE_DEVIATIONS",

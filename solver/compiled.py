@@ -8,11 +8,10 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache
-from numba.core.registry import CPUDispatcher
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
-from solver.compile_clock import compiling
-from solver.compiler import KernelCompiler, PartCompiler
+from solver.compile_clock import watch_compiler
 from solver.version import kernel_version
 
 logger = logging.getLogger(__name__)
@@ -30,29 +29,7 @@ DOUBLE: Precision = np.dtype(np.float64)
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-
-
-class _Callee(CPUDispatcher):  # type: ignore[misc]
-    """A function that is not compiled anew for each constant that a kernel passes it."""
-
-    def get_call_template(self, arguments: Any, keywords: Any) -> Any:
-        return super().get_call_template(tuple(map(numba.types.unliteral, arguments)), keywords)
-
-
-class _Kernel(_Callee):
-    """A function that is compiled, or loaded from disk, at its first call."""
-
-    def compile(self, signature: Any) -> Any:
-        with compiling():
-            return super().compile(signature)
-
-
-class _Part(_Callee):
-    """A function that has no machine code of its own."""
-
-    def __call__(self, *arguments: Any) -> Any:
-        return self.py_func(*arguments)
+watch_compiler()
 
 
 class _ForgivingCache(FunctionCache):  # type: ignore[misc]
@@ -78,8 +55,7 @@ def _kernel(function: Function, **options: Any) -> Function:
     # Numba checks only the function's own file, so it would keep an old copy of what it calls.
     # It names its cache files after the function.
     function.__qualname__ += f"_{kernel_version(function.__module__)}"
-    kernel = numba.njit(pipeline_class=KernelCompiler, **_OPTIONS, **options)(function)
-    kernel.__class__ = _Kernel
+    kernel = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     with contextlib.suppress(RuntimeError):  # No folder can be written to.
         kernel._cache = _ForgivingCache(function)
     return cast(Function, kernel)
@@ -107,7 +83,5 @@ def inlined(function: Function) -> Function:
 
     Called from Python, it runs as Python.
     """
-    options = _OPTIONS | {"forceinline": True, "_nrt": False, "no_cpython_wrapper": True}
-    part = numba.njit(pipeline_class=PartCompiler, **options)(function)
-    part.__class__ = _Part
-    return cast(Function, part)
+    register_jitable(error_model="numpy", forceinline=True, _nrt=False)(function)
+    return function

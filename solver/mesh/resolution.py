@@ -26,12 +26,10 @@ SHRINKING = 2 / 3  # A resolution that is not affordable gives up accuracy in st
 USUAL_TOLERANCES = 2e4
 # An exercise boundary raises it by what early exercise can gain, and a step by its height, each
 # counted in deviations.
-STAKE_WEIGHT, STAKE_POWER, STEP_POWER = 30.0, 2.2, 1.8
+STAKE_WEIGHT, STAKE_POWER = 30.0, 1.2
 # At a demand of 1: nodes in a mapped unit of each axis, and steps. Then the power that each takes.
-DENSITIES, DEMAND_POWERS = (7.0, 4.0, 56.0), (0.17, 0.1, 0.27)
-# That mesh suits most spots. The first is coarser, until its work is about this or its error this
-# many times as large: it is often good enough, and else it shows how to size the next.
-FIRST_WORK, FIRST_ERROR = 4e7, 4.0
+# That is enough at about half of all spots. The others add rungs, which wastes no solve.
+DENSITIES, DEMAND_POWERS = (5.2, 3.1, 44.0), (0.17, 0.1, 0.27)
 UNMEASURED_WORK = 0.05  # The share of the limit on work that a mesh may take on a guess alone.
 
 
@@ -113,7 +111,7 @@ def _demand(goal: Goal) -> float:
     problem, deviation = goal.problem, goal.problem.deviation
     height = max(kink.height for kink in problem.known.kinks)
     by_boundary = (1.0 + STAKE_WEIGHT * problem.at_stake / deviation) ** STAKE_POWER
-    by_step = (1.0 + height / deviation) ** STEP_POWER
+    by_step = 1.0 + height / deviation
     return float(deviation / goal.allowed / USUAL_TOLERANCES * by_boundary * by_step)
 
 
@@ -124,6 +122,4 @@ def first_resolution(layout: Layout) -> Resolution:
     ideal = Resolution(
         1.0 / spot, variance * layout.variance_length, steps * goal.scheme.time.steps_factor
     )
-    excess = work_of(goal.problem, layout.main(rounded(layout, ideal))) / FIRST_WORK
-    ideal = evenly_scaled(ideal, 1.0 / min(max(excess, 1.0), FIRST_ERROR))
     return affordable(layout, ideal, UNMEASURED_WORK * budget_of(goal.problem))

@@ -75,9 +75,14 @@ def sheet_of(problem: Problem, space: Space, values: Floats, rules: Rules, units
 
 @inlined
 def _path(edges: Floats, j: int, along: Floats, y: float, out: Floats) -> None:
-    """Where to read each row from `j` on: bent just enough to stay clear of the boundary."""
-    count, clearance, bend, side = along.shape[1], -math.inf, 0.0, 0
-    for s in range(2):
+    """Where to read each row from `j` on: bent just enough to stay clear of the boundary.
+
+    A straight path that is in contact on every row crosses no boundary.
+    """
+    count, clearance, bend, side, is_inside = along.shape[1], -math.inf, 0.0, 0, True
+    for b in range(count):
+        is_inside &= edges[j + b, 0] <= y <= edges[j + b, 1]
+    for s in range(0 if is_inside else 2):
         outward, edge, overhang = 2.0 * s - 1.0, 0.0, 1e-300
         for b in range(count):
             edge += along[0, b] * edges[j + b, s]

@@ -13,7 +13,7 @@ print(compile_seconds() > 0.0)
 """
 
 UNREACHED = """
-import importlib, pkgutil, solver
+import importlib, inspect, pkgutil, solver
 from numba.core.dispatcher import Dispatcher
 from app.pricing.warm_up import warm_up
 
@@ -25,9 +25,10 @@ kernels = {each for each in functions if isinstance(each, Dispatcher)}
 reached = {kernel for kernel in kernels if kernel.signatures}
 pending = list(reached)
 while pending:  # A kernel that was loaded from disk holds those that it calls.
-    source = pending.pop().py_func
+    source = inspect.unwrap(pending.pop())
     named = (source.__globals__.get(name) for name in source.__code__.co_names)
-    called = {each for each in named if isinstance(each, Dispatcher)} - reached
+    parts = (each for each in named if isinstance(each, Dispatcher) or inspect.isfunction(each))
+    called = {each for each in parts if each.__module__.startswith("solver.")} - reached
     reached, pending = reached | called, pending + list(called)
 assert len(reached) > 60
 print(sorted(kernel.__name__ for kernel in kernels - reached))
