@@ -18,6 +18,7 @@ from solver.mesh.goal import Goal
 from solver.mesh.layout import AXES, SPOT, TIME, Layout, Resolution
 from solver.mesh.resolution import ORDERS, affordable, first_resolution, next_rung, ratios_for, rounded, scaled
 from solver.mesh.work import budget_of, work_of
+from solver.pde.problem import Problem
 from solver.stepping.operators import Context
 
 # From points, and (..., columns, points) errors there, to the (..., options) errors of those
@@ -69,7 +70,8 @@ def rungs_for(layout: Layout, start: Entry, misses: Floats) -> Indices:
         is_needed[axes, options] |= is_open
         left[axes[is_open], :, options[is_open]] /= RUNG_GAINS[axes[is_open], None]
     found, is_enough = np.full(len(options), NO_RUNG), left.sum(axis=0).max(axis=0) <= 1.0
-    limits = np.where(misses[:, 0].sum(axis=0) > 1.0, math.inf, GREEK_WORK)
+    for_greeks = _little_work(problem) if layout.focus.spot else GREEK_WORK
+    limits = np.where(misses[:, 0].sum(axis=0) > 1.0, math.inf, for_greeks)
     limits = np.minimum(limits, ROUND_WORK * (budget_of(problem) - start.effort.work))
     for axis in (axis for axis in RUNG_AXES[::-1] if is_needed[axis].any()):
         mesh = layout.main(next_rung(layout, start.resolution, axis))
@@ -97,7 +99,7 @@ def refined(goal: Goal, start: Entry, judge: Judge, context: Context, *, for_pri
         layout = plain.focused(find_focus(plain, sheet, ideal, allowed))
         return layout, ideal, work_of(problem, layout.main(rounded(layout, ideal)))
 
-    little, left = LITTLE_WORK + PERIOD_WORK * len(problem.periods), budget_of(problem) - work
+    little, left = _little_work(problem), budget_of(problem) - work
     if for_price:
         both, alone, limit = planned(np.maximum(in_price, in_greeks)), planned(in_price), math.inf
         layout, ideal, _ = both if both[2] <= alone[2] + little else alone
@@ -112,6 +114,10 @@ def refined(goal: Goal, start: Entry, judge: Judge, context: Context, *, for_pri
             return start._replace(effort=start.effort._replace(is_spent=True))
     entry = checked_solve(layout, resolution, context)
     return entry._replace(effort=Effort(work + entry.effort.work, rounds + 1, for_greeks))
+
+
+def _little_work(problem: Problem) -> float:
+    return LITTLE_WORK + PERIOD_WORK * len(problem.periods)
 
 
 def _misses(layout: Layout, start: Entry, judge: Judge) -> Floats:
