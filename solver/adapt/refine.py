@@ -27,7 +27,7 @@ Judge = Callable[[Floats, Floats], Floats]
 
 AIM = 0.85  # The share of what is allowed that a round aims at, to the power of its number.
 # A round refines each axis by at most these ratios. The first may also coarsen one.
-MOST_REFINING, MOST_COARSENING = (3.5, 2.6, 6.0), 0.85
+MOST_REFINING, MOST_COARSENING = (3.5, 2.6, 6.0), 0.6
 MOST_ROUNDS = 8
 # A ladder gets at most this many more rungs, since what its first rungs measured grows stale. Each
 # divides its axis's part of a bar by about this much.

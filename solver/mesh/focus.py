@@ -15,8 +15,8 @@ from solver.reading.sheet import Sheet
 
 # Nodes in a unit of y, over the root of the jump in gamma over the tolerance; and along the
 # variance, for each unit that the boundary moves across the band.
-SPOT_DENSITY, VARIANCE_DENSITY = 0.5, 1.5
-WIDTH = 0.18  # In deviations, besides the boundary's own move across the band.
+SPOT_DENSITY, VARIANCE_DENSITY = 0.9, 1.5
+WIDTH = 0.1  # In deviations, besides the boundary's own move across the band.
 VARIANCE_WIDTH = 0.35  # Of `v0`, or the band if that is wider.
 HEAVIEST_SPOT, HEAVIEST_VARIANCE, LIGHTEST = 2.0, 0.5, 0.05
 TIGHTEST = 1e-7  # A tighter tolerance gets the focus of this one.

@@ -24,7 +24,7 @@ BAND_RATIO = 1.25  # From the bottom of a band of `v0` to its top.
 BAND_FLOOR, LEAST_FLOOR = 0.1, 1e-7
 # An exercise boundary crosses many cells within a band, and spoils the Greeks' bars in them all.
 PARTS_OF_BAND = 4
-NARROW_BAND = 0.05  # Of that sum, either side of `v0`, for a solution that serves no other.
+NARROW_BAND = 0.02  # Of that sum, either side of `v0`, for a solution that serves no other.
 # The wide window reaches this many deviations from a spot of 1, and a little over a factor 2.
 WINDOW_DEVIATIONS, WIDEST_WINDOW = 10.0, 0.75
 CELL = 0.9  # The width of a narrow window, in the asinh of deviations from a spot of 1.

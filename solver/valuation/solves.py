@@ -17,9 +17,9 @@ from solver.valuation.valuation import Priced, Solve, Source, Valuation
 # The first solve is for this share of the tolerance, since every strike must pass, not just most.
 FIRST_SOLVE_SHARE = 0.6
 # Later solves of several columns leave the rest of the tolerance to the interpolation between them.
-COLUMNS_SHARE = 0.8
+COLUMNS_SHARE = 0.9
 GAP = 1.0  # In deviations. Strikes that missed the tolerance share a solve unless this far apart.
-SPLIT_FROM = 1.0 - COLUMNS_SHARE  # Where interpolation added more, the range of sizes is halved.
+SPLIT_FROM = 0.2  # Where interpolation added more than this share of a target, the range of sizes is halved.
 FEWEST_TO_SPLIT = 4  # Sizes. Fewer get a column each.
 
 
