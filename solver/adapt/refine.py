@@ -16,7 +16,15 @@ from solver.mesh.box import BOX_GAIN
 from solver.mesh.focus import boundaries_of, find_focus
 from solver.mesh.goal import Goal
 from solver.mesh.layout import AXES, SPOT, TIME, Layout, Resolution
-from solver.mesh.resolution import ORDERS, affordable, first_resolution, next_rung, ratios_for, rounded, scaled
+from solver.mesh.resolution import (
+    ORDERS,
+    affordable,
+    first_resolution,
+    next_rung,
+    ratios_for,
+    rounded,
+    scaled,
+)
 from solver.mesh.work import budget_of, work_of
 from solver.pde.problem import Problem
 from solver.stepping.operators import Context

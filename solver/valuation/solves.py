@@ -19,7 +19,9 @@ FIRST_SOLVE_SHARE = 0.6
 # Later solves of several columns leave the rest of the tolerance to the interpolation between them.
 COLUMNS_SHARE = 0.9
 GAP = 1.0  # In deviations. Strikes that missed the tolerance share a solve unless this far apart.
-SPLIT_FROM = 0.2  # Where interpolation added more than this share of a target, the range of sizes is halved.
+SPLIT_FROM = (
+    0.2  # Where interpolation added more than this share of a target, the range of sizes is halved.
+)
 FEWEST_TO_SPLIT = 4  # Sizes. Fewer get a column each.
 
 

@@ -41,7 +41,7 @@ def test_no_axis_hides_another_and_no_bar_vanishes_where_a_change_does():
     points = np.linspace(-1, 1, 21)
     changes = np.array([points, -points, 0 * points])[:, None].repeat(5, axis=1)
     parts = parts_of(points, changes, 1.0)
-    assert (parts[0] == parts[1]).all() and not parts[2].any()
+    assert (parts == parts_of(points, np.abs(changes), 1.0)).all() and not parts[2].any()
     assert (parts[0, :, 10] > 0.1).all()
 
 
