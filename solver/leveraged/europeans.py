@@ -17,13 +17,12 @@ from solver.leveraged.payoffs import expected_payoffs
 from solver.limits import FACTOR_BYTES, WORK
 from solver.lrpi.recent import Recent
 from solver.market.curve import forward_rate
-from solver.mesh.layout import SPOT
 from solver.mesh.targets import Targets, at_the_money
 from solver.models.heston import Model, total_variance
 from solver.models.periods import pieces_of
 from solver.pde.lines import Piecewise
 from solver.protocols import Deadline
-from solver.reading.reading import BARS, DELTA, GAMMA, PRICE, QUANTITIES, VALUES, Reading
+from solver.reading.reading import BARS, PRICE, QUANTITIES, VALUES, Reading
 from solver.stepping.mesh import Space
 from solver.stepping.operators import Context
 
@@ -145,13 +144,8 @@ class Europeans:
                 by_y, by_y_twice, by_variance, rate = slopes
                 theta = forward_rate(self._life.rate, 0.0) * value - rate
                 out[1:] = probes * by_y, probes**2 * (by_y_twice - by_y), theta, by_variance
-        readings, parts = combined(found.reshape(*found.shape[:2], len(strikes), -1), PROBES)
         reach = max(math.sqrt(total_variance(self._model, maturity)), LEAST_DEVIATION)
         missed = marches[1].missed.cost(maturity, [0.0], reach, float(bool(payoff.steps())))
-        sizes = at_the_money(self._model, maturity)
-        unseen = sizes.spread(missed + ROUNDING / np.minimum(strikes, 1.0), sizes.deviation)
-        unseen[DELTA] *= strikes
-        unseen[GAMMA] *= strikes**2
-        parts[SPOT] += unseen
-        readings[BARS] += unseen
-        return readings, parts
+        unseen = missed + ROUNDING / np.minimum(strikes, 1.0)
+        found = found.reshape(*found.shape[:2], len(strikes), -1)
+        return combined(found, PROBES, strikes, at_the_money(self._model, maturity), unseen)

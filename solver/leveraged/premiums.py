@@ -31,8 +31,7 @@ from solver.leveraged.levels import (
 from solver.leveraged.nodes import Nodes, deviation_of
 from solver.leveraged.strips import Strip
 from solver.limits import FACTOR_BYTES, SAME_TIME
-from solver.mesh.layout import SPOT
-from solver.mesh.targets import Targets
+from solver.mesh.targets import Targets, at_the_money
 from solver.mesh.work import budget_of, stable_steps, work_of
 from solver.models.heston import Model
 from solver.pde.conditions import Floor
@@ -178,14 +177,12 @@ class _Columns:
         `solved` has what `_solve` gives for each mesh.
         """
         strikes, (held, plain) = self._strip.strikes[left], solved.swapaxes(0, 1)
-        found, parts = combined(held - plain, PROBES)
-        premiums = Reading(*found).price
-        usual = np.minimum(_usual_error(self._deviation, levels), np.abs(premiums))
-        unseen = np.maximum(usual - parts[SPOT, PRICE], 0.0) + self._by_missed_detail(
-            levels, premiums
-        )
-        parts[SPOT, PRICE] += unseen
-        Reading(*found).error[:] += unseen
+        premiums = np.abs(held - plain)[1, PRICE, :, len(PROBES) // 2]
+        seen = np.abs(np.diff((held - plain)[:2, PRICE], axis=0)[0]).max(axis=1)
+        unseen = np.maximum(np.minimum(_usual_error(self._deviation, levels), premiums) - seen, 0.0)
+        unseen += self._by_missed_detail(levels, premiums)
+        sizes = at_the_money(self._model, self._strip.maturity)
+        found, parts = combined(held - plain, PROBES, strikes, sizes, unseen)
         found += europeans
         if not (contract := self._strip.contract).can_be_taken_now:
             return found, parts, np.zeros(len(left), bool)
