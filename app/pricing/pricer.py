@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any
 
@@ -42,10 +43,17 @@ class Pricer:
             deadline.check()
             yield self._cache.fetches(deadline)
 
-    def price(self, order: Order, deadline: solver.Deadline, *, has_memory: bool = False) -> str:
+    def price(
+        self,
+        order: Order,
+        deadline: solver.Deadline,
+        *,
+        has_memory: bool = False,
+        spare: ThreadPoolExecutor | None = None,
+    ) -> str:
         """Solve if need be. It first waits for the memory, unless the caller has taken that."""
         with self.solving(0 if has_memory else order.cost.bytes, deadline) as fetches:
-            return self._reply(order, fetches, deadline)
+            return self._reply(order, fetches, deadline, spare)
 
     def price_strip(self, orders: list[Order], deadline: solver.Deadline) -> list[str] | None:
         """What `price` gives for each, far sooner; or None, if more than their strikes differ."""
@@ -114,7 +122,13 @@ class Pricer:
                 deadline.check()
         self._recent.add(order.model, group.option)
 
-    def _reply(self, order: Order, fetches: Fetches, deadline: solver.Deadline | None) -> str:
+    def _reply(
+        self,
+        order: Order,
+        fetches: Fetches,
+        deadline: solver.Deadline | None,
+        spare: ThreadPoolExecutor | None = None,
+    ) -> str:
         with order.translator.refusing():
             result = solver.price(
                 order.model,
@@ -125,6 +139,7 @@ class Pricer:
                 method=order.method,
                 cache=fetches,
                 deadline=deadline,
+                executor=spare,
             )
         self._recent.add(order.model, order.option)
         return self._json(order, order.translator, result, fetches.summary())

@@ -1,5 +1,6 @@
 """Prices, risk and calibrations, answered in the same request."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -7,7 +8,6 @@ from fastapi import APIRouter, Request, Response
 
 from app.batches.outcomes import BatchWork
 from app.batches.reading import batch_of
-from app.engine import Engine
 from app.http.bodies import SMALL_BYTES
 from app.http.openapi import BODY_PROBLEMS, refuses, takes
 from app.http.permits import JsonBody
@@ -50,9 +50,9 @@ _VOLATILITIES = JsonBody(CHAIN_BYTES, CHECKING, FOR_QUOTES)
 _FIT = JsonBody(CALIBRATION_BYTES, CHECKING, FOR_A_FIT)
 
 
-def _engine(request: Request) -> Engine:
+def _service(request: Request) -> Service:
     service: Service = request.app.state.service
-    return service.engine
+    return service
 
 
 async def _spread(
@@ -65,7 +65,7 @@ async def _spread(
     """The reply to a long request, whose members are priced side by side."""
 
     def prepare(text: str) -> Workload[Any]:
-        return work_of(order_of(long_request(schema, text)), _engine(request).pricer)
+        return work_of(order_of(long_request(schema, text)), _service(request).engine.pricer)
 
     permit, work = await body.read(request, prepare)
     return long_reply(await permit.spread(work))
@@ -79,11 +79,12 @@ async def price(request: Request) -> Response:
         return Order(validated(PriceRequest, document_of(text))), len(text) <= SMALL_BYTES
 
     permit, (order, is_small) = await _PRICE.read(request, prepare)
-    pricer = _engine(request).pricer
+    pricer = _service(request).engine.pricer
     if is_small and (held := pricer.look_up(order)):  # A price in memory takes no thread.
         return json_reply(held)
-    reply = await permit.solve(order.cost, lambda stop: pricer.price(order, stop, has_memory=True))
-    return json_reply(reply)
+    spare = _service(request).admission.spare_threads()
+    solve = functools.partial(pricer.price, order, has_memory=True, spare=spare)
+    return json_reply(await permit.solve(order.cost, solve))
 
 
 @router.post("/price/batch", response_model=BatchReply, openapi_extra=takes(BatchRequest))
@@ -91,7 +92,9 @@ async def price_batch(request: Request) -> Response:
     """Price up to 10,000 requests. Those that can share a solve do, and a bad one fails alone."""
 
     def prepare(text: str) -> BatchWork:
-        return BatchWork(batch_of(text, BATCH_ITEMS, SOLVE_SECONDS), _engine(request).pricer)
+        return BatchWork(
+            batch_of(text, BATCH_ITEMS, SOLVE_SECONDS), _service(request).engine.pricer
+        )
 
     permit, work = await _BATCH.read(request, prepare)
     return long_reply(await permit.spread(work, is_bulk=True))  # Its cost is only a guess.
@@ -124,7 +127,9 @@ async def implied_volatility(request: Request) -> Response:
     """The Black-Scholes volatilities of up to 50,000 prices, of Europeans or Americans."""
 
     def prepare(text: str) -> VolatilityWork:
-        return VolatilityWork(long_request(VolatilityRequest, text), _engine(request).memory)
+        return VolatilityWork(
+            long_request(VolatilityRequest, text), _service(request).engine.memory
+        )
 
     permit, work = await _VOLATILITIES.read(request, prepare)
     return long_reply(await permit.spread(work))

@@ -6,6 +6,7 @@ All of this is used from the event loop only.
 
 import asyncio
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 
 from app import process
 from app.metrics import Metrics
@@ -38,6 +39,14 @@ class Admission:
         """A step that would wait long for memory must not do so on a quick thread."""
         may_wait = cost.bytes > SMALL_STEP_BYTES and not self.memory.fits(cost.bytes)
         return self.quick if cost.seconds <= SMALL_SECONDS and not may_wait else self.bulk
+
+    def spare_threads(self) -> ThreadPoolExecutor | None:
+        """Those that a request may offer work to, if one is idle besides that which it will take.
+
+        They are the bulk lane's, so that no small step waits behind such work.
+        """
+        is_idle = self.quick.idle_threads + self.bulk.idle_threads >= self.bulk.threads + 2
+        return self.bulk.pool if is_idle else None
 
     def require_ready(self) -> None:
         if not self.ready.is_set():

@@ -41,7 +41,7 @@ class Lane:
 
     def __init__(self, name: str, threads: int, queue_seconds: float, metrics: Metrics) -> None:
         self.threads, self.queue_seconds = threads, queue_seconds
-        self._pool = ThreadPoolExecutor(threads, name)
+        self.pool = ThreadPoolExecutor(threads, name)
         self._waiting: list[_Waiting] = []
         self._numbers = itertools.count()
         self._running, self._requests, self._seconds = 0, 0, 0.0
@@ -89,7 +89,7 @@ class Lane:
             if timer:
                 timer.cancel()
             began = time.monotonic()
-            running = loop.run_in_executor(self._pool, context.run, work)
+            running = loop.run_in_executor(self.pool, context.run, work)
             running.add_done_callback(lambda done: self._finish(done, future, seconds, began))
 
         due = time.monotonic() + min(COURTESY * seconds, 0.5 * self.queue_seconds)
@@ -101,7 +101,7 @@ class Lane:
 
     def close(self) -> None:
         self._waiting.clear()
-        self._pool.shutdown(cancel_futures=True)
+        self.pool.shutdown(cancel_futures=True)
 
     def _fill(self) -> None:
         while self._waiting and self._running < self.threads:

@@ -14,7 +14,7 @@ import numpy as np
 
 from solver.adapt.entry import Effort, Entry
 from solver.adapt.estimate import parts_of
-from solver.adapt.trials import solution_on
+from solver.adapt.trials import solution_on, solutions_on
 from solver.adapt.unseen import slow_order_factors, unseen_parts
 from solver.compiled import Flags, Floats
 from solver.mesh.goal import Goal
@@ -56,7 +56,7 @@ def checked_solve(layout: Layout, resolution: Resolution, context: Context) -> E
 
 def climbed(goal: Goal, meshes: Sequence[Mesh], context: Context) -> tuple[Solution, Floats]:
     """The solution on a ladder's last mesh with its errors, and their `Entry.parts`."""
-    solutions = [solution_on(goal.problem, mesh, context) for mesh in meshes]
+    solutions = solutions_on(goal.problem, meshes, context)
     points, parts, changes = _measured(goal, solutions, RUNG_AXES, meshes[-1])
     in_order = np.argsort(RUNG_AXES)
     return _with_errors(solutions[-1], points, parts[in_order], changes[in_order])

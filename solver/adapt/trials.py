@@ -1,7 +1,10 @@
-"""One solve on one mesh, made ready for reading."""
+"""Solves on given meshes, made ready for reading."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
+from solver.mesh.work import work_of
 from solver.pde.problem import Problem
 from solver.reading.convexity import convexity
 from solver.reading.sheet import continue_inwards, sheet_of
@@ -9,6 +12,10 @@ from solver.reading.solution import Errors, Solution
 from solver.stepping.mesh import Mesh
 from solver.stepping.operators import Context
 from solver.stepping.solve import solve
+
+# The work of a main solve whose coarser ones are offered to another thread. A smaller one is mostly
+# Python, which takes turns. A larger one would take much memory, and keep that thread for long.
+SHARED_WORK = 1e8, 1e10
 
 
 def solution_on(problem: Problem, mesh: Mesh, context: Context) -> Solution:
@@ -22,3 +29,23 @@ def solution_on(problem: Problem, mesh: Mesh, context: Context) -> Solution:
         for field in fields.transpose(1, 0, 2, 3):
             continue_inwards(field, rules.pins.walls)
     return Solution(sheet, fields, Errors.none(len(values)))
+
+
+def solutions_on(problem: Problem, meshes: Sequence[Mesh], context: Context) -> list[Solution]:
+    """Those of a ladder. Its coarser solves take about as long as its last, and may run beside it.
+
+    They are taken back if no thread has begun them by then, so a busy executor costs nothing.
+    """
+    *coarser, main = meshes
+
+    def coarser_solutions(own: Context) -> list[Solution]:
+        return [solution_on(problem, mesh, own) for mesh in coarser]
+
+    if not (context.executor and SHARED_WORK[0] < work_of(problem, main) < SHARED_WORK[1]):
+        return [*coarser_solutions(context), solution_on(problem, main, context)]
+    offered = context.executor.submit(coarser_solutions, Context(context.cache, context.deadline))
+    try:
+        last = solution_on(problem, main, context)
+    finally:
+        is_taken_back = offered.cancel()
+    return [*(coarser_solutions(context) if is_taken_back else offered.result()), last]

@@ -1,6 +1,7 @@
 """The price of one option, with its error, its Greeks and any extras."""
 
 from collections.abc import Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, get_args
 
 from solver.arguments import as_tuple, of_type
@@ -33,6 +34,7 @@ def price(
     method: Method | str = AUTO,
     cache: Cache | dict[str, Any] | bool | None = None,
     deadline: Deadline | float | None = None,
+    executor: ThreadPoolExecutor | None = None,
 ) -> Result:
     """Price an option to within `tolerance` times its strike, or say that this was missed.
 
@@ -46,12 +48,15 @@ def price(
     Solutions are kept in a bounded cache, so that another spot or strike is usually a look-up.
     `cache=False` turns that off, and a dictionary or a `Cache` replaces it. The result never
     depends on what is kept. `deadline` is a `Deadline`, or seconds after which `TimeoutError` is
-    raised. Bad input raises `InputError`.
+    raised. If an `executor` has an idle thread, larger solves run side by side, to the same bits.
+    Bad input raises `InputError`.
     """
     of_type("model", model, Model, "one such as Heston(v0, kappa, theta, sigma, rho)")
     of_type("market", market, Market, "Market(spot, rate)")
     if not isinstance(option, Note):
         of_type("option", option, Option, 'one such as Option("put", "american", strike, maturity)')
+    if executor is not None:
+        of_type("executor", executor, ThreadPoolExecutor, "ThreadPoolExecutor(1), or None")
     if tolerance is not None:
         tolerance = checked("tolerance", tolerance, RANGES["tolerance"])
     wanted, asked, store = _outputs_of(outputs), method_of(method), cache_of(cache)
@@ -62,6 +67,7 @@ def price(
     )
     tolerance = tolerance or default_tolerance(model, group.contract, asked)
     valuation = valuation_of(model, group, tolerance, store, deadline_of(deadline), asked)
+    valuation.context.executor = executor
     return next(results_of(valuation, group, wanted, _about(model, group)))
 
 

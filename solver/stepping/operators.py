@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -50,6 +51,7 @@ class Context:
     cache: Cache | None = None
     deadline: Deadline = field(default_factory=NoDeadline)
     recent: Recent = field(default_factory=Recent)
+    executor: Executor | None = None  # Threads that may be idle.
 
 
 def _spelled(space: Space) -> tuple[object, ...]:
