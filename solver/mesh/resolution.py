@@ -6,7 +6,7 @@ from solver.limits import FACTOR_BYTES
 from solver.mesh.goal import Goal
 from solver.mesh.layout import SPOT, SPOT_RATIO, TIME, VARIANCE, VARIANCE_RATIO, Layout, Resolution
 from solver.mesh.steps import fewest_steps
-from solver.mesh.variance_nodes import has_step, travels_far
+from solver.mesh.variance_nodes import is_hard
 from solver.mesh.work import budget_of, work_of
 
 # The orders at which the estimate falls along the spot, the variance and time.
@@ -15,7 +15,7 @@ ORDERS = (3.5, 4.0, 2.0)
 # than the steps. It is least when each axis's share of the error is its power over its order.
 SHARES = (0.25, 0.37, 0.38)
 FEWEST_INTERVALS, MOST_INTERVALS = 9, 253  # Along the variance.
-FEWEST_IF_HARD = 13  # With a step, or a variance that travels far, no order holds on fewer.
+FEWEST_IF_HARD = 13  # Where no order holds on fewer.
 INTERVALS_PER_TILE = 4  # Those are one more than a multiple of this, which fills the band's tiles.
 SPOT_LADDER = 2.0 ** (1 / 8)  # Spacings are its powers, so that similar problems share factors.
 WIDEST_SPOT_STEP, MOST_SPOT_INTERVALS = 0.2, 3800
@@ -81,7 +81,7 @@ def rounded(layout: Layout, ideal: Resolution) -> Resolution:
     """The nearest resolution that fills the band's tiles, and is fine enough to be checked."""
     box, problem = layout.box(ideal.box[SPOT] + 1), layout.problem
     tiles = math.ceil((ideal.variance_intervals - 2.0) / INTERVALS_PER_TILE)
-    fewest = FEWEST_IF_HARD if has_step(problem) or travels_far(problem) else FEWEST_INTERVALS
+    fewest = FEWEST_IF_HARD if is_hard(problem) else FEWEST_INTERVALS
     step = max(min(ideal.spot_step, WIDEST_SPOT_STEP), (box.high - box.low) / MOST_SPOT_INTERVALS)
     return Resolution(
         SPOT_LADDER ** round(math.log(step, SPOT_LADDER)),

@@ -22,6 +22,7 @@ WITH_DATED_STEPS = 2.5  # Times as many where it meets a step on each date, as a
 # A fresh step at a barrier decays at once, and the variance reverts in 1/kappa. The coarsest mesh
 # follows either with up to the first figure's steps in a segment, and takes at least the last's.
 FEWEST_WITH_DECAY, STEPS_PER_REVERSION, FEWEST_IN_A_SEGMENT = 7, 2.0, 2
+FEWEST_AFTER_A_STEP = 4  # A dated step in the value: on fewer, the error may not yet have its sign.
 # On fewer steps than the second figure, an exercise interval's error has no order, and is about
 # what exercise can gain over the square of the steps. The first, times the root of that gain in
 # tolerances, keeps it under half a tolerance.
@@ -74,6 +75,8 @@ def fewest_in(goal: Goal, segment: Segment) -> float:
     for_decay = STEPS_PER_REVERSION * segment.period.model.kappa * segment.length
     if for_decay > FEWEST_WITH_DECAY or (segment.is_graded and goal.problem.has_walls):
         for_decay = FEWEST_WITH_DECAY
+    elif segment.is_graded and has_step(goal.problem):
+        for_decay = max(for_decay, FEWEST_AFTER_A_STEP)
     for_near = (
         FEWEST_NEAR_TODAY * bool(goal.problem.known.near_share) * segment.length / segment.late
     )

@@ -74,6 +74,11 @@ def feller_violation(problem: Problem) -> float:
     return found
 
 
+def is_hard(problem: Problem) -> bool:
+    """Whether the value steps, or the variance travels far or more likely than not reaches 0."""
+    return has_step(problem) or travels_far(problem) or feller_violation(problem) > 0.5
+
+
 def is_sharp(problem: Problem) -> bool:
     """Whether the value has an exercise boundary, a barrier or a step."""
     return bool(problem.obstacle_rates.side) or has_step(problem)
