@@ -114,9 +114,7 @@ class _Search:
         self, goal: Goal, entry: Entry, key: str, places: Indices, for_price: bool
     ) -> Iterator[Answer]:
         """The answers from the round after an entry, and from any after that."""
-        narrow, context = self.narrow, self._context
-        if entry.effort.rounds_for_greeks or not for_price:
-            narrow = narrow.in_part_of_band(self._variance)
+        narrow, context = self.narrow.in_part_of_band(self._variance), self._context
         after = cache_key("solution", key, narrow.key, for_price)
         make = functools.partial(refined, narrow, entry, self._judge, context, for_price=for_price)
         finer = kept(context.cache, after, make)
