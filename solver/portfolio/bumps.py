@@ -1,7 +1,7 @@
 """An option's Greeks under sticky strike, by differences between refits on one mesh."""
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
@@ -17,6 +17,7 @@ from solver.mesh.layout import AXES, Axes
 from solver.models.leverage import in_units_of
 from solver.portfolio.ageing import after_dividends, aged_market
 from solver.portfolio.carry import PERCENT, POINT, carries_for
+from solver.portfolio.meshes import on_finer_mesh
 from solver.portfolio.repricing import (
     DELTA,
     GAMMA,
@@ -24,17 +25,19 @@ from solver.portfolio.repricing import (
     VEGA,
     allowed_errors,
 )
-from solver.portfolio.revaluation import COARSE, Pricer, cases_at
+from solver.portfolio.revaluation import COARSE, cases_at
 from solver.portfolio.setting import Setting
-from solver.reading.reading import Reading
+from solver.reading.reading import CHANGES, Reading
 from solver.refit.shift import SmileShift
 from solver.refit.sticky import NO_SHIFT
+from solver.valuation.again import Again
 
 # The first steps, in the spot and in years. They are only halved, so that contracts share them.
 SPOT_STEP, TIME_STEP = 0.0025, DAY / 4
-# A step is at most this share of a deviation or of the maturity. It is halved so many times more if
-# the differences then miss their target.
-STEP_SHARE, MOST_HALVINGS = 1 / 8, 3
+STEP_SHARE = 1 / 8  # A step is at most this share of a deviation, and its square of the maturity.
+# Each try after the first has half the step, or a finer mesh. They end if one cuts the bar by less
+# than this factor, as beside an exercise boundary, or to this share of what the refits add to it.
+MOST_TRIES, LEAST_GAIN, LEAST_ROOM = 4, 1.4, 0.5
 # Of a step in time: where differences start, which is after a dividend that goes ex tonight.
 FIRST_INSTANT = 0.01
 # In steps: around the spot, or else as nearly so as a barrier allows. The nearest three check them.
@@ -57,85 +60,114 @@ class _Priced(NamedTuple):
     errors: Floats
 
 
+class _Difference(NamedTuple):
+    """Some weighted sums of prices, and the parts of their bars. Each field has one for each."""
+
+    value: Floats
+    of_spots: Floats  # This and the next two are from the axes of the mesh.
+    of_variances: Floats
+    of_times: Floats
+    of_refits: Floats
+    of_step: Floats
+
+    @property
+    def by_axis(self) -> Floats:
+        return np.array([self.of_spots, self.of_variances, self.of_times])
+
+    @property
+    def own_error(self) -> Floats:
+        """What a finer mesh or a shorter step could take away."""
+        return np.asarray(self.by_axis.sum(axis=0) + self.of_step)
+
+
 class Bumps:
     """One option under the refits to small moves, on the mesh that it has under that to none."""
 
-    def __init__(self, setting: Setting, option: Product, pricer: Pricer) -> None:
-        self._setting, self._option, market = setting, option, setting.market
-        self._refits = setting.greek_refits
-        refit, cases = self._refits.refitted(market), cases_at(market.spot, [option])
-        self._base = pricer.revalued(refit.model, refit.market, cases, has_greeks=True)
-        self._again = self._base.parts[0].again._replace(fine=AXES)
+    def __init__(self, setting: Setting, option: Product) -> None:
+        self._setting, self._option, self._refits = setting, option, setting.greek_refits
+        refit = self._refits.refitted(setting.market)
+        cases = cases_at(setting.market.spot, [option])
+        self._base = setting.pricer.revalued(refit.model, refit.market, cases, has_greeks=True)
         self._unit = float(self._base.units[0])
-        self._unmoved = cache(lambda fine: self._priced(fine=fine))
-        self._at_spot = cache(lambda by: self._priced(replace(market, spot=market.spot * (1 + by))))
+        self._first = first = self._base.parts[0].again._replace(fine=AXES)
+        self._unmoved = cache(
+            lambda fine: self._priced(first._replace(fine=fine), is_checked=False)
+        )
 
-    def greeks(self, wanted: Collection[int] = (DELTA, GAMMA, THETA, VEGA)) -> Floats:
-        """(3, 4): `Greeks.values`, their bars from the mesh and the step, and from the refits.
-
-        One that is not `wanted` may be left at 0, with an infinite bar.
-        """
-        found = np.zeros((3, 4))
-        found[1] = np.inf
-        if VEGA in wanted:
-            up, down = (self._priced(shift=SmileShift(sizes=(by,))) for by in (BUMP, -BUMP))
-            found[:, VEGA] = self._sum(np.array([0.5, -0.5]) * POINT / BUMP, [up, down])
-        sizes, maturity = self._again.valuation.sizes, self._option.maturity
+    def greeks(self) -> tuple[Floats, Floats]:
+        """`Greeks.values`, and their bars."""
+        values, errors = np.zeros((2, 4))
+        sizes, maturity = self._first.valuation.sizes, self._option.maturity
         longest = min(STEP_SHARE**2 * maturity, next_fixing(self._option) / 4)
         for rows, differences, step in (
             ([DELTA, GAMMA], self._by_spot, _halved(SPOT_STEP, STEP_SHARE * sizes.deviation)),
             ([THETA], self._by_time, _halved(TIME_STEP, longest)),
+            ([VEGA], self._by_volatility, BUMP),
         ):
-            if any(row in wanted for row in rows):
-                found[:, rows] = self._narrowed(rows, differences, step)
-        found[-1] += MARCH_SHARE * self.allowed(found[0])
-        return found
+            found = self._narrowed(rows, differences, step)
+            values[rows], errors[rows] = found.value, found.own_error + found.of_refits
+        return values, errors + MARCH_SHARE * self._allowed(values)
 
-    def allowed(self, values: Floats) -> Floats:
+    def _allowed(self, values: Floats) -> Floats:
         """The targets for the errors of its `Greeks.values`."""
         return allowed_errors(self._base, values[:, None])[:, 0]
 
     def _narrowed(
-        self, rows: list[int], differences: Callable[[float], Floats], step: float
-    ) -> Floats:
-        """Some columns of `greeks`, at the widest step that meets their targets."""
-        tried = []
-        for halvings in range(MOST_HALVINGS + 1):
-            values = np.zeros(4)
-            values[rows], of_mesh, of_refits, of_step = differences(step / 2**halvings)
-            shares = (of_mesh + of_step) / self.allowed(values)[rows]
-            tried.append((shares.max(), np.array([values[rows], of_mesh + of_step, of_refits])))
-            if not ((shares > 1.0) & (of_step > of_mesh)).any():
+        self, rows: list[int], differences: Callable[[Again, float], _Difference], step: float
+    ) -> _Difference:
+        """Some Greeks, at the widest step and on the coarsest mesh that meet their targets."""
+        tried, again, before = [], self._first, math.inf
+        for _ in range(MOST_TRIES):
+            found, values = differences(again, step), np.zeros(4)
+            values[rows] = found.value
+            allowed = self._allowed(values)[rows]
+            of_refits = found.of_refits + MARCH_SHARE * allowed
+            room = np.maximum(allowed - of_refits, LEAST_ROOM * of_refits)
+            tried.append((worst := (found.own_error / allowed).max(), found))
+            if not ((is_missed := found.own_error > room).any() and LEAST_GAIN * worst < before):
+                break
+            before = worst
+            if (is_missed & (2.0 * found.of_step > found.own_error)).any():
+                step /= 2.0
+            elif finer := on_finer_mesh(again, found.by_axis / room):
+                again = finer
+            else:
                 break
         return min(tried, key=lambda each: each[0])[1]
 
-    def _by_spot(self, step: float) -> Floats:
-        """(4, 2): delta and gamma, and their errors from the mesh, the refits and the step."""
-        spot = self._setting.market.spot
+    def _by_volatility(self, again: Again, step: float) -> _Difference:
+        """Vega."""
+        priced = [self._priced(again, shift=SmileShift(sizes=(by,))) for by in (step, -step)]
+        found = self._sum(np.array([0.5, -0.5]) * POINT / step, priced)
+        return _Difference(*np.append(found, 0.0)[:, None])
+
+    def _by_spot(self, again: Again, step: float) -> _Difference:
+        """Delta and gamma."""
+        market = self._setting.market
         while True:
             for stencil in STENCILS:
-                moves = step * np.array(stencil)
-                if not is_ended_or_hit(self._option, spot * (1.0 + moves[1:])).any():
-                    readings = [self._at_spot(by) for by in moves.tolist()]
-                    return self._derivatives(spot * moves, readings, checked_by=3)[:, :2]
+                spots = market.spot * (1.0 + step * np.array(stencil))
+                if not is_ended_or_hit(self._option, spots[1:]).any():
+                    priced = [self._priced(again, replace(market, spot=s)) for s in spots.tolist()]
+                    return self._derivatives(spots - market.spot, priced, orders=2)
             step /= 2.0  # It is in a narrow corridor.
 
-    def _by_time(self, step: float) -> Floats:
-        """(4, 1): the same for theta. The spot falls by any dividend that goes ex at once."""
-        market, times, readings = self._setting.market, step * np.array([FIRST_INSTANT, 1, 2]), []
+    def _by_time(self, again: Again, step: float) -> _Difference:
+        """Theta. The spot falls by any dividend that goes ex at once."""
+        market, times, priced = self._setting.market, step * np.array([FIRST_INSTANT, 1, 2]), []
         for years in times.tolist():
             spot = float(after_dividends(market, np.full(1, market.spot), years)[0])
             later = replace(aged_market(market, years), spot=spot or market.spot)
-            readings.append(self._priced(later, years))
-        return self._derivatives(times, readings, checked_by=2)[:, :1]
+            priced.append(self._priced(again, later, years))
+        return self._derivatives(times, priced, orders=1)
 
-    def _derivatives(self, points: Floats, priced: list[_Priced], checked_by: int) -> Floats:
-        """(4, orders): the `_sum` for each derivative at 0, and how far fewer points differ."""
-        found = []
-        for weights, fewer in zip(_weights(points), _weights(points[:checked_by]), strict=False):
+    def _derivatives(self, points: Floats, priced: list[_Priced], orders: int) -> _Difference:
+        """The first so many at 0. The step's error is how far the fewest points differ."""
+        found, fewest = [], orders + 1
+        for weights, fewer in zip(_weights(points), _weights(points[:fewest]), strict=False):
             value, *bars = self._sum(weights, priced)
-            found.append([value, *bars, abs(value - self._sum(fewer, priced[:checked_by])[0])])
-        return np.transpose(found)
+            found.append([value, *bars, abs(value - self._sum(fewer, priced[:fewest])[0])])
+        return _Difference(*np.transpose(found))
 
     def buckets(self, vega: float) -> Floats:
         """Vega by pillar: the differences between shifts of each pillar and all later ones.
@@ -161,40 +193,40 @@ class Bumps:
         )
 
     def _sum(self, weights: Floats, priced: list[_Priced]) -> Floats:
-        """A weighted sum of prices, and its bars from the mesh and from the refits, in currency."""
+        """A weighted sum of prices, and its bars from each axis and the refits, in currency."""
         readings, errors = map(np.array, zip(*priced, strict=True))
         value = weights @ [Reading(*each).price[0] for each in readings]
+        changes = np.abs(weights @ readings[:, CHANGES, 0]) + 1e-300
+        by_axis = error_of_sum(weights, readings)[0] * (changes / changes.sum())
         of_refits = self._refits.error_in(self._option, weights @ errors)
-        return np.multiply(self._unit, [value, error_of_sum(weights, readings)[0], of_refits])
+        return np.multiply(self._unit, [value, *by_axis, of_refits])
 
     def _change(
         self, market: Market | None = None, shift: SmileShift = NO_SHIFT, fine: Axes = AXES
     ) -> float:
         """In currency, on the one mesh that is `fine` along some axes."""
-        moved, unmoved = self._priced(market, shift=shift, fine=fine), self._unmoved(fine)
-        after, before = (float(Reading(*each.reading).price[0]) for each in (moved, unmoved))
-        return self._unit * (after - before)
+        moved = self._priced(self._first._replace(fine=fine), market, shift=shift, is_checked=False)
+        after, before = (Reading(*each.reading).price[0] for each in (moved, self._unmoved(fine)))
+        return self._unit * float(after - before)
 
     def _priced(
         self,
+        again: Again,
         market: Market | None = None,
         years: float = 0.0,
         shift: SmileShift = NO_SHIFT,
-        fine: Axes | None = None,
+        *,
+        is_checked: bool = True,
     ) -> _Priced:
-        """In a moved market. A contract that stood in today does so again.
-
-        It is solved on the whole ladder of meshes, or with no bars on the one that is `fine`.
-        """
-        market, again, strike = market or self._setting.market, self._again, self._option.strike
+        """In a moved market. A contract that stood in today does so again."""
+        market, strike = market or self._setting.market, self._option.strike
         refit, (source,) = self._refits.refitted(market, years, shift), again.priced.sources
         own = contract_of(refit.market, aged_option(self._option, years))
         if source.contract != again.valuation.contract:
             own = source.contract.with_life(own.life)
         priced = again.priced._replace(sources=[source._replace(contract=own)])
         moved = again._replace(spots=np.full(1, market.spot / strike), priced=priced)
-        moved = moved if fine is None else moved._replace(fine=fine)
-        reading = moved.readings(in_units_of(refit.model, strike), is_checked=fine is None)
+        reading = moved.readings(in_units_of(refit.model, strike), is_checked=is_checked)
         return _Priced(reading, refit.errors_at(self._option.maturity - years))
 
 

@@ -7,11 +7,15 @@ import numpy as np
 from solver.adapt.entry import Entry
 from solver.adapt.ladder import checked_solve
 from solver.adapt.refine import Judge, first_solution, may_refine, refined
+from solver.compiled import Floats
 from solver.mesh.goal import Goal
 from solver.mesh.layout import Axes, Layout, Resolution
+from solver.mesh.resolution import affordable, ratios_for, scaled
+from solver.mesh.work import work_of
 from solver.pde.problem import Problem
 from solver.stepping.mesh import Mesh
 from solver.stepping.operators import Context
+from solver.valuation.again import Again
 
 # Of the tolerance: what today's mesh aims at, which leaves room for the harder scenarios.
 TODAYS_SHARE = 0.8
@@ -22,6 +26,11 @@ ROUNDS = 2  # Of refinement across all the spots.
 # A scenario keeps today's very nodes if its deviation is within this share of today's, and its
 # spots within this many deviations of today's. Any other gets as many, laid out for itself.
 NEAR_DEVIATION, NEAR_SPOTS = 0.15, 0.5
+
+# A finer mesh for a difference aims at this share of its target, by at most these ratios along the
+# axes. It may take this much work, or so many times that of the last if that is more.
+AIM, MOST_REFINING = 0.7, (3.0, 2.0, 6.0)
+FINER_WORK, MOST_DEARER = 3e9, 2.5
 
 Meshes = dict[tuple[bool, int], tuple[Layout, Resolution]]
 
@@ -53,6 +62,27 @@ def _is_near(goal: Goal, today: Goal) -> bool:
         and max(low - lowest, highest - high) <= NEAR_SPOTS * deviation
         and walls_of(problem) == walls_of(today.problem)
     )
+
+
+def on_finer_mesh(again: Again, misses: Floats) -> Again | None:
+    """One option, on a mesh for differences whose bars are (axes, n) `misses` of their targets.
+
+    A tighter tolerance would not do: today's price may be far easier than its change under a moved
+    leverage. It is None if the price took no mesh, or none that is finer can be afforded.
+    """
+    (source,) = again.priced.sources
+    if source.solve is None or not np.isfinite(misses).all():
+        return None
+    entry, goal, _ = source.solve
+    layout = Layout(goal).focused(entry.focus)
+    ratios = np.clip(ratios_for(misses.max(axis=1).tolist(), AIM), 1.0, MOST_REFINING).tolist()
+    work = work_of(goal.problem, layout.main(entry.resolution))
+    ideal = scaled(entry.resolution, ratios)
+    resolution = affordable(layout, ideal, max(FINER_WORK, MOST_DEARER * work))
+    if work_of(goal.problem, layout.main(resolution)) <= work:
+        return None
+    solve = source.solve._replace(entry=entry._replace(resolution=resolution))
+    return again._replace(priced=again.priced._replace(sources=[source._replace(solve=solve)]))
 
 
 class FirstSolves:

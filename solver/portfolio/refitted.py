@@ -9,21 +9,12 @@ from functools import cached_property
 
 import numpy as np
 
-from solver.compiled import Floats
 from solver.contracts.kinds import Product
 from solver.contracts.outlook import has_own_volatility, is_ended_or_hit, once_hit
 from solver.portfolio.black import Black
 from solver.portfolio.bumps import Bumps
 from solver.portfolio.exercise import are_settled
-from solver.portfolio.repricing import (
-    VEGA,
-    Changes,
-    Greeks,
-    Move,
-    Outlook,
-    tighter_by,
-    with_sum,
-)
+from solver.portfolio.repricing import VEGA, Changes, Greeks, Move, Outlook, with_sum
 from solver.portfolio.revaluation import KeptMeshes, Revaluation, cases_at
 from solver.portfolio.setting import Setting
 from solver.refit.shift import SmileShift
@@ -45,23 +36,10 @@ class Refitted:
         values[VEGA] = errors[VEGA] = 0.0
         buckets, others = np.zeros((count, len(setting.plan.pillars))), np.zeros((3, count))
         for k in np.flatnonzero(~are_settled(setting.market, self._options, today.price)).tolist():
-            bumps = Bumps(setting, self._options[k], setting.pricer)
-            values[:, k], errors[:, k] = self._greeks_of(k, bumps)
+            bumps = Bumps(setting, self._options[k])
+            values[:, k], errors[:, k] = bumps.greeks()
             buckets[k], others[:, k] = bumps.buckets(values[VEGA, k]), bumps.rho_dividend_and_skew()
         return Greeks(values, errors, with_sum(buckets, values[VEGA]), *others)
-
-    def _greeks_of(self, k: int, bumps: Bumps) -> tuple[Floats, Floats]:
-        """One option's `Greeks.values` and bars, from a finer mesh for any that misses."""
-        values, errors, of_refits = found = bumps.greeks()
-        # A mesh need not be much surer than the refits are.
-        allowed = bumps.allowed(values)
-        room = np.maximum(allowed - of_refits, 0.5 * np.maximum(allowed, of_refits))
-        if (misses := errors / room).max() > 1.0 and self.today.converged[k]:
-            tighter = tighter_by(self._setting.pricer, misses.max())
-            wanted = np.flatnonzero(misses > 1.0).tolist()
-            finer = Bumps(self._setting, self._options[k], tighter).greeks(wanted)
-            values, errors, of_refits = np.where(finer[1] < errors, finer, found)
-        return values, errors + of_refits
 
     @cached_property
     def _unmoved(self) -> Revaluation:
