@@ -36,8 +36,8 @@ from solver.valuation.again import Again
 SPOT_STEP, TIME_STEP = 0.0025, DAY / 4
 STEP_SHARE = 1 / 8  # A step is at most this share of a deviation, and its square of the maturity.
 # Each try after the first has half the step, or a finer mesh. They end if one cuts the bar by less
-# than this factor, as beside an exercise boundary, or to this share of what the refits add to it.
-MOST_TRIES, LEAST_GAIN, LEAST_ROOM = 4, 1.4, 0.5
+# than this factor, as beside an exercise boundary.
+MOST_TRIES, LEAST_GAIN = 4, 1.3
 # Of a step in time: where differences start, which is after a dividend that goes ex tonight.
 FIRST_INSTANT = 0.01
 # In steps: around the spot, or else as nearly so as a barrier allows. The nearest three check them.
@@ -48,7 +48,7 @@ STENCILS = (
     (0, 1, 2, 3, 4),
     (0, -1, -2, -3, -4),
 )
-# Of a Greek's target: what a refit cannot see, since its own mesh is coarse. Measured on vanillas.
+# Of a Greek's target: what a refit cannot see, since its own mesh is coarse. It is from finer ones.
 MARCH_SHARE = 0.35
 BUMP = 1e-3  # Of volatility. A larger one at one pillar alone may admit arbitrage with the next.
 
@@ -75,9 +75,8 @@ class _Difference(NamedTuple):
         return np.array([self.of_spots, self.of_variances, self.of_times])
 
     @property
-    def own_error(self) -> Floats:
-        """What a finer mesh or a shorter step could take away."""
-        return np.asarray(self.by_axis.sum(axis=0) + self.of_step)
+    def error(self) -> Floats:
+        return np.asarray(self.by_axis.sum(axis=0) + self.of_refits + self.of_step)
 
 
 class Bumps:
@@ -105,7 +104,7 @@ class Bumps:
             ([VEGA], self._by_volatility, BUMP),
         ):
             found = self._narrowed(rows, differences, step)
-            values[rows], errors[rows] = found.value, found.own_error + found.of_refits
+            values[rows], errors[rows] = found.value, found.error
         return values, errors + MARCH_SHARE * self._allowed(values)
 
     def _allowed(self, values: Floats) -> Floats:
@@ -120,14 +119,14 @@ class Bumps:
         for _ in range(MOST_TRIES):
             found, values = differences(again, step), np.zeros(4)
             values[rows] = found.value
-            allowed = self._allowed(values)[rows]
-            of_refits = found.of_refits + MARCH_SHARE * allowed
-            room = np.maximum(allowed - of_refits, LEAST_ROOM * of_refits)
-            tried.append((worst := (found.own_error / allowed).max(), found))
-            if not ((is_missed := found.own_error > room).any() and LEAST_GAIN * worst < before):
+            room = (1.0 - MARCH_SHARE) * self._allowed(values)[rows]
+            misses = found.error / room
+            tried.append((miss := misses.max(), found))
+            if not 1.0 < miss < before / LEAST_GAIN:
                 break
-            before = worst
-            if (is_missed & (2.0 * found.of_step > found.own_error)).any():
+            before, worst = miss, misses.argmax()
+            # Under jumps a refit's own miss may shrink with the step too: a wing's L soon runs out.
+            if 2.0 * found.by_axis[:, worst].sum() < found.error[worst]:
                 step /= 2.0
             elif finer := on_finer_mesh(again, found.by_axis / room):
                 again = finer

@@ -29,7 +29,7 @@ NEAR_DEVIATION, NEAR_SPOTS = 0.15, 0.5
 
 # A finer mesh for a difference aims at this share of its target, by at most these ratios along the
 # axes. It may take this much work, or so many times that of the last if that is more.
-AIM, MOST_REFINING = 0.7, (3.0, 2.0, 6.0)
+AIM, MOST_REFINING = 0.6, (3.0, 2.0, 6.0)
 FINER_WORK, MOST_DEARER = 3e9, 2.5
 
 Meshes = dict[tuple[bool, int], tuple[Layout, Resolution]]

@@ -53,10 +53,10 @@ LEAST_VOLATILITY = 0.1  # Of today's. A shift that leaves less is not met.
 FINEST, PER_SQUARE, COARSEST = 3e-7, 0.1, 1e-3
 ON_THE_WAY = 10.0  # A scenario's span before a maturity may be so much rougher. The next mends it.
 WORST_MISS = 0.02  # Of the price at the money: 0.3 points of a volatility of 15%.
-# No leverage takes a vanilla below what the jumps alone give. So where it misses an expiry by the
-# first share of the price at the money, their intensity starts to move too. From the second it is
-# wholly free. Between them it yields by degrees, so that a ladder has no step.
-JUMPS_HOLD, JUMPS_YIELD = 1e-3, 6e-3
+# No leverage takes a vanilla below what the jumps alone give. So their intensity starts to move too
+# where L alone has the first of these misses, and is wholly free from the second. It yields by
+# degrees, so that a ladder has no step. They are at an expiry, and on the way to it.
+YIELDING, YIELDING_EARLY = (1e-3, 6e-3), (0.015, 0.03)
 PROBES = np.sinh(np.linspace(-2.5, 2.5, 25))  # Strikes, in deviations from today's spot.
 NO_SHIFT = SmileShift()
 
@@ -98,10 +98,22 @@ class Refit(NamedTuple):
 
     def _shares(self, maturity: float) -> Floats:
         count = int(np.searchsorted(self.times, maturity - SAME_TIME)) + 1
-        misses, scales = self.misses[:count], self.scales[:count]
-        # An early miss that later slices make up for only moves that much variance in time.
-        reach = np.fmin((misses + 2.0 * scales) / scales[-1:], 1.0)
-        return np.fmin(reach * misses / scales[-1:], 1.0)
+        return _shares_of(self.misses[:count], self.scales[:count])
+
+
+def _shares_of(misses: Floats, scales: Floats) -> Floats:
+    """What the misses at some times count at the last, as shares of its price at the money."""
+    # An early miss that later slices make up for only moves that much variance in time.
+    reach = np.fmin((misses + 2.0 * scales) / scales[-1:], 1.0)
+    return np.fmin(reach * misses / scales[-1:], 1.0)
+
+
+def _strain(run: list[Refitted]) -> float:
+    """How badly some slices miss: 0 where the jumps start to yield, and 1 where they are free."""
+    misses, scales = np.array([(each.miss, each.scale) for each in run]).T
+    found = misses[-1] / scales[-1], _shares_of(misses, scales).max()
+    low, high = np.transpose([YIELDING, YIELDING_EARLY])
+    return float(((found - low) / (high - low)).max())
 
 
 class StickyStrike:
@@ -251,11 +263,9 @@ class StickyStrike:
         start = todays_weights(space, model.v0)[:1], np.zeros(UNKNOWNS)
         for run in self._runs(spans, years):
             found = fitted(run, start, 0.0)
-            excess = found[-1].miss / found[-1].scale - JUMPS_HOLD
             has_jumps = any(jump_law(leg.model) for span in run for leg in span.legs)
-            if excess > 0.0 and has_jumps and not self._for_greeks:
-                freed = fitted(run, start, min(excess / (JUMPS_YIELD - JUMPS_HOLD), 1.0))
-                found = min(found, freed, key=lambda each: each[-1].miss)
+            if has_jumps and not self._for_greeks and (freedom := _strain(found)) > 0.0:
+                found = min(found, fitted(run, start, min(freedom, 1.0)), key=_strain)
             slices += found
             start = found[-1].weights, np.append(found[-1].logs[:-1], 0.0)
         for span, share, each in zip(spans, shares, slices, strict=True):
