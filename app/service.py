@@ -1,6 +1,7 @@
 """The engine and the admission of one serving process, from its start to its end."""
 
 import asyncio
+import gc
 import logging
 from datetime import date
 
@@ -38,5 +39,6 @@ class Service:
 
 def _load() -> None:
     warm_up()
+    gc.freeze()  # What the compiler loaded would else be searched again, every few prices.
     # Small requests are read on the event loop, which must not wait for calendars and zones.
     solver.year_fraction(date(2026, 1, 2), date(2026, 1, 5), "BUS/252", calendar="NYSE")

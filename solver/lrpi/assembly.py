@@ -9,11 +9,18 @@ import math
 
 import numpy as np
 
-from solver.compiled import Floats, Indices, compiled
+from solver.compiled import Floats, Indices, compiled, inlined
 from solver.linalg.simd import LANES, aligned_zeros, broadcast, clear, fma, load, splat, store
 from solver.lrpi.axis import Axis
-from solver.lrpi.discs import SAMPLES, disc_tables, places
-from solver.lrpi.equation import USES, flux_terms, transport
+from solver.lrpi.discs import SAMPLES, Discs, disc_tables, places
+from solver.lrpi.equation import (
+    SPOT_FACTORS,
+    USES,
+    differentiation,
+    transport,
+    write_spot_factors,
+    write_variance_factors,
+)
 from solver.lrpi.interpolation import WIDEST_EXACT_CELL
 from solver.lrpi.shapes import EDGE, ENTRIES, WIDTH, Basis
 from solver.models.coefficients import Diffusion, diffusion_of
@@ -28,20 +35,21 @@ DAMPING_WITH_WALLS = 0.35
 _PADDED = 4 * LANES
 
 
-@compiled
+@inlined
 def _contract(
-    spot_factors: Floats, variance_factors: Floats, integrals: Floats, place: Indices
-) -> Floats:
+    spot_factors: Floats,
+    variance_factors: Floats,
+    integrals: Floats,
+    place: Indices,
+    partial: Floats,
+    flat: Floats,
+) -> None:
     """Sum samples against tables: along variance once for each row, then along spot.
 
     A row is done at a time, so that its table stays in the processor's nearest cache. The 25
     entries are three vectors and one number.
     """
     (factors, columns, _), rows, last = spot_factors.shape, len(place), ENTRIES - 1
-    flat, partial = (
-        aligned_zeros(columns * rows * ENTRIES),
-        aligned_zeros(factors * SAMPLES * _PADDED),
-    )
     for j in range(rows):
         clear(partial, 0, len(partial))
         for t in range(len(USES)):
@@ -70,21 +78,19 @@ def _contract(
             store(flat, at + LANES, b)
             store(flat, at + 2 * LANES, c)
             flat[at + last] = d
-    return flat.reshape(columns, rows, ENTRIES)
 
 
-@compiled
+@inlined
 def _carry_the_spot(
     stiffness: Floats, mass: Floats, place: Indices, y: Floats, drift: float, frame: float
 ) -> None:
     """Make every row exact on exp(y), as it is on 1, so that forwards and parity are exact."""
     columns, rows, _ = stiffness.shape
-    growth = np.empty(WIDTH)
     for i in range(EDGE, columns - EDGE):
         if y[i + 1] - y[i - 1] > 2.0 * WIDEST_EXACT_CELL:
             continue
-        for a in range(WIDTH):
-            growth[a] = math.expm1(y[i + a - 2] - y[i])
+        below = math.expm1(y[i - 2] - y[i]), math.expm1(y[i - 1] - y[i])
+        growth = *below, 0.0, math.expm1(y[i + 1] - y[i]), math.expm1(y[i + 2] - y[i])
         for j in range(rows):
             defect, own = drift, place[j]
             for a in range(WIDTH):
@@ -101,7 +107,7 @@ def _carry_the_spot(
             stiffness[i, j, 2 * WIDTH + place[j]] = -rate
 
 
-@compiled
+@inlined
 def _carry_the_variance(
     stiffness: Floats, mass: Floats, place: Indices, v: Floats, kappa: float, theta: float
 ) -> None:
@@ -120,10 +126,8 @@ def _carry_the_variance(
             stiffness[i, j, 2 * WIDTH + below] -= defect
 
 
-@compiled
-def _lean_upwind(
-    stiffness: Floats, transport: Floats, strength: float, at_bottom: float, fading: float
-) -> None:
+@inlined
+def _lean_upwind(stiffness: Floats, transport: Floats, at_bottom: float) -> None:
     """Damp the sawtooth along variance where drift outruns diffusion.
 
     A centred stencil carries it upstream from the edge of the box, at no loss. The damping is a
@@ -133,17 +137,15 @@ def _lean_upwind(
     columns, rows, _ = stiffness.shape
     for j in range(2, rows - 2):
         drift, diffusion = transport[0, j], transport[1, j]
-        damping = drift**3 / (drift**2 + fading * diffusion**2 + 1e-300)
-        damping *= at_bottom if j == 2 else strength
+        damping = drift**3 / (drift**2 + DAMPING_FADES * diffusion**2 + 1e-300)
+        damping *= at_bottom if j == 2 else DAMPING
         for i in range(EDGE, columns - EDGE):
             for b, weight in enumerate((1.0, -4.0, 6.0, -4.0, 1.0)):
                 stiffness[i, j, 2 * WIDTH + b] -= damping * weight
 
 
-@compiled
-def _lean_along_spot(
-    stiffness: Floats, place: Indices, transport: Floats, v: Floats, strength: float, fading: float
-) -> None:
+@inlined
+def _lean_along_spot(stiffness: Floats, place: Indices, transport: Floats, v: Floats) -> None:
     """The same along the spot, where `transport` has the diffusion at a variance of 1.
 
     Nodes that stand still, as they do for a wall, see the jumps' compensator as a drift. At a low
@@ -153,7 +155,7 @@ def _lean_along_spot(
     for i in range(EDGE, columns - EDGE):
         for j in range(rows):
             drift, diffusion = transport[0, i], transport[1, i] * v[j]
-            damping = strength * drift**3 / (drift**2 + fading * diffusion**2 + 1e-300)
+            damping = DAMPING * drift**3 / (drift**2 + DAMPING_FADES * diffusion**2 + 1e-300)
             for a, weight in enumerate((1.0, -4.0, 6.0, -4.0, 1.0)):
                 stiffness[i, j, a * WIDTH + place[j]] -= damping * weight
 
@@ -171,6 +173,37 @@ def _across_discs(axis: Axis, basis: Basis, is_variance: bool) -> Floats:
     return axis.sample(_disc_numbers(axis.size, basis, is_variance))
 
 
+@compiled
+def _assembled(
+    discs: Discs,
+    place: Indices,
+    along_spot: tuple[Floats, Floats, Floats],
+    along_variance: tuple[Floats, Floats, Floats],
+    leverage: tuple[Floats, Floats],
+    terms: tuple[float, ...],
+    frame: float,
+) -> Floats:
+    """Along each axis come its nodes, its samples across the discs, and its transport.
+
+    That along the spot is empty unless there are walls.
+    """
+    (y, spot_samples, by_spot), (v, variance_samples, by_variance) = along_spot, along_variance
+    spot_factors = np.empty((len(SPOT_FACTORS), len(y), SAMPLES))
+    variance_factors = np.empty((len(USES), len(v), SAMPLES))
+    write_spot_factors(spot_samples, leverage[0], leverage[1], spot_factors)
+    write_variance_factors(variance_samples, terms, variance_factors)
+    partial = aligned_zeros(len(SPOT_FACTORS) * SAMPLES * _PADDED)
+    flat = aligned_zeros(len(y) * len(v) * ENTRIES)
+    _contract(spot_factors, variance_factors, discs.integrals, place, partial, flat)
+    stiffness = flat.reshape(len(y), len(v), ENTRIES)
+    if by_spot.size:
+        _lean_along_spot(stiffness, place, by_spot, v)
+    _carry_the_spot(stiffness, discs.mass, place, y, terms[-1], frame)
+    _lean_upwind(stiffness, by_variance, DAMPING_WITH_WALLS if by_spot.size else DAMPING)
+    _carry_the_variance(stiffness, discs.mass, place, v, terms[0], terms[1])
+    return stiffness
+
+
 def stiffness_matrix(
     diffusion: Diffusion,
     frame: float,
@@ -181,20 +214,20 @@ def stiffness_matrix(
     has_walls: bool = False,
 ) -> Floats:
     """(columns, rows, 25). `frame` is the drift of the frame alone, with no compensator."""
-    discs, place = disc_tables(basis), places(variance.size)
-    samples = _across_discs(spot, basis, False), _across_discs(variance, basis, True)
-    stiffness = _contract(*flux_terms(diffusion, *samples, basis.radius), discs.integrals, place)
-    kappa, theta = diffusion.kappa, diffusion.theta
-    if has_walls and (drift := abs(diffusion.drift)):
+    terms, by_spot = tuple(map(float, diffusion[:-1])), np.zeros((2, 0))
+    if has_walls:
         y, p, _ = spot.at_nodes
-        along_spot = np.array([drift * p, 0.5 * (p * diffusion.along_spot(y)) ** 2])
-        _lean_along_spot(stiffness, place, along_spot, variance.nodes, DAMPING, DAMPING_FADES)
-    _carry_the_spot(stiffness, discs.mass, place, spot.nodes, diffusion.drift, frame)
-    along_variance = transport(kappa, theta, diffusion.sigma, variance)
-    at_bottom = DAMPING_WITH_WALLS if has_walls else DAMPING
-    _lean_upwind(stiffness, along_variance, DAMPING, at_bottom, DAMPING_FADES)
-    _carry_the_variance(stiffness, discs.mass, place, variance.nodes, kappa, theta)
-    return stiffness
+        by_spot = np.array([abs(diffusion.drift) * p, 0.5 * (p * diffusion.along_spot(y)) ** 2])
+    samples, by_variance = _across_discs(spot, basis, False), transport(*terms[:3], variance)
+    return _assembled(
+        disc_tables(basis),
+        places(variance.size),
+        (spot.nodes, samples, by_spot),
+        (variance.nodes, _across_discs(variance, basis, True), by_variance),
+        (np.array(diffusion.along_spot(samples[0]), ndmin=2), differentiation(basis.radius)),
+        terms,
+        frame,
+    )
 
 
 def stiffness_of(

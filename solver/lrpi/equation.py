@@ -17,19 +17,18 @@ An L that depends on the spot is read at exp(y), so the frame must then follow t
 """
 
 import functools
-from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import polynomial
 
-from solver.compiled import Floats, compiled
+from solver.compiled import Floats, inlined
 from solver.lrpi.axis import Axis
 from solver.lrpi.discs import AREA_DV, AREA_DX, RIM_V_DV, RIM_X_DV, RIM_X_DX, SAMPLES
-from solver.models.coefficients import Diffusion
 
 # The spot factors: 1, p, Lp and L²p²; then (Lp)_ξ, and the factor of -v u_ξ/2.
 ONE, BY_P, BY_LP, BY_LP_SQUARED, BY_LP_X, BY_CONVECTION = SPOT_FACTORS = tuple(range(6))
-# For each term, in the order of `_variance_factors`: its spot factor and its disc integral.
+# Each term is a spot factor, times a variance factor, times a disc integral. These are the first
+# and the last, in the order of `write_variance_factors`.
 USES = np.array(
     [
         (BY_LP_SQUARED, RIM_X_DX),
@@ -43,29 +42,24 @@ USES = np.array(
 )
 
 
-class FluxTerms(NamedTuple):
-    """Each term is one of the spot factors, times a variance factor, times a disc integral."""
-
-    spot_factors: Floats  # (factors, columns, SAMPLES)
-    variance_factors: Floats  # (terms, rows, SAMPLES)
-
-
 @functools.lru_cache(maxsize=8)
-def _differentiation(radius: float) -> Floats:
+def differentiation(radius: float) -> Floats:
     """(SAMPLES, SAMPLES): from samples across a disc to the slopes of their polynomial there."""
     across = np.linspace(-radius, radius, SAMPLES)
     cardinal = np.linalg.inv(polynomial.polyvander(across, SAMPLES - 1))
     return np.ascontiguousarray(polynomial.polyval(across, polynomial.polyder(cardinal)))
 
 
-@compiled
-def _spot_factors(samples: Floats, levels: Floats, differentiation: Floats) -> Floats:
-    """`levels` has L at each sample, or else is one number that holds at all.
+@inlined
+def write_spot_factors(samples: Floats, levels: Floats, slopes: Floats, out: Floats) -> None:
+    """(factors, columns, SAMPLES), from `Axis.sample` across each node's disc.
+
+    `levels` has L at each sample, or one number for all. `slopes` is from `differentiation`.
 
     Where L varies, the slopes are those of the polynomials that the rim's integrals see. The rim
     and the area then cancel as they should even where L bends within a disc.
     """
-    out, is_flat = np.empty((len(SPOT_FACTORS), samples.shape[1], SAMPLES)), levels.size == 1
+    is_flat = levels.size == 1
     for i in range(samples.shape[1]):
         for q in range(SAMPLES):
             level = levels[0, 0] if is_flat else levels[i, q]
@@ -76,21 +70,17 @@ def _spot_factors(samples: Floats, levels: Floats, differentiation: Floats) -> F
                 lp_x = square_x = 0.0
                 for r in range(SAMPLES):
                     there = levels[i, r] * samples[1, i, r]
-                    lp_x += there * differentiation[r, q]
-                    square_x += there * there * differentiation[r, q]
+                    lp_x += there * slopes[r, q]
+                    square_x += there * there * slopes[r, q]
             factors = 1.0, p, lp, lp * lp, lp_x, square_x + lp * level * (1.0 - p_x)
             for f in range(len(factors)):
                 out[f, i, q] = factors[f]
-    return out
 
 
-@compiled
-def _variance_factors(
-    samples: Floats, kappa: float, theta: float, sigma: float, rho: float, drift: float
-) -> Floats:
-    """The factor of each term in the variance."""
-    rows = samples.shape[1]
-    out = np.empty((len(USES), rows, SAMPLES))
+@inlined
+def write_variance_factors(samples: Floats, terms: tuple[float, ...], out: Floats) -> None:
+    """(terms, rows, SAMPLES). `terms` are the numbers of a `Diffusion`."""
+    (kappa, theta, sigma, rho, drift), rows = terms, samples.shape[1]
     for j in range(rows):
         noise = sigma if j < rows - 1 else 0.0
         for q in range(SAMPLES):
@@ -100,16 +90,6 @@ def _variance_factors(
             factors = 0.5 * v, mixed, own * v * s, drift, -0.5 * v, reversion, -mixed
             for t in range(len(factors)):
                 out[t, j, q] = factors[t]
-    return out
-
-
-def flux_terms(diffusion: Diffusion, spot: Floats, variance: Floats, radius: float) -> FluxTerms:
-    """`spot` and `variance` are `Axis.sample` across each node's disc, which has this `radius`."""
-    levels = np.array(diffusion.along_spot(spot[0]), ndmin=2)
-    return FluxTerms(
-        _spot_factors(spot, levels, _differentiation(radius)),
-        _variance_factors(variance, *diffusion[:-1]),
-    )
 
 
 @functools.lru_cache(maxsize=4)  # Every slice of a leverage asks for the same.
