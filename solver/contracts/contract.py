@@ -167,6 +167,10 @@ class Contract(ABC):
         """A contract with a formula whose errors on a mesh are like its own; None if none is."""
         return None
 
+    def variate(self, variance: float) -> "Contract | None":
+        """A simulation's control variate, for about this variance a year; None if it has none."""
+        return None
+
     def lower_bound(self) -> "Contract | None":
         """A contract with a formula that is never worth more; None if there is no useful one."""
         return None

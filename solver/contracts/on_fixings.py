@@ -10,7 +10,8 @@ import numpy as np
 
 from solver.compiled import Floats
 from solver.contracts.contract import Contract, Formula, StandIn
-from solver.contracts.figure import Figure
+from solver.contracts.digital import CashOrNothing
+from solver.contracts.figure import Figure, Unit
 from solver.contracts.life import Events, Life
 from solver.contracts.option import Average, ForwardStart
 from solver.contracts.terms import Terms
@@ -20,6 +21,9 @@ from solver.models.heston import Model
 from solver.pde.lines import Piecewise
 from solver.pde.problem import Column
 from solver.reading.reading import Reading
+
+# Of a control variate: its geometric means, and the periods of all their transforms together.
+MOST_MEANS, MOST_PERIODS = 12, 1500
 
 
 def figure_of_average(average: Average, strike: float, events: Events) -> Figure:
@@ -37,7 +41,7 @@ def figure_of_start(start: ForwardStart, life: Life, events: Events, is_cash: bo
     """The spot at maturity over its strike. A payoff that is not in cash is paid in strikes."""
     times = events.time_of(start.time), life.maturity
     figure = Figure(times, (-1.0, 1.0), 1.0 / start.moneyness)
-    return figure if is_cash else figure._replace(unit=start.moneyness, unit_powers=(1.0, 0.0))
+    return figure if is_cash else figure._replace(units=(Unit(start.moneyness, (1.0, 0.0)),))
 
 
 @dataclass(frozen=True)
@@ -99,15 +103,24 @@ class OnFixings(Contract):
         growths = np.exp(np.subtract(*(accrued_at(curve, times) for curve in self.life.curves)))
         return np.asarray(self.life.discount * (cash + (growths @ amounts) * spots))
 
-    def control(self) -> Self | None:
-        """For a call or a put on a sum, the put on the geometric mean of what is still to come.
+    def variate(self, variance: float) -> Self | None:
+        """For a call or a put on a sum, Curran's: the put, paid where the geometric mean says so.
 
-        A call differs from its put by a forward, which a simulation hedges exactly.
+        Neighbouring fixings stand in the put by their geometric mean. A call differs from its put
+        by a forward, which a simulation hedges exactly.
         """
-        left, share = 1.0 - self.on.known, sum(self.on.weights)
-        if not (self.on.is_sum and left > 0.0 and self.inner.no_volatility_reason is None):
+        times, weights, left = np.array(self.on.times), np.array(self.on.weights), 1 - self.on.known
+        if not (self.on.is_sum and left > 0.0 and isinstance(self.inner, Vanilla)):
             return None
-        weights = tuple(weight / share for weight in self.on.weights)
-        geometric = Figure(self.on.times, weights, share / left, unit=left)
-        put = replace(self, inner=Vanilla(self.life, is_call=False), on=geometric)
-        return put if put.has_formula else None
+        count, units = min(len(times), MOST_MEANS, max(MOST_PERIODS // len(times), 1)), [Unit(left)]
+        for mean in range(count):
+            own = weights * (np.arange(len(times)) * count // len(times) == mean)
+            units.append(Unit(-float(own.sum()), tuple((own / own.sum()).tolist())))
+        shares = weights / weights.sum()
+        later = np.cumsum(shares[::-1])[::-1]
+        # In its log, the arithmetic mean is about this far above the geometric one.
+        gap = 0.5 * variance * (np.diff(times, prepend=0.0) @ (later * (1.0 - later)))
+        known = math.exp(gap) * float(weights.sum()) / left
+        figure = Figure(self.on.times, tuple(shares.tolist()), known, units=tuple(units))
+        below = replace(self, inner=CashOrNothing(self.life, is_call=False, cash=1.0), on=figure)
+        return below if below.has_formula else None

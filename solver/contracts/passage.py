@@ -41,8 +41,8 @@ _FIXED_LATE = (
     "date, in any call too. Explain up to that date and from it, to use its own spot."
 )
 _FIXINGS_BETWEEN = (
-    "option.{name}: the end's spot stands for {count} between the two days. Explain up to each "
-    "date and from it, to use its own spot."
+    "option.{name}: the end's spot stands for {count} between the two days, and its terms are as "
+    "at the start. Explain up to each date and from it, to use its own spot."
 )
 _NOT_KNOCKED = (
     "hit_between: it is missing, so the note is taken as not knocked in between the days."

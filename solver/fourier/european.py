@@ -6,7 +6,7 @@ import numpy as np
 
 from solver.compiled import Complexes, Floats, compiled
 from solver.contracts.contract import Contract, Formula
-from solver.fourier.figures import add_figure, at_forwards, exposures_of, in_the_spot
+from solver.fourier.figures import add_line, at_forwards, exposures_of, in_the_spot
 from solver.fourier.filon import integrate
 from solver.fourier.table import (
     ASSET_BELOW,
@@ -20,7 +20,7 @@ from solver.market.curve import forward_rate
 from solver.models.heston import Model
 from solver.models.transform import Horizon
 from solver.pde.lines import Line
-from solver.reading.reading import Reading
+from solver.reading.reading import BARS, Reading
 from solver.stepping.operators import Context
 
 ROUNDING = 4e-16
@@ -112,19 +112,27 @@ def european(
     life, formula = contract.life, contract.claims
     assert formula is not None
     rate, earned = (forward_rate(curve, 0.0) for curve in life.curves)
-    if figure := contract.figure:
-        exposures, (figures, units) = exposures_of(figure), at_forwards(figure, life, moneyness)
-        less_asset = formula._replace(line=Line(formula.line.cash))
-        market = 0.0, 1.0, 0.0, 0.0
-        total = _summed(model, exposures, less_asset, figures, market, context, panel_error)
-        add_figure(total, model, exposures, formula.line.asset, figures)
-        total = in_the_spot(total, exposures[0], moneyness, figures, rate, rate - earned)
-        total *= life.discount * units
-    else:
+    if (figure := contract.figure) is None:
         market = life.carry, life.discount, rate, rate - earned
         total = _summed(model, life.maturity, formula, moneyness, market, context, panel_error)
+    else:
+        figures, units = at_forwards(figure, life, moneyness)
+        total, claims = _blank(moneyness), formula._replace(line=Line())
+        for powers, unit in zip(figure.powers, life.discount * units, strict=True):
+            exposures, no_rates = exposures_of(figure, powers), (0.0, 1.0, 0.0, 0.0)
+            own = _summed(model, exposures, claims, figures, no_rates, context, panel_error)
+            add_line(own, model, exposures, formula.line, figures)
+            own = unit * in_the_spot(own, exposures[0], moneyness, figures, rate, rate - earned)
+            own[BARS] = np.abs(own[BARS])
+            total += own
+        if len(units) > 1:  # A control variate may be worth less than nothing.
+            return total
     np.maximum(price := total[_PRICE], 0.0, out=price)  # Claims may cancel to rounding.
     return total
+
+
+def _blank(moneyness: Floats) -> Floats:
+    return np.zeros((len(Reading._fields), len(moneyness)))
 
 
 def _summed(
@@ -136,7 +144,7 @@ def _summed(
     context: Context,
     panel_error: float,
 ) -> Floats:
-    (line, claims), total = formula, np.zeros((len(Reading._fields), len(moneyness)))
+    (line, claims), total = formula, _blank(moneyness)
     for kind, weight, level in claims:
         asked = model, horizon, _TRANSFORMS[kind], panel_error
         table = context.recent.call(table_for, *asked, context.cache, context.deadline)

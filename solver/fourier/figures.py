@@ -4,7 +4,6 @@ The log of such a figure is a sum of the moves in the log of the spot, each with
 transform is the model's own, with z times that weight in each period.
 """
 
-import itertools
 import math
 
 import numpy as np
@@ -16,41 +15,42 @@ from solver.market.curve import accrued_at
 from solver.models.heston import Model
 from solver.models.periods import pieces_of
 from solver.models.transform import BESIDE_ONE, Exposure, transform_of
+from solver.pde.lines import Line
 from solver.reading.reading import BARS, Reading
 
 
-def exposures_of(figure: Figure) -> tuple[Exposure, ...]:
-    """Up to each fixing, the weights of a move in the figure and in the unit that it is paid in."""
-    powers = figure.unit_powers or (0.0,) * len(figure.times)
-    later = ([*itertools.accumulate(each[::-1])][::-1] for each in (figure.weights, powers))
-    return tuple(itertools.starmap(Exposure, zip(figure.times, *later, strict=True)))
+def exposures_of(figure: Figure, powers: Floats) -> tuple[Exposure, ...]:
+    """Up to each fixing, the weights of a move in the figure, and in a unit with these powers."""
+    later = np.cumsum(np.array([figure.weights, powers])[:, ::-1], axis=1)[:, ::-1].round(14)
+    return tuple(map(Exposure, figure.times, *later.tolist()))
 
 
 def at_forwards(figure: Figure, life: Life, spots: Floats) -> tuple[Floats, Floats]:
-    """The figure and its unit from each spot, if every fixing were at its forward."""
+    """The figure and (units, spots) its units, if every fixing were at its forward."""
     times = np.array(figure.times)
     paid = [(each.time, math.log1p(-each.fraction)) for each in life.dividends]
     dates, losses = np.array([(0.0, 0.0), *paid]).T
     carries = accrued_at(life.rate, times) - accrued_at(life.dividend_yield, times)
     carries += np.cumsum(losses)[np.searchsorted(dates, times, side="right") - 1]
-    found, unit = (
-        np.exp(math.fsum(np.multiply(powers, carries))) * spots ** math.fsum(powers)
-        for powers in (figure.weights, figure.unit_powers or (0.0,))
-    )
-    return figure.known * found, figure.unit * unit
+    powers = np.vstack((figure.weights, figure.powers))
+    scales = np.exp(powers @ carries) * [figure.known, *(unit.amount for unit in figure.units)]
+    found = scales[:, None] * spots ** powers.sum(axis=1)[:, None]
+    return found[0], found[1:]
 
 
-def add_figure(
-    readings: Floats, model: Model, exposures: tuple[Exposure, ...], amount: float, figures: Floats
+def add_line(
+    readings: Floats, model: Model, exposures: tuple[Exposure, ...], line: Line, figures: Floats
 ) -> None:
-    """Add an `amount` of the figure itself to readings in it. Its mean is below its forwards'."""
-    found, at_one = Reading(*readings), transform_of(model, np.ones(1, np.complex128), exposures)
-    log, by_variance, by_time = (float(each[0].real) for each in at_one)
-    worth = amount * math.exp(log) * figures
-    found.price[:] += worth
-    found.delta[:] += worth / figures
-    found.theta[:] -= by_time * worth
-    found.by_variance[:] += by_variance * worth
+    """Add a line in the figure to readings in it. Geometric means are worth less than forwards."""
+    found, at = Reading(*readings), transform_of(model, np.array([0j, 1.0]), exposures)
+    worths = np.exp(at.logs.real)[:, None] * [
+        np.full(len(figures), line.cash),
+        line.asset * figures,
+    ]
+    found.price[:] += worths.sum(axis=0)
+    found.delta[:] += worths[1] / figures
+    found.theta[:] -= at.by_time.real @ worths
+    found.by_variance[:] += at.by_variance.real @ worths
     if any(piece.model.rho > 0.0 for piece in pieces_of(model, exposures[-1].end)):
         readings[BARS] += 10.0 * BESIDE_ONE * np.maximum(figures, 1.0)
 

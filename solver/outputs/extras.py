@@ -44,11 +44,6 @@ def extras_of(
     elif has_steps(solve):
         priced = looked_at_closer(now, priced)
     extras: dict[str, Any] = {}
-    if is_simulated(valuation.model, valuation.contract, valuation.method):
-        for name in (name for name in NOT_SIMULATED if name in outputs):
-            extras[name] = None
-            warnings.append(f"{name}: none, since a simulation would leave it too noisy.")
-        outputs = [name for name in outputs if name not in NOT_SIMULATED]
     if "rho" in outputs:
         extras["rho"] = unit * Bumper(now, priced, spot / strike, AXES, True).rho(warnings)
     if "model_sensitivities" in outputs:
@@ -60,6 +55,11 @@ def extras_of(
         if not math.isfinite(sum(value.values()) if isinstance(value, dict) else value):
             extras[name] = None
             warnings.append(f"{name}: none, since a bumped solve broke down.")
+    if is_simulated(valuation.model, valuation.contract, valuation.method):
+        for name in (name for name in NOT_SIMULATED if name in outputs):
+            extras[name] = None
+            warnings.append(f"{name}: none, since a simulation would leave it too noisy.")
+        outputs = [name for name in outputs if name not in NOT_SIMULATED]
     if "higher_greeks" in outputs:
         vanna, volga, charm = higher_greeks(now, priced, spot / strike, warnings)
         extras["higher_greeks"] = HigherGreeks(

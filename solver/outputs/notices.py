@@ -108,10 +108,15 @@ def about_option(option: Product) -> Iterator[str]:
 
 
 def about_expiry(market: Market, option: Product) -> Iterator[str]:
-    """Conventions on the last day that may surprise, and a note's start that looks wrong."""
+    """Conventions on the last day that may surprise, and a past spot that looks wrong."""
     if isinstance(option, Note):
         if not 1.0 / FAR_FROM_START < (ratio := market.spot / option.strike) < FAR_FROM_START:
             yield f"note.initial_spot: the spot is {ratio:.3g} times it. Both must be prices."
+    elif option.average and any(
+        not 1.0 / FAR_FROM_START < market.spot / fixing < FAR_FROM_START
+        for fixing in option.average.past_fixings
+    ):
+        yield "option.average.past_fixings: one is far from the spot. Each must be one price."
     elif option.maturity <= SAME_TIME:
         yield (
             "option.maturity: no time is left, so the price is the payoff. For the hours left on "

@@ -33,8 +33,8 @@ Outcome = tuple[list[PositionRisk], Contribution | None]
 UNCONVERGED = "scenarios: some prices did not meet the tolerance; error_estimate allows for that."
 NOT_REFITTED = (
     "scenarios: in those marked refit_failed, no leverage gives the implied volatilities, which "
-    "admit arbitrage or lie below what jumps alone give. The nearest leverage is used, and "
-    "error_estimate allows for that. Ask for smaller shifts, or for smile: model."
+    "admit arbitrage. The nearest leverage is used, and error_estimate allows for that. Ask for "
+    "smaller shifts, or for smile: model."
 )
 
 

@@ -107,12 +107,12 @@ def _fill_with_sobol(directions: Bits, keys: Indices, first: int, out: Bits) -> 
 
 @compiled
 def _brownian(bits: Bits, bridge: Bridge, quantiles: Floats) -> Floats:
-    """(2, nodes, paths): two independent Brownian paths, which take the rows of `bits` in turn."""
-    count = bits.shape[1]
-    out, places = np.empty((2, len(bridge.nodes) + 1, count)), np.empty(count)
+    """(factors, nodes, paths): Brownian paths, which take the rows of `bits` in turn."""
+    count, factors = bits.shape[1], len(bits) // len(bridge.nodes)
+    out, places = np.empty((factors, len(bridge.nodes) + 1, count)), np.empty(count)
     out[:, 0] = 0.0
     for row in range(len(bits)):
-        path, k, own = out[row % 2], row // 2, bits[row]
+        path, k, own = out[row % factors], row // factors, bits[row]
         at, early, late = path[bridge.nodes[k, 0]], bridge.nodes[k, 1], bridge.nodes[k, 2]
         share, deviation = bridge.weights[k, 0], bridge.weights[k, 1]
         for p in range(count):
@@ -137,15 +137,15 @@ def _keys(seed: int, scramble: int) -> Indices:
 class Draws:
     """Those of `count` paths from the path `first` on. Both are multiples of `REPLICATES`.
 
-    They depend on the arguments alone. `brownian` is (2, nodes, paths): the spot's own noise, and
-    the variance's. A block must not straddle two scrambles.
+    They depend on the arguments alone. `brownian` is (factors, nodes, paths): the spot's own noise,
+    if there are two factors, and lastly the variance's. A block must not straddle two scrambles.
     """
 
-    def __init__(self, seed: int, first: int, count: int, bridge: Bridge) -> None:
+    def __init__(self, seed: int, first: int, count: int, bridge: Bridge, factors: int = 2) -> None:
         self._generator, self.count = np.random.PCG64((seed, 1, first)), count
         scramble, self._point = divmod(first // REPLICATES, 2**DIGITS)
         self._keys = _keys(seed, scramble)
-        bits = self._bits(2 * len(bridge.nodes))
+        bits = self._bits(factors * len(bridge.nodes))
         self._put_sobol(bits[: 2 * SOBOL_NODES], _FOR_JUMPS)
         self.brownian = _brownian(bits, bridge, _QUANTILES)
         self._for_jumps = np.empty((0, count))

@@ -16,11 +16,10 @@ from solver.models.periods import averaged, pieces_of
 from solver.simulation.draws import REPLICATES
 from solver.simulation.price import FIRST_PATHS, Price, bias_factor
 from solver.simulation.sampler import UNSEEN, Case, Job, Sampler, noise_of
-from solver.simulation.script import Script
 
-# Of the distance over which the value turns. It is twice that where a payment steps, since fewer
-# paths would cross the step.
-BUMP = 0.07
+# Of the distance over which the value turns. More paths must cross a payment's step; and what a
+# control variate leaves is so small that its own curvature hardly counts.
+BUMP, BUMP_AT_STEPS, BUMP_WITH_CONTROL = 0.07, 0.14, 0.28
 DEVIATIONS = 1e-4, 1.0  # The limits of that distance, in the log of the spot.
 LEAST_VARIANCE = 1e-4
 # Of the price's paths: the Greeks start on the first share, and may go on to the second. Each of
@@ -50,14 +49,15 @@ def _weights(a: float, b: float) -> Floats:
     return np.column_stack((-ends.sum(axis=1), ends))
 
 
-def _bumps(script: Script, spot: float) -> tuple[list[tuple[float, float]], Floats]:
+def _bumps(job: Job, spot: float) -> tuple[list[tuple[float, float]], Floats]:
     """The moves of the spot, today and `v0`; and the share of a payment that each Greek's moves."""
-    course, horizon = script.course, script.horizon
+    script, course, horizon = job.script, job.script.course, job.script.horizon
     model = averaged(pieces_of(course.model, horizon))
     deviation = min(max(math.sqrt(total_variance(model, horizon)), DEVIATIONS[0]), DEVIATIONS[1])
     logs, times = script.levels()
     widths = np.maximum(deviation * np.sqrt(times / horizon), 0.5 * np.abs(logs - math.log(spot)))
-    width, share = float(widths.min(initial=deviation)), BUMP * (1.0 + script.has_steps)
+    width = float(widths.min(initial=deviation))
+    share = BUMP_WITH_CONTROL if job.control else BUMP_AT_STEPS if script.has_steps else BUMP
     variance = max(model.v0, integrated_variance(model, horizon) / horizon, LEAST_VARIANCE)
     offsets = [
         _offsets(share * width * spot, *script.room(spot)),
@@ -73,7 +73,7 @@ def greeks_of(
     job: Job, spot: float, size: float, price: Price, allowed: Callable[[Floats], Floats] | None
 ) -> Greeks:
     """On more paths while a bar is beyond what is `allowed` for those values, if that is given."""
-    variance, (offsets, moved) = job.script.course.model.v0, _bumps(job.script, spot)
+    variance, (offsets, moved) = job.script.course.model.v0, _bumps(job, spot)
     cases, weights = list[Case](), np.zeros((2, 4, 14))
     for check in range(2):
         first, still = len(cases), Case(check, spot, variance)

@@ -12,8 +12,9 @@ from solver.simulation.draws import REPLICATES, Draws, bridge_over
 from solver.simulation.script import Script
 from solver.simulation.settle import Reads, settle
 
-# Student's t for 31 degrees of freedom, at the chance that three standard errors have of holding.
-STANDARD_ERRORS = 3.26
+# Three standard errors, widened by Student's t for so few replicates and for the fitted hedge.
+STANDARD_ERRORS = 3.35
+MOST_HEDGE, ROUNDING = 4.0, 1e-12  # The limit on its share; and a noise in it that is none.
 # An event that no path met may yet have this many over the number of paths as its chance: one that
 # is so likely is missed once in 400 times.
 UNSEEN = 6.0
@@ -64,9 +65,17 @@ class Sampler:
 
     @property
     def means(self) -> Floats:
-        """(cases, replicates)."""
-        paid, hedged = self._sums * (REPLICATES / self.paths)
-        return np.asarray(paid + hedged if self._job.script.is_bounded_by_hedge else paid)
+        """(cases, replicates), with the share of the hedge that leaves the least noise.
+
+        Under a fat tail the sample misleads, so it is all of one that bounds the payments. Their
+        standard error then holds even if the spot's own variance is infinite.
+        """
+        (paid, hedged), script = self._sums * (REPLICATES / self.paths), self._job.script
+        share = float(script.is_bounded_by_hedge)
+        if script.has_thin_tail:
+            x, y = hedged[0] - hedged[0].mean(), paid[0] - paid[0].mean()
+            share = np.clip(-(x * y).sum() / ((x * x).sum() + ROUNDING**2), -MOST_HEDGE, MOST_HEDGE)
+        return np.asarray(paid + share * hedged)
 
     @property
     def lost_tail(self) -> float:
@@ -74,14 +83,15 @@ class Sampler:
 
         A fat tail that the paths have missed shows there, and in the payments by no more.
         """
-        hedged = abs(self._sums[1, 0].sum()) / self.paths
-        return 0.0 if self._job.script.is_bounded_by_hedge else float(hedged)
+        script, hedged = self._job.script, abs(self._sums[1, 0].sum()) / self.paths
+        return 0.0 if script.is_bounded_by_hedge or script.has_thin_tail else float(hedged)
 
     def extend(self, paths: int) -> None:
         """Go on to so many paths in all. Only the last count may be other than a power of two."""
         script, control, seed, deadline = self._job
+        factors = 2 if script.blurred else 1  # With every segment blurred, no own noise is drawn.
         for first in range(self.paths, paths, self._block):
-            draws = Draws(seed, first, min(self._block, paths - first), self._bridge)
+            draws = Draws(seed, first, min(self._block, paths - first), self._bridge, factors)
             for k, (coarseness, spot, variance, earlier) in enumerate(self._cases):
                 deadline.check()
                 grid, reads = self._grids[coarseness, earlier]

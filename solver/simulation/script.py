@@ -105,12 +105,13 @@ def _tables_of(listed: Sequence[_Table], columns: Sequence[Column]) -> Tables:
 class Script:
     """What a contract does along the course of a model.
 
-    A payment that grows with the spot is hedged by selling the forward. What is left is bounded,
-    so its standard error holds even where the spot's own variance is infinite. Only a product of
-    fixings is not bounded so.
+    Its hedge sells the forward, as much as its payments grow with a very high spot. That bounds
+    them, unless they are on a product of fixings. If the spot `has_thin_tail`, the hedge is only a
+    control variate, and every contract has one.
     """
 
-    def __init__(self, model: Model, contract: Contract) -> None:
+    def __init__(self, model: Model, contract: Contract, has_thin_tail: bool = False) -> None:
+        self.has_thin_tail = has_thin_tail
         terms, life = contract.terms(), contract.life
         self._figure = figure = contract.figure or Figure((life.maturity,), (1.0,))
         self._contract, self.is_bounded_by_hedge = contract, not contract.figure or figure.is_sum
@@ -176,7 +177,7 @@ class Script:
         delivered = np.exp(-paid_out) * kept / (1.0 - course.fractions)  # Before any dividend.
         fixed = np.zeros((len(kept), len(last)))
         fixed[self._fixed_in] = (
-            np.array(contract.figure.envelope(contract.payoff)[1])[:, None]
+            contract.figure.envelope(contract.payoff)[1][:, None]
             if contract.figure
             else last[:, ASSET]
         )
@@ -187,6 +188,8 @@ class Script:
             if self._dated[j] >= 0:
                 top = self.tables.exchanges[self._dated[j], -1]
                 hedges[j] = top[:, :CASH] @ hedges[j] + top[:, ASSET] * delivered[j]
+        if self.has_thin_tail and not hedges.any():
+            hedges[:-1] = 1.0
         return hedges
 
     def reads(self, stops: Stops) -> Reads:
@@ -195,9 +198,9 @@ class Script:
         is_date = (stops.kinds == DATE) & (np.arange(len(stops.kinds)) > 0)
         is_waiting = is_date & ~stops.is_last  # For a dividend, which no hedge must gain by.
         coming = stops.segments + stops.is_last
-        weights, unit_powers = np.zeros((2, len(coming)))
+        weights, powers = np.zeros(len(coming)), np.zeros((len(coming), len(figure.units)))
         fixings = np.flatnonzero(stops.is_last)[self._fixed_in]
-        weights[fixings], unit_powers[fixings] = figure.weights, figure.unit_powers or 0.0
+        weights[fixings], powers[fixings] = figure.weights, figure.powers.T
         # The paths end at the last fixing, and the payment may come later.
         life = self._contract.life
         wait = life.discount * math.exp(accrued_at(life.rate, self.course.cuts[-1:])[0])
@@ -209,8 +212,8 @@ class Script:
             stops.forwards,
             hedges[coming] * ~is_waiting[:, None],
             weights,
-            unit_powers,
+            powers,
+            wait * stops.discounts[-1] * np.array([unit.amount for unit in figure.units]),
             figure.known,
             not figure.is_sum,
-            figure.unit * wait,
         )

@@ -13,7 +13,7 @@ from solver.compiled import Flags, Floats, Indices, compiled, inlined
 from solver.simulation.walk import Paths
 
 CASH, ASSET = -2, -1  # The last two entries of an exchange, after those of the columns.
-FAINT = 20.0  # A chance under e to minus this is taken as none.
+FAINT = 18.0  # A chance under e to minus this is taken as none.
 # A step whose variance is this many times the square of a corridor's width is sure to leave it.
 LEAVES = 4.0
 MOST_TILT = 4.0  # The factor by which the variance beside a wall may differ from a step's own.
@@ -32,7 +32,8 @@ class Reads(NamedTuple):
     """What the contract does at each stop. The last table gives the payments at maturity.
 
     They are on a figure: `known` plus the sum of the spots times their `weights`, or for a product
-    `known` times the spots to those powers. They are in units of the spots to their `unit_powers`.
+    `known` times the spots to those powers. They are paid in a sum of units: each of `amounts`
+    times the spots to its `powers`.
     """
 
     tables: Indices  # -1 for none.
@@ -42,10 +43,10 @@ class Reads(NamedTuple):
     forwards: Floats
     hedges: Floats  # (stops, columns): how much of the spot over its forward is then sold.
     weights: Floats
-    unit_powers: Floats
+    powers: Floats  # (stops, units)
+    amounts: Floats  # (units,), discounted to today.
     known: float
     is_product: bool
-    unit: float
 
 
 @inlined
@@ -63,7 +64,11 @@ def _first_hit(start: float, end: float, width: float, spread: float, tilt: floa
     `start` and `end` are its distances from the first wall, and `tilt` the slope of its variance
     in that distance. What counts is the variance halfway to the wall.
     """
+    if start == math.inf:
+        return 0.0
     spread = min(max(spread - 0.25 * tilt * (start + end), spread / MOST_TILT), spread * MOST_TILT)
+    if 2.0 * start * end > FAINT * spread:
+        return 0.0
     if start <= 0.0 or spread > LEAVES * width * width:
         return min(max(1.0 - start / width, 0.0), 1.0)
     chance, sign, image, scale = 0.0, 1.0, start, 0.5 / (spread + 1e-300)
@@ -76,43 +81,36 @@ def _first_hit(start: float, end: float, width: float, spread: float, tilt: floa
 
 
 @inlined
-def _hit(held: Floats, column: int, amount: float, exchange: Floats, spot: float) -> float:
-    """Exchange an `amount` of one column, and return what that pays."""
-    held[column] -= amount
-    for other in range(len(held)):
-        held[other] += amount * exchange[other]
-    return float(amount * (exchange[CASH] + exchange[ASSET] * spot))
+def _bridge(
+    held: Floats, paid: Floats, paths: Paths, stop: int, tables: Tables, k: int, discount: float
+) -> None:
+    """Exchange each column by the chances that its walls in table `k` were hit on the way.
 
-
-@inlined
-def _bridge(held: Floats, paid: Floats, paths: Paths, stop: int, tables: Tables, k: int) -> None:
-    """Exchange each column by the chances that its walls in table `k` were hit on the way."""
-    before, after, spreads = paths.logs[stop - 1], paths.logs[stop], paths.spreads[stop]
+    A wall pays, or hands a column over to one that comes before it.
+    """
+    before, after = paths.logs[stop - 1], paths.logs[stop]
+    spreads, tilts = paths.spreads[stop], paths.tilts[stop]
     for column in range(held.shape[1]):
         low, high = tables.walls[k, column, 0], tables.walls[k, column, 1]
         if low == -math.inf and high == math.inf:
             continue
         below = tables.exchanges[k, _span(tables.levels[k], np.nextafter(low, -math.inf)), column]
         above = tables.exchanges[k, _span(tables.levels[k], min(high, 1e300)), column]
-        lowest, highest = math.exp(low), math.exp(min(high, 700.0))
+        on_fall = discount * (below[CASH] + below[ASSET] * math.exp(low))
+        on_rise = discount * (above[CASH] + above[ASSET] * math.exp(min(high, 100.0)))
         for p in range(len(held)):
-            start, end, amount = before[p], after[p], held[p, column]
-            nearness = min((start - low) * (end - low), (high - start) * (high - end))
-            if amount == 0.0 or nearness > 0.5 * FAINT * MOST_TILT * spreads[p]:
+            start, end, amount, tilt = before[p], after[p], held[p, column], tilts[p]
+            if amount == 0.0:
                 continue
-            tilt = paths.tilts[stop, p]
-            falls = rises = 0.0
-            if low > -math.inf:
-                falls = _first_hit(start - low, end - low, high - low, spreads[p], tilt)
-            if high < math.inf:
-                rises = _first_hit(high - start, high - end, high - low, spreads[p], -tilt)
-            is_sure = falls + rises > 1.0 or not low < end < high
+            falls = _first_hit(start - low, end - low, high - low, spreads[p], tilt)
+            rises = _first_hit(high - start, high - end, high - low, spreads[p], -tilt)
             if falls + rises > 0.0:
+                is_sure = falls + rises > 1.0 or not low < end < high
                 share = amount / (falls + rises) if is_sure else amount
-                paid[p] += _hit(held[p], column, share * falls, below, lowest)
-                paid[p] += _hit(held[p], column, share * rises, above, highest)
-                if is_sure:
-                    held[p, column] = 0.0
+                held[p, column] = 0.0 if is_sure else amount * (1.0 - falls - rises)
+                paid[p] += share * (falls * on_fall + rises * on_rise)
+                for other in range(column):
+                    held[p, other] += share * (falls * below[other] + rises * above[other])
 
 
 @inlined
@@ -154,15 +152,12 @@ def settle(paths: Paths, tables: Tables, reads: Reads) -> Floats:
     """(2, paths): what each path pays, discounted; and what its hedge gains, whose mean is 0."""
     count, columns = paths.logs.shape[1], tables.walls.shape[1]
     out, held, spare = np.zeros((2, count)), np.zeros((count, columns)), np.empty(columns + 2)
-    work = np.zeros((4, count))
-    sold, figures, units, paid = work[0], work[1], work[2], work[3]
+    sold, figures, units = np.zeros(count), np.zeros(count), np.zeros((len(reads.amounts), count))
     held[:, -1], is_hedged = 1.0, reads.hedges.any()
     for stop in range(len(paths.logs)):
         logs, k = paths.logs[stop], reads.tables[stop]
         if reads.is_bridged[stop]:
-            _bridge(held, paid, paths, stop, tables, k)
-            for p in range(count):
-                out[0, p], paid[p] = out[0, p] + reads.middle_discounts[stop] * paid[p], 0.0
+            _bridge(held, out[0], paths, stop, tables, k, reads.middle_discounts[stop])
         if k >= 0 and (columns > 1 or not reads.is_bridged[stop]):
             levels, is_idle = tables.levels[k], tables.is_idle[k]
             for p in range(count):
@@ -177,10 +172,12 @@ def settle(paths: Paths, tables: Tables, reads: Reads) -> Floats:
             if wanted != sold[p]:
                 out[1, p] += (wanted - sold[p]) * math.exp(logs[p] - reads.forwards[stop])
                 sold[p] = wanted
-        weight, power = reads.weights[stop], reads.unit_powers[stop]
+        weight = reads.weights[stop]
         for p in range(count * (weight != 0.0)):
             figures[p] += weight * (logs[p] if reads.is_product else math.exp(logs[p]))
-            units[p] += power * logs[p]
+        for unit in range(len(units)):
+            for p in range(count * (reads.powers[stop, unit] != 0.0)):
+                units[unit, p] += reads.powers[stop, unit] * logs[p]
     power = reads.weights[reads.weights != 0.0][-1]
     for p in range(count):
         blur = paths.blurs[p]
@@ -188,6 +185,8 @@ def settle(paths: Paths, tables: Tables, reads: Reads) -> Floats:
             log = math.log(reads.known) + figures[p] + 0.5 * power * (power - 1.0) * blur
         else:
             log = math.log(reads.known + figures[p])
-        unit = reads.unit * reads.discounts[-1] * (math.exp(units[p]) if units[p] else 1.0)
-        out[0, p] += unit * _at_maturity(held[p], tables, log, power * power * blur)
+        paid = _at_maturity(held[p], tables, log, power * power * blur)
+        for unit in range(len(units) * (paid != 0.0)):
+            size = math.exp(units[unit, p]) if units[unit, p] else 1.0
+            out[0, p] += paid * reads.amounts[unit] * size
     return out

@@ -10,6 +10,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import log_ndtr
 
 from solver.compiled import Flags, Floats, Indices, compiled, inlined
 
@@ -20,6 +21,10 @@ SWITCH = 1.5  # Andersen's ψ, past which the next variance is 0 or exponential.
 # infinite. Only a very long step is held to it, and the spot's own noise then makes up the rest.
 STRONGEST_PULL = 0.4
 TINY = 1e-100
+
+# The standard exponential that goes with each standard normal, on an even grid.
+_FARTHEST, _PER_NORMAL = 8.0, 256.0
+_EXPONENTIALS = -log_ndtr(_FARTHEST - np.arange(2.0 * _FARTHEST * _PER_NORMAL) / _PER_NORMAL)
 
 
 class Moves(NamedTuple):
@@ -78,11 +83,12 @@ class _Step(NamedTuple):
 
 
 # The rows of the kernel's scratch, each with an entry for each path.
-_LOG, _VARIANCE, _SPREAD, _TILT, _BLUR, _LEVEL, _BEND, _PSI, _SURPRISE, _GAIN = range(10)
+_LOG, _VARIANCE, _SPREAD, _TILT, _BLUR, _LEVEL, _BEND, _PSI, _SURPRISE, _EXCESS = range(10)
 
 
 @inlined
-def _leverage_at(table: Floats, place: float) -> float:
+def _read(table: Floats, place: float) -> float:
+    """A table's value between two of its entries. It is flat beyond its ends."""
     place = min(max(place, 0.0), len(table) - 1.000001)
     cell = np.uint32(place)
     return float(table[cell] + (place - cell) * (table[cell + np.uint32(1)] - table[cell]))
@@ -95,9 +101,9 @@ def _read_leverage(state: Floats, step: _Step, table: Floats, low: float, densit
     for p in range(state.shape[1]):
         root = math.sqrt(from_theta + step.memory * state[_VARIANCE, p])
         place = (state[_LOG, p] + 0.5 * step.growth - low) * density
-        middle = _leverage_at(table, place)
+        middle = _read(table, place)
         reach = middle * root * density
-        below, above = _leverage_at(table, place - reach), _leverage_at(table, place + reach)
+        below, above = _read(table, place - reach), _read(table, place + reach)
         mean, rise = 0.25 * (below + above) + 0.5 * middle, 0.25 * (above - below)
         state[_LEVEL, p] = mean * max(1.0 - 1.5 * rise * root, 0.5)
         state[_BEND, p] = rise / (root * mean * mean)
@@ -119,8 +125,16 @@ def _pulls(step: _Step, level: float) -> tuple[float, float]:
 
 
 @inlined
+def _log_near_one(x: float) -> float:
+    """Good to 1e-10 from 2/3 to 3/2. Unlike the library's, it lets a loop use vectors."""
+    t = (x - 1.0) / (x + 1.0)
+    s = t * t
+    return 2.0 * t * (1.0 + s * (1 / 3 + s * (1 / 5 + s * (1 / 7 + s * (1 / 9 + s * (1 / 11))))))
+
+
+@inlined
 def _quadratic(state: Floats, step: _Step, before: Floats, after: Floats, scale: float) -> None:
-    """Each path's u, and the martingale that it adds to the log. It has no branch, to be quick."""
+    """Each path's u, and the log of the mean growth that it gives the spot."""
     for p in range(state.shape[1]):
         z, (mean, spread) = scale * (after[p] - before[p]), _moments(step, state[_VARIANCE, p])
         inverse = step.sigma / mean
@@ -128,31 +142,28 @@ def _quadratic(state: Floats, step: _Step, before: Floats, after: Floats, scale:
         root = math.sqrt(1.0 - 0.5 * min(psi, SWITCH))
         shared = spread / (1.0 + root)
         linear, curved = math.sqrt(2.0 * root * shared), inverse * shared
-        surprise = linear * z + 0.5 * curved * (z * z - 1.0)
         _, weight = _pulls(step, state[_LEVEL, p])
-        room = 1.0 - weight * curved
-        both = 1.0 / (room * (room + 1.0))
-        t = (room - 1.0) * room * both  # It is within 0.2 of 0, and atanh t is half log `room`.
-        s = t * t
-        atanh = t * (1.0 + s * (1 / 3 + s * (1 / 5 + s * (1 / 7 + s * (1 / 9 + s * (1 / 11))))))
-        excess = 0.5 * ((weight * linear) ** 2 * (room + 1.0) * both + room - 1.0) - atanh
-        state[_PSI, p], state[_SURPRISE, p] = psi, surprise
-        state[_GAIN, p] = weight * surprise - excess
+        room, pulled = 1.0 - weight * curved, weight * linear
+        state[_PSI, p], state[_SURPRISE, p] = psi, linear * z + 0.5 * curved * (z * z - 1.0)
+        state[_EXCESS, p] = 0.5 * (pulled * pulled / room + room - 1.0 - _log_near_one(room))
 
 
 @inlined
-def _exponential(state: Floats, step: _Step, before: Floats, after: Floats, scale: float) -> None:
-    """The same, for the paths whose variance is too near 0 for that."""
+def _exponential(
+    state: Floats, step: _Step, before: Floats, after: Floats, scale: float, chosen: Indices
+) -> None:
+    """The same, for the paths whose variance is too near 0 for that. `chosen` is scratch."""
+    count, by_sigma = 0, 1.0 / (step.sigma + TINY)
     for p in range(state.shape[1]):
-        if state[_PSI, p] > SWITCH:
-            z, (mean, _) = scale * (after[p] - before[p]), _moments(step, state[_VARIANCE, p])
-            lives, tail = 2.0 / (state[_PSI, p] + 1.0), 0.5 * math.erfc(z * math.sqrt(0.5))
-            size = mean / (lives * step.sigma)
-            drawn = size * math.log(lives / (tail + TINY)) if tail < lives else 0.0
-            _, weight = _pulls(step, state[_LEVEL, p])
-            state[_SURPRISE, p] = drawn - lives * size
-            excess = math.log(1.0 + lives * weight * size / (1.0 - weight * size))
-            state[_GAIN, p] = weight * drawn - excess
+        chosen[count] = p
+        count += state[_PSI, p] > SWITCH
+    for p in chosen[:count]:
+        mean = by_sigma * _moments(step, state[_VARIANCE, p])[0]
+        odds = 0.5 * (state[_PSI, p] + 1.0)  # One path in so many has any variance.
+        drawn = _read(_EXPONENTIALS, _PER_NORMAL * (scale * (after[p] - before[p]) + _FARTHEST))
+        state[_SURPRISE, p] = mean * (odds * max(drawn - math.log(odds), 0.0) - 1.0)
+        pulled = mean * _pulls(step, state[_LEVEL, p])[1]
+        state[_EXCESS, p] = _log_near_one(1.0 + pulled / (1.0 - pulled * odds)) - pulled
 
 
 @inlined
@@ -164,7 +175,7 @@ def _advance(
     by_surprise = step.sigma * step.memory / (1.0 + step.decay)
     for p in range(state.shape[1]):
         level, bend, surprise = state[_LEVEL, p], state[_BEND, p], state[_SURPRISE, p]
-        (mean, spread), (pull, _) = _moments(step, state[_VARIANCE, p]), _pulls(step, level)
+        (mean, spread), (pull, weight) = _moments(step, state[_VARIANCE, p]), _pulls(step, level)
         expected = level * level * (from_theta + step.memory * state[_VARIANCE, p])
         realised = max(expected + level * level * by_surprise * surprise, 0.0)
         own = (1.0 - rho * rho) * realised + max(rho * rho * expected - pull * pull * spread, 0.0)
@@ -172,14 +183,17 @@ def _advance(
         whole, lean = pull * surprise + noise, level * rho * step.sigma * step.memory
         bent = min(max(bend * whole, -0.5), 0.5) * whole - bend * realised
         bent -= bend * expected * (expected * (1.0 + bend) + lean)
-        state[_LOG, p] += step.growth + state[_GAIN, p] + noise - 0.5 * shown * own + bent
+        by_variance = weight * surprise - state[_EXCESS, p]
+        state[_LOG, p] += step.growth + by_variance + noise - 0.5 * shown * own + bent
         state[_VARIANCE, p] = max(mean + step.sigma * surprise, 0.0)
         state[_SPREAD, p], state[_TILT, p] = realised, lean + 4.0 * bend * realised
         state[_BLUR, p] += (1.0 - shown) * own
 
 
 @inlined
-def _diffuse(state: Floats, moves: Moves, k: int, pieces: Pieces, brownian: Floats) -> None:
+def _diffuse(
+    state: Floats, moves: Moves, k: int, pieces: Pieces, brownian: Floats, chosen: Indices
+) -> None:
     piece, years, scale = moves.pieces[k], moves.years[k], moves.scales[k]
     own = pieces.parameters[piece]
     kappa, theta, sigma, rho = own[0], own[1], own[2], own[3]
@@ -194,8 +208,8 @@ def _diffuse(state: Floats, moves: Moves, k: int, pieces: Pieces, brownian: Floa
         for p in range(state.shape[1]):
             state[_LEVEL, p], state[_BEND, p] = level, 0.0
     early, late = moves.nodes[k, 0], moves.nodes[k, 1]
-    _quadratic(state, step, brownian[1, early], brownian[1, late], scale)
-    _exponential(state, step, brownian[1, early], brownian[1, late], scale)
+    _quadratic(state, step, brownian[-1, early], brownian[-1, late], scale)
+    _exponential(state, step, brownian[-1, early], brownian[-1, late], scale, chosen)
     shown = 0.0 if moves.is_blurred[k] else 1.0
     _advance(state, step, brownian[0, early], brownian[0, late], scale, shown)
 
@@ -209,12 +223,13 @@ def walk(
     latest, earlier = np.full(len(moves.kinds), -1), np.empty(len(jumps.moves), np.int64)
     for j in range(len(jumps.moves)):  # Each move's jumps, as a linked list.
         earlier[j], latest[jumps.moves[j]] = latest[jumps.moves[j]], j
-    state, out = np.zeros((_GAIN + 1, count)), np.empty((_BLUR, moves.is_kept.sum(), count))
+    state, out = np.zeros((_EXCESS + 1, count)), np.empty((_BLUR, moves.is_kept.sum(), count))
+    chosen = np.empty(count, np.int64)
     for p in range(count):
         state[_LOG, p], state[_VARIANCE, p] = log_spot, variance
     for k in range(len(moves.kinds)):
         if moves.kinds[k] == DIFFUSION:
-            _diffuse(state, moves, k, pieces, brownian)
+            _diffuse(state, moves, k, pieces, brownian, chosen)
         elif moves.kinds[k] == DROP:
             for p in range(count):
                 state[_LOG, p] += moves.growths[k]

@@ -1,22 +1,33 @@
 """A valuation's readings by simulation, one spot at a time."""
 
+import math
+
 import numpy as np
 
 from solver.compiled import Floats
-from solver.contracts.contract import Contract
 from solver.fourier.european import european
+from solver.models.heston import jump_law, live_slices, total_variance
 from solver.models.leverage import is_affine
+from solver.models.periods import averaged, pieces_of, with_constant_leverage
+from solver.models.transform import log_moments
 from solver.reading.reading import BARS, CHANGES, VALUES, Reading
 from solver.simulation.greeks import ALWAYS, greeks_of
 from solver.simulation.price import Price, bias_factor, counts_for, price_of
 from solver.simulation.sampler import Case, Job, Sampler, noise_of
 from solver.simulation.script import Script
-from solver.valuation.valuation import Priced, Simulation, Source, Valuation
+from solver.valuation.valuation import NOISIER, Priced, Simulation, Source, Valuation
 
 # Three contrasts between quarters of the replicates, each as noisy as their mean, stand for a
 # mesh's three changes. So `error_of_sum` gives the bar of a difference on common random numbers. At
 # this size, it holds 199 times in 200.
 _CONTRASTS = 2.0 * np.array([[1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]]) / 4.0
+# Past this `_spread` a control variate's own tail may be fatter than the one that it takes away.
+WIDEST_SPREAD = 1.0
+# The error of each panel of its tables, and the share of the tolerance that its price may take.
+CONTROL_ERROR, CONTROL_SHARE = 1e-8, 0.5
+# The spot's upper tail is thin if the log of this moment is below that. One path in 10,000 then
+# ends within five times the forward.
+POWER, THIN = 8.0, 4.0
 
 
 def simulated(valuation: Valuation, spots: Floats) -> Priced:
@@ -26,10 +37,11 @@ def simulated(valuation: Valuation, spots: Floats) -> Priced:
     priced = Priced(exact, [Source(contract)] * len(spots))
     for k, spot in enumerate(spots.tolist()):
         size, known = job.script.size_at(spot), exact[VALUES[1:], k]
+        size *= _spread(valuation) if job.control else 1.0
         price = price_of(job, spot, size, valuation.tolerance - exact[BARS[0], k], method.paths)
 
         def allowed(values: Floats, known: Floats = known) -> Floats:
-            return valuation.targets.allowed(known + values)
+            return valuation.targets.allowed(known + values) / NOISIER
 
         is_strict = valuation.has_greeks and not method.paths
         greeks = greeks_of(job, spot, size, price, allowed if is_strict else None)
@@ -65,12 +77,39 @@ def _job_of(valuation: Valuation, spots: Floats) -> tuple[Job, Floats]:
 
     A contract that LRPI can price has none, so that its simulation is a check that shares nothing.
     """
-    model, contract, _, method, context, *_ = valuation
-    control: Contract | None = contract.control() if contract.figure and is_affine(model) else None
-    scripts = Script(model, contract), Script(model, control) if control else None
-    job = Job(*scripts, method.seed or 0, context.deadline)
-    blank = np.zeros((len(Reading._fields), len(spots)))
-    return job, european(model, control, spots, context) if control else blank
+    model, contract, tolerance, method, context, *_ = valuation
+    script = Script(model, contract, _has_thin_tail(valuation))
+    job = Job(script, None, method.seed or 0, context.deadline)
+    control = contract.variate(_variance_of(valuation) / contract.life.maturity)
+    if control and is_affine(model) and _spread(valuation) < WIDEST_SPREAD:
+        exact = european(model, control, spots, context, CONTROL_ERROR)
+        if (Reading(*exact).error < CONTROL_SHARE * tolerance).all():  # A point mass defeats it.
+            return job._replace(control=Script(model, control)), exact
+    return job, np.zeros((len(Reading._fields), len(spots)))
+
+
+def _has_thin_tail(valuation: Valuation) -> bool:
+    """Whether it would under each period's parameters, with the largest leverage, throughout."""
+    model, maturity = valuation.model, valuation.contract.life.maturity
+    level = max((max(each.levels) for each in live_slices(model)), default=1.0)
+    pieces = pieces_of(with_constant_leverage(model, level), maturity)
+    return all(log_moments(p.model, np.full(1, POWER), maturity)[0] < THIN for p in pieces)
+
+
+def _variance_of(valuation: Valuation) -> float:
+    maturity = valuation.contract.life.maturity
+    return total_variance(averaged(pieces_of(valuation.model, maturity)), maturity)
+
+
+def _spread(valuation: Valuation) -> float:
+    """The variance of the log of the spot, on a path with one more jump, however rare.
+
+    It is the order of the gap between an arithmetic and a geometric mean, which is the most that a
+    control variate leaves.
+    """
+    laws = (jump_law(p.model) for p in pieces_of(valuation.model, valuation.contract.life.maturity))
+    squares = (math.hypot(*law.spot_moments) ** 2 + law.variance_mean for law in laws if law)
+    return _variance_of(valuation) + max(squares, default=0.0)
 
 
 def _add(reading: Floats, price: Price) -> None:

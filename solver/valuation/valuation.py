@@ -24,6 +24,9 @@ from solver.stepping.operators import Context
 from solver.stepping.schemes import SCHEMES
 from solver.valuation.strikes import StrikeColumns
 
+# A simulation aims at a solve's targets for its Greeks, and warns only at this many times them.
+NOISIER = 5.0
+
 
 def is_simulated(model: Model, contract: Contract, method: Method) -> bool:
     """Whether a simulation is asked for, or is all that can price a contract."""
@@ -60,7 +63,11 @@ class Valuation(NamedTuple):
     @property
     def targets(self) -> Targets:
         """The errors that the Greeks may have."""
-        return Targets.of(self.sizes, self.tolerance, float(bool(self.contract.payoff.steps())))
+        step = float(bool(self.contract.payoff.steps()))
+        targets = Targets.of(self.sizes, self.tolerance, step)
+        if not is_simulated(self.model, self.contract, self.method):
+            return targets
+        return targets._replace(shares=tuple(NOISIER * share for share in targets.shares))
 
     @property
     def has_formula(self) -> bool:
