@@ -54,21 +54,22 @@ def reply_to(data: bytes, engine: Engine, progress: Progress | None = None) -> s
             f"or {JOB_BYTES // MB} for a batch."
         )
         raise ProblemError(TOO_LARGE, "body", cause, "Split it.")
-    return _finished(work, engine.settings.threads, progress)
+    return finished(work, engine.settings.threads, progress)
 
 
 def price_chain(order: ChainOrder, engine: Engine, progress: Progress | None = None) -> Any:
     """The parsed reply of `POST /price/chain`."""
-    return json.loads(_finished(ChainWork(order, engine.pricer), engine.settings.threads, progress))
+    return json.loads(finished(ChainWork(order, engine.pricer), engine.settings.threads, progress))
 
 
 def implied_volatilities(request: dict[str, Any]) -> list[float | None]:
     """Those that `POST /implied-volatility` gives for a request."""
     work = VolatilityWork(validated(VolatilityRequest, request), Memory(0))
-    return [each["implied_volatility"] for each in json.loads(_finished(work, 1, None))["results"]]
+    return [each["implied_volatility"] for each in json.loads(finished(work, 1, None))["results"]]
 
 
-def _finished(work: Workload[Any], threads: int, progress: Progress | None) -> str:
+def finished(work: Workload[Any], threads: int, progress: Progress | None) -> str:
+    """The reply of a workload, once all of it is done."""
     stop, lock, done = Stop(math.inf), threading.Lock(), 0
 
     def do(share: list[Any]) -> None:

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from app.commands import files, lists, terminal
+from app.commands import check, files, lists, terminal
 from app.engine import Engine
 from app.offline import price_chain
 from app.pricing.orders import ChainOrder
@@ -113,6 +113,17 @@ def _figures(entry: Entry) -> list[Any]:
     return [*[None] * (len(ADDED) - 1), detail]
 
 
+def _checked(
+    book: BookFile, request: dict[str, Any], entries: list[Entry], engine: Engine
+) -> tuple[list[str], bool]:
+    priced = [
+        (f"Row {line.row}", check.alone(request, line.option or line.note), entry["result"])
+        for line, entry in zip(book.lines, entries, strict=True)
+        if line.kind == "option" and "result" in entry
+    ]
+    return check.check(priced, engine)
+
+
 def _loss_in_place(book: BookFile, output: str) -> str | None:
     """What would be lost if the priced book replaced its own file; None for a plain CSV file."""
     table = book.table
@@ -145,7 +156,7 @@ def _summary(book: BookFile, fit: Fit, entries: list[Entry], warnings: list[str]
 
 
 def run(flags: dict[str, Any], engine: Engine) -> int:
-    """Write the priced book, and return the exit status: 1 if a row has an error."""
+    """Write the priced book, and return the exit status: 1 on an error or a failed check."""
     output = flags.get("output")
     if len(flags["fit"]) > 1:
         raise files.MisuseError("--fit: give one, and choose its rows with --underlying.")
@@ -162,14 +173,17 @@ def run(flags: dict[str, Any], engine: Engine) -> int:
     reply = _priced(request, options, engine)
     priced = iter(reply["results"])
     entries = [_entry(line, priced, fit.market.spot) for line in book.lines]
-    header, own = sheets.padded(book)
-    rows = [
-        [*sheets.own_header(header, ADDED), *ADDED],
-        *([*row, *_figures(entry)] for row, entry in zip(own, entries, strict=True)),
-    ]
+    checked, agrees = _checked(book, request, entries, engine) if flags["check"] else ([], True)
+    (header, own), of_check = sheets.padded(book), check.COLUMNS if flags["check"] else ()
+    added = *ADDED, *(f"check_{name}" for name in of_check)
+    rows = [[*sheets.own_header(header, added), *added]]
+    for row, entry in zip(own, entries, strict=True):
+        found = entry.get("result", {}).get("check", {})
+        rows.append([*row, *_figures(entry), *map(found.get, of_check)])
     is_workbook = sheets.is_workbook(output)
     files.write(
         output, sheets.as_workbook({SHEET: rows}) if is_workbook else sheets.as_csv(rows, book)
     )
     terminal.show(_summary(book, fit, entries, reply["warnings"]), sys.stderr)
-    return int(any("error" in entry for entry in entries))
+    terminal.show(checked, sys.stderr)
+    return int(not agrees or any("error" in entry for entry in entries))

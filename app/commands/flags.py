@@ -129,7 +129,10 @@ def _add_price(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add("file", metavar="FILE", help="CSV or xlsx with --fit, else JSON; - for standard input")
     _add_fit(command, is_required=False)
-    _add_file_flags(command, "default: standard output", "1e-5")
+    add(
+        "--check", action="store_true", help="simulate each price too; exit with 1 if they disagree"
+    )
+    _add_file_flags(command, "default: standard output", "1e-5, or 2e-4 for a simulation")
 
 
 def _add_risk(command: argparse.ArgumentParser) -> None:

@@ -17,11 +17,12 @@ from app.schemas.price import Method, PriceRequest
 from app.schemas.products import Option
 from app.workers.cost import Cost, Costs, extra_solves
 from solver.contracts.groups import Group, group_of, groups_of
-from solver.contracts.kinds import Product
+from solver.contracts.kinds import Product, contract_of
 from solver.leveraged.chain import LeveragedChain
 from solver.limits import DEFAULT_TOLERANCE
 from solver.outputs import notices
 from solver.schema.notes import note_in
+from solver.valuation.valuation import is_simulated
 
 Member = TypeVar("Member")
 
@@ -31,11 +32,9 @@ SHARING, APART, COSTLY = 2000, 64, 8
 _AUTO = solver.Method()
 
 
-def group_size(
-    outputs: Collection[str], is_vanilla: bool = True, is_simulated: bool = False
-) -> int:
-    """The most options that are priced together. Simulations share nothing."""
-    if is_simulated:
+def group_size(outputs: Collection[str], is_vanilla: bool = True, is_alone: bool = False) -> int:
+    """The most options that are priced together. One that `is_alone` shares nothing."""
+    if is_alone:
         return 1
     if "surface" in outputs:
         return COSTLY
@@ -68,6 +67,10 @@ class Order:
     def all_but_option(self) -> tuple[object, ...]:
         """Everything else that the reply depends on."""
         return self.model, self.market, self.tolerance, self.method, self.outputs
+
+    @property
+    def is_simulated(self) -> bool:
+        return is_simulated(self.model, contract_of(self.market, self.option), self.method)
 
     @cached_property
     def cost(self) -> Cost:

@@ -27,10 +27,16 @@ EXAMPLE: dict[str, Any] = {
 Money = Annotated[float, within(RANGES["price"]), NUMBER]
 
 
+class QuotedOption(Option):
+    """An option's terms, which in a quote always have a strike."""
+
+    strike: Annotated[float, within(RANGES["strike"]), NUMBER] = Field(description="In currency.")
+
+
 class Quote(Input):
     """A price, or an implied volatility, or just a bid and an ask."""
 
-    option: Option
+    option: QuotedOption
     price: Money | None = None
     implied_volatility: Money | None = Field(
         None, description="As a decimal, for this very contract: American if it is one."

@@ -50,6 +50,8 @@ _TIMED = (
     "barrier_end",
     "first_observation",
     "first_call",
+    "average_schedule",
+    "forward_start",
 )
 # The units that a role's column may be in. A name with any other is not understood.
 _UNITS: dict[str, tuple[str, ...]] = {

@@ -7,6 +7,7 @@ from typing import Any
 
 from solver.errors import InputError
 from solver.files.books.columns import LEVELS, NOTE_FRACTIONS, Columns, is_record
+from solver.files.books.fixings import average_in
 from solver.files.sources.cells import CellError, Row, is_percent, text_of
 from solver.files.tables.dates import PER_YEAR, date_of, tenor_of
 from solver.files.tables.names import SCALES, words_of
@@ -22,14 +23,15 @@ from solver.schema.fields import Fields
 from solver.schema.translator import Translator
 
 _AMOUNTS = *LEVELS, "rebate", "cash"
-# For each column of times or dates, the stem of its field in a request.
-_SCHEDULES = {"monitoring": "monitoring", "exercise_schedule": "exercise"}
+# For each column of times or dates, how its field in a request starts.
+_SCHEDULES = {"monitoring": "monitoring_", "exercise_schedule": "exercise_", "average_schedule": ""}
 _MOMENTS = {
-    "earliest_exercise": "earliest_exercise",
-    "barrier_start": "start",
-    "barrier_end": "end",
-    "first_observation": "first",
-    "first_call": "first_call",
+    "earliest_exercise": "earliest_exercise_",
+    "barrier_start": "start_",
+    "barrier_end": "end_",
+    "first_observation": "first_",
+    "first_call": "first_call_",
+    "forward_start": "",
 }
 AT_EXPIRY = "european", "at expiry", "expiry", "at maturity", "maturity"
 CONTINUOUSLY = "american", "continuous", "continuously"
@@ -71,7 +73,8 @@ class Contracts:
         survey, columns = self._survey, self._columns
         column = columns.one(row, "strike")
         column = columns.one(row, "moneyness") if column is None else column
-        if column is None and symbol is None:
+        start = self._forward_start(row, facts)
+        if column is None and symbol is None and not self._whole_start(row):
             raise CellError("its strike is missing")
         strike, is_relative = (symbol.strike if symbol else 0.0), False
         if column is not None:
@@ -86,7 +89,15 @@ class Contracts:
         if kind is None:
             raise CellError("its type is missing")
         option: Fields = {"type": kind, "exercise": facts.get("exercise")}
-        option["strike"] = self._of_spot(row, strike, spot) if is_relative else strike
+        if not start:
+            option["strike"] = self._of_spot(row, strike, spot) if is_relative else strike
+        elif strike and (self._whole_start(row) or not is_relative):
+            raise CellError("its strike is not yet fixed: give it as a moneyness, such as 100%")
+        else:
+            option["forward_start"] = start | {"moneyness": strike} if strike else start
+        schedule = self.times(row, "average_schedule")
+        if average := average_in(survey, columns, row, facts, schedule, option.get("strike")):
+            option["average"] = average
         option |= self.life(row, symbol, roots, facts.get("settlement"))
         amounts = {role: x for role in _AMOUNTS if (x := self._amount(row, role, facts, spot))}
         option |= {"payoff": facts["payoff"]} if "payoff" in facts else {}
@@ -102,6 +113,20 @@ class Contracts:
         elif self._is_to_come(row, "barrier_start"):
             raise CellError("it starts after the valuation date, and is no barrier")
         return option
+
+    def _whole_start(self, row: Row) -> Any:
+        return next(filter(is_record, self._columns.cells(row, "forward_start")), None)
+
+    def _forward_start(self, row: Row, facts: dict[str, str]) -> Any:
+        """Its time or date; nothing, if it has none or that has passed."""
+        if whole := self._whole_start(row):
+            return whole
+        start, today = self.times(row, "forward_start"), self._survey.hints.valuation_date
+        if "forward_start" in facts and not start:
+            raise CellError("it is called a forward start, but has no forward_start_date")
+        days = self._dates(row, "forward_start")
+        has_passed = start.get("time", 0.0) < 0.0 or (today and days and days[0] < day_of(today))
+        return {} if has_passed else start
 
     def life(
         self,
@@ -156,6 +181,8 @@ class Contracts:
     def _of_spot(self, row: Row, multiple: float, spot: float | None) -> float:
         initial = self._survey.number(row, self._columns.one(row, "initial_spot"), "initial spot")
         if not initial:
+            if self._columns.cells(row, "forward_start"):
+                raise CellError("its levels are relative to the spot at its start: give its strike")
             self.require_new(
                 row, "its levels may be relative to an earlier spot: give its initial_spot"
             )
@@ -306,8 +333,8 @@ class Contracts:
             except CellError as error:
                 raise type(error)(f"its {what} {error}") from None
         if role in _SCHEDULES:
-            return {f"{_SCHEDULES[role]}_{kind}s": values}
-        return {f"{_MOMENTS[role]}_{kind}": values[0]}
+            return {f"{_SCHEDULES[role]}{kind}s": values}
+        return {f"{_MOMENTS[role]}{kind}": values[0]}
 
     def _date(self, cell: Any) -> When | None:
         self._survey.deadline.check()

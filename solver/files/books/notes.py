@@ -25,6 +25,9 @@ _OF_OPTIONS = (
     "earliest_exercise",
     "barrier_start",
     "barrier_end",
+    "average_schedule",
+    "past_fixings",
+    "forward_start",
 )
 _KNOCKS_OUT = re.compile(r"\bko\b|\bout\b")
 
@@ -51,7 +54,7 @@ class Notes:
     def note(self, row: Row, facts: dict[str, str]) -> Fields:
         """All but its notional. Raises `CellError`."""
         columns = self._columns
-        if columns.cells(row, *_OF_OPTIONS) or facts.keys() & {"type", "payoff"}:
+        if columns.cells(row, *_OF_OPTIONS) or facts.keys() & {"type", "payoff", "average"}:
             raise CellError("it has the terms of both a note and an option")
         initial = self._survey.number(row, columns.one(row, "initial_spot"), "initial spot")
         if not initial:

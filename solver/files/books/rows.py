@@ -166,7 +166,7 @@ class BookRows:
         strikes = [c for c in columns.cells(row, "strike", "moneyness") if text_of(c).strip("0.,")]
         if strikes or columns.cells(row, "expiry", "maturity") or facts.get("asset") == "option":
             return False
-        if facts.keys() & {"type", "payoff", "knock", "barrier"}:
+        if facts.keys() & {"type", "payoff", "knock", "barrier", "average", "forward_start"}:
             return False
         names = [text_of(cell) for cell in columns.cells(row, "symbol", "underlying")]
         if facts.get("asset") == "stock":

@@ -25,7 +25,7 @@ _WORDS = {
 _PHRASES = _WORDS.pop("phrases")
 _SIGNED = "call or put"
 # Of the columns that hold such words in any row.
-ROLES = tuple(role for role in _WORDS if role not in (_SIGNED, "flag", "frequency"))
+ROLES = tuple(role for role in _WORDS if role not in (_SIGNED, "average", "flag", "frequency"))
 _PHRASED = (_SIGNED, *ROLES[: ROLES.index("status")])
 _LONGEST_PHRASE = max(len(phrase.split()) for phrase in _PHRASES)
 

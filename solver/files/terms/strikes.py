@@ -12,7 +12,7 @@ from solver.files.terms.symbols import Symbol
 
 THOUSANDTHS = 1000.0  # OCC's symbols, and vendors who follow them, multiply strikes by this.
 PERCENT_FROM = 10.0  # A level that is relative to the spot is in percent if it is above this.
-_NAMES_THE_FORWARD = re.compile(r"fwd|forward|atmf|/ ?f\b|\bf ?/", re.IGNORECASE)
+_NAMES_THE_FORWARD = re.compile(r"(?:fwd|forward)(?!.?start)|atmf|/ ?f\b|\bf ?/", re.IGNORECASE)
 _SAYS_OF_FORWARD = re.compile(
     r"(?:%|\bof(?: the)?|/) ?(?:atm )?(?:fwd|forward)"
     r"|(?:fwd|forward)[ -]moneyness|atmf|\bk ?/ ?f\b",

@@ -20,8 +20,10 @@ _BEYOND_PLAIN = {
     r"|(?:up|down)\W(?:and|&)\W(?:in|out)",
     # Companies have these words too, but not at the end of a text, or before what an option is.
     "payoff": r"(?:digital|binary)(?=$| call| put| option| range)",
-    None: r"asian(?! paints)|touch|lookback|quanto|cliquet|autocall\w*|basket|chooser|accumulator"
-    r"|accrual|forward.start\w*|swap(?:tion)?|parisian|rainbow|(?:worst|best).of|ratchet"
+    "average": r"asian(?! paints)",
+    "forward_start": r"forward.start\w*",
+    None: r"touch|lookback|quanto|cliquet|autocall\w*|basket|chooser|accumulator"
+    r"|accrual|swap(?:tion)?|parisian|rainbow|(?:worst|best).of|ratchet"
     r"|capped(?= call| put)|reverse convertible|adj|adjusted",
 }
 _LONGEST = 120  # Characters.
