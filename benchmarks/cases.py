@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Any
 
 import solver
-from solver import Barrier, Curve, Dividend, Market, Model, Note, Observation, Option, Protection
+from solver import Curve, Dividend, Market, Model, Note, Observation, Option, Protection
+from solver.schema.translator import PARTS
 
 Json = dict[str, Any]
 Case = tuple[Model, Market, Any]  # With an option or a note.
@@ -46,9 +47,8 @@ def case_of(request: Json) -> Case:
             note["protection"] = Protection(**note["protection"])
         return model, market, Note(**note)
     option = dict(request["option"])
-    if "barrier" in option:
-        option["barrier"] = Barrier(**option["barrier"])
-    return model, market, Option(**option)
+    parts = {name: PARTS[name][0](**option[name]) for name in PARTS if name in option}
+    return model, market, Option(**option | parts)
 
 
 def request_of(case: Case) -> Json:

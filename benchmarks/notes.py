@@ -1,18 +1,13 @@
 """What a three-year quarterly note with memory costs, against an American put and a simulation.
 
-Every price is cold, with its Greeks. The simulation gives a price alone. It runs a pilot, and its
-time is scaled to the paths at which three standard errors meet the tolerance. Its steps are weekly,
-and their bias is not held against it. It exits non-zero if a target is missed.
+Every price is cold, with its Greeks. The simulation runs a pilot, whose time is scaled to the
+paths at which its bar would meet the tolerance. It exits non-zero if a target is missed.
 """
 
 import argparse
-import math
 import sys
 from dataclasses import replace
 from functools import partial
-
-import numba
-import numpy as np
 
 from app import process
 from benchmarks.cases import model_of
@@ -20,16 +15,13 @@ from benchmarks.fitted import fit_of
 from benchmarks.report import Report
 from benchmarks.requests import FITTED
 from benchmarks.timing import seconds_of
-from solver import Market, Model, Note, Observation, Option, Protection, price
-from solver.compiled import Floats
+from solver import Market, Method, Model, Note, Observation, Option, Protection, price
 from solver.contracts.note import Watching
 
-TOLERANCE, QUARTERS, WEEKS = 1e-4, 12, 13
+TOLERANCE, QUARTERS = 1e-4, 12
 COUPON, COUPON_LEVEL, AUTOCALL_LEVEL, PROTECTION = 0.02, 0.7, 1.0, 0.6
-RATE, YIELD, PILOT = 0.04, 0.015, 200_000
+RATE, YIELD, PILOT = 0.04, 0.015, Method("monte_carlo", paths=2**18)
 LEAST_GAIN, MOST_PUTS = 20.0, 5.0
-_DIFFUSION = "v0", "kappa", "theta", "sigma", "rho"
-_JUMPS = "jump_intensity", "jump_mean", "jump_std"
 
 
 def note_of(spot: float, watch: Watching = "expiry", is_callable: bool = False) -> Note:
@@ -40,43 +32,11 @@ def note_of(spot: float, watch: Watching = "expiry", is_callable: bool = False) 
     return Note(spot, dates, memory=True, protection=Protection(PROTECTION, watch=watch))
 
 
-@numba.njit(fastmath=True)  # type: ignore[untyped-decorator]
-def _simulated(rng: np.random.Generator, parameters: Floats, paths: int) -> Floats:
-    """Each path's discounted payments under Bates, by Euler's steps with full truncation."""
-    v0, kappa, theta, sigma, rho, intensity, mean, std = parameters
-    step, paid, apart = 0.25 / WEEKS, np.zeros(paths), math.sqrt(1.0 - rho**2)
-    drift = RATE - YIELD - intensity * math.expm1(mean + 0.5 * std**2)
-    for path in range(paths):
-        log_spot, variance, owed = 0.0, v0, 0.0
-        next_jump = rng.standard_exponential() / intensity if intensity else math.inf
-        for quarter in range(1, QUARTERS + 1):
-            for _ in range(WEEKS):
-                now, shock = max(variance, 0.0), rng.standard_normal()
-                root = math.sqrt(now * step)
-                log_spot += (drift - 0.5 * now) * step
-                log_spot += root * (rho * shock + apart * rng.standard_normal())
-                variance += kappa * (theta - now) * step + sigma * root * shock
-            while next_jump < quarter / 4:
-                log_spot += mean + std * rng.standard_normal()
-                next_jump += rng.standard_exponential() / intensity
-            spot, discount, owed = math.exp(log_spot), math.exp(-RATE * quarter / 4), owed + COUPON
-            if spot >= COUPON_LEVEL:
-                paid[path], owed = paid[path] + discount * owed, 0.0
-            if spot >= AUTOCALL_LEVEL or quarter == QUARTERS:
-                paid[path] += discount * (spot if spot < PROTECTION else 1.0)
-                break
-    return paid
-
-
-def _simulation(model: Model) -> tuple[str, float]:
-    """The pilot's price with three standard errors, and the seconds that the tolerance needs."""
-    parameters = np.array([getattr(model, name, 0.0) for name in (*_DIFFUSION, *_JUMPS)])
-    run = partial(_simulated, np.random.default_rng(0), parameters, PILOT)
-    paid = run()
-    error = 3.0 * paid.std() / math.sqrt(PILOT)
-    return f"{100 * paid.mean():.2f} ± {100 * error:.2f}", seconds_of(run) * (
-        error / TOLERANCE
-    ) ** 2
+def _simulation(model: Model, market: Market) -> tuple[str, float]:
+    """The pilot's price with its bar, and the seconds that the tolerance needs."""
+    run = partial(price, model, market, note_of(market.spot), method=PILOT)
+    bar = (found := run()).error_estimate
+    return f"{found.price:.2f} ± {bar:.2f}", seconds_of(run) * (bar / 100 / TOLERANCE) ** 2
 
 
 def _cold(
@@ -111,7 +71,7 @@ def main() -> int:
         times = put, seconds, *(_cold(model, market, each, 1)[1] for each in others)
         rows.append([name, *(1e3 * each for each in times), seconds / put])
         if name in fits:
-            pilot, needed = _simulation(model)
+            pilot, needed = _simulation(model, market)
             races.append([name, f"{value:.3f}", pilot, needed, needed / seconds])
             is_met &= needed >= LEAST_GAIN * seconds and seconds <= MOST_PUTS * put
     header = "American put, ms", "note", "watched continuously", "watched daily", "issuer's call"

@@ -162,7 +162,7 @@ def test_each_book_gives_its_stock_and_its_option_and_nothing_else(name):
         ("Barrier Type,KO Level", "DI,80", "both in and out"),
         ("kind", "DO", "no level"),
         ("description", "XYZ put with a knock-out at 80", "speaks of terms"),
-        ("product", "Asian put", "'asian put'"),
+        ("product", "Asian put", "no average_dates"),
         ("product", "Put spread", "'put spread'"),
         ("product", "Reverse convertible", "both a note and an option"),
         ("side", "V", "its direction 'v'"),

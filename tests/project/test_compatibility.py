@@ -82,7 +82,7 @@ def test_a_client_of_the_last_release_keeps_working():
 @pytest.mark.parametrize(
     ("name", "field", "change"),
     [
-        ("Option", "strike", {"maximum": 10}),
+        ("QuotedOption", "strike", {"maximum": 10}),
         ("Option", "type", {"enum": ["call"]}),
         ("Greeks", "delta", {"anyOf": [{"type": "number"}, {"type": "null"}]}),
     ],

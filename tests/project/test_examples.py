@@ -51,3 +51,9 @@ def test_the_generated_client(server, tmp_path):
     )
     prices = [float(line.split()[1]) for line in said.splitlines()]
     assert 0 < prices[0] < prices[1] < prices[2] < 20
+
+
+def test_the_cliquet(tmp_path):
+    said = run(sys.executable, EXAMPLES / "cliquet.py", cwd=tmp_path)
+    value, bar = map(float, re.findall(r"\d+\.\d+", said))
+    assert 0 < 100 * bar < value < 24
