@@ -147,5 +147,5 @@ class Europeans:
         reach = max(math.sqrt(total_variance(self._model, maturity)), LEAST_DEVIATION)
         missed = marches[1].missed.cost(maturity, [0.0], reach, float(bool(payoff.steps())))
         unseen = missed + ROUNDING / np.minimum(strikes, 1.0)
-        found = found.reshape(*found.shape[:2], len(strikes), -1)
-        return combined(found, PROBES, strikes, at_the_money(self._model, maturity), unseen)
+        by_strike = found.reshape(*found.shape[:2], len(strikes), -1)
+        return combined(by_strike, PROBES, strikes, at_the_money(self._model, maturity), unseen)

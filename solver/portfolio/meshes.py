@@ -106,7 +106,9 @@ class FirstSolves:
             today, resolution = self._kept[key]
             is_near = _is_near(goal, today.goal)
             layout = _OnNodesOf(goal, today) if is_near else Layout(goal).focused(today.focus)
-            return checked_solve(layout, resolution, context)
+            entry = checked_solve(layout, resolution, context)
+            # Its resolution is no guess, so a round that refines it must not coarsen an axis.
+            return entry._replace(effort=entry.effort._replace(rounds=1))
         entry = first_solution(goal, context)
         for _ in range(ROUNDS):
             errors, misses = judge(entry.solution.errors.points, entry.misses).sum(axis=0)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from solver import Barrier, Bates, Heston, InputError, Market, Option, Position, price, risk
+from solver import Barrier, Bates, Heston, InputError, Kou, Market, Option, Position, price, risk
 from tests.solver.common import black, still
 
 DAY = 1 / 365
@@ -126,6 +126,17 @@ def test_a_barrier_that_is_nearer_than_a_step_has_the_greeks_of_its_own_side():
     total, exact = sticky(still(0.2), option).total, price(still(0.2), MARKET, option).greeks
     assert total.delta == pytest.approx(exact.delta, abs=0.005)
     assert total.cash_gamma == pytest.approx(100 * exact.gamma, abs=0.3)
+
+
+@pytest.mark.ci
+def test_under_jumps_a_greeks_mesh_is_refined_for_the_moved_leverage_that_todays_price_lacks():
+    model = Kou(0.021, 1.13, 0.059, 0.62, -0.42, 2.0, 0.37, 0.041, 0.043)
+    put = Option("put", "european", 93.5, 0.12)
+    wanted = sticky(model, put, tolerance=3e-6).total
+    found = sticky(model, replace(put, barrier=Barrier("out", upper=5000))).total
+    for name in GREEKS:
+        gap, size = abs(getattr(found, name) - getattr(wanted, name)), abs(getattr(wanted, name))
+        assert gap <= getattr(found.errors, name) < 0.04 * size
 
 
 def test_a_scenario_that_cannot_be_refitted_says_so_in_its_cell():
