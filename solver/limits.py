@@ -44,7 +44,7 @@ FACTOR_BYTES, WORK = 100e6, 2e11
 GRID_FACTOR_BYTES, GRID_WORK = 512e6, 6e11
 
 # A simulation stops short of its tolerance at about this many steps of paths; one core does about
-# 1e8 a second. `simulate` returns arrays of at most so many numbers.
+# 7e7 a second. `simulate` returns arrays of at most so many numbers.
 SIMULATION_WORK, SIMULATED_NUMBERS = 8e8, 2e8
 
 # A file of quotes or a book: its bytes as sent and as unzipped, and its rows and columns.

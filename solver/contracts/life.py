@@ -17,6 +17,7 @@ from solver.market.dividends import JUST_AFTER, Drop
 from solver.market.market import Market, drops_by
 
 LARGEST_FRACTION = 1.0 - 1e-9  # Of the spot, for all the dividends of one time together.
+LARGEST_SHARE = 0.2  # Of the spot, for one dividend of a control variate.
 
 
 class Payout(NamedTuple):
@@ -104,6 +105,14 @@ class Life(NamedTuple):
         return self._replace(
             exercise_times=(), american_from=None, exercisable_now=False, closures=()
         )
+
+    def with_no_cash_dividends(self) -> "Life":
+        """The same with each as the share of the spot that it is at the strike."""
+        dividends = tuple(
+            Payout(time, 0.0, 1.0 - (1.0 - fraction) * (1.0 - min(amount, LARGEST_SHARE)))
+            for time, amount, fraction in self.dividends
+        )
+        return self._replace(dividends=dividends)
 
     def with_dividends_times(self, factor: float) -> "Life":
         """The same for a strike that is `factor` times smaller."""

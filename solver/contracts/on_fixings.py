@@ -104,13 +104,19 @@ class OnFixings(Contract):
         return np.asarray(self.life.discount * (cash + (growths @ amounts) * spots))
 
     def variate(self, variance: float) -> Self | None:
+        """It has no cash dividends. For a product, it is otherwise the contract itself."""
+        life = self.life
+        plain = self.with_life(life.with_no_cash_dividends()) if life.has_cash_dividends else self
+        return plain._currans_bound(variance) if self.on.is_sum else plain
+
+    def _currans_bound(self, variance: float) -> Self | None:
         """For a call or a put on a sum, Curran's: the put, paid where the geometric mean says so.
 
         Neighbouring fixings stand in the put by their geometric mean. A call differs from its put
         by a forward, which a simulation hedges exactly.
         """
         times, weights, left = np.array(self.on.times), np.array(self.on.weights), 1 - self.on.known
-        if not (self.on.is_sum and left > 0.0 and isinstance(self.inner, Vanilla)):
+        if not (left > 0.0 and isinstance(self.inner, Vanilla)):
             return None
         count, units = min(len(times), MOST_MEANS, max(MOST_PERIODS // len(times), 1)), [Unit(left)]
         for mean in range(count):
@@ -122,5 +128,4 @@ class OnFixings(Contract):
         gap = 0.5 * variance * (np.diff(times, prepend=0.0) @ (later * (1.0 - later)))
         known = math.exp(gap) * float(weights.sum()) / left
         figure = Figure(self.on.times, tuple(shares.tolist()), known, units=tuple(units))
-        below = replace(self, inner=CashOrNothing(self.life, is_call=False, cash=1.0), on=figure)
-        return below if below.has_formula else None
+        return replace(self, inner=CashOrNothing(self.life, is_call=False, cash=1.0), on=figure)

@@ -129,8 +129,10 @@ def scheduled(option: Product, market: Market) -> Product:
 
 
 def observation_times(option: Product) -> list[float]:
-    """Those at which it may pay on the spot, of which the last is its maturity."""
-    return [o.time for o in option.observations] if isinstance(option, Note) else [option.maturity]
+    """Those at which the spot decides what it pays, of which the last is its maturity."""
+    if isinstance(option, Note):
+        return [o.time for o in option.observations]
+    return [*(time for time in fixing_times(option) if time > SAME_TIME), option.maturity]
 
 
 def next_fixing(option: Product) -> float:

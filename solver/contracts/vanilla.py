@@ -18,7 +18,7 @@ from solver.contracts.exercise import (
     is_never_exercised_early,
 )
 from solver.contracts.exercise_bounds import bounds_of
-from solver.contracts.life import Life, Payout
+from solver.contracts.life import Life
 from solver.contracts.option import Option
 from solver.contracts.terms import Terms, at_maturity
 from solver.models.heston import Model, total_variance
@@ -28,7 +28,6 @@ from solver.pde.lines import Line, Piecewise
 from solver.pde.problem import Column, Kink, Obstacle
 from solver.reading.reading import Reading
 
-LARGEST_SHARE = 0.2  # Of the spot, for one dividend of a control variate.
 # A put is concave where a dividend could take the whole spot, within this many deviations.
 CONCAVE_REACH = 4.0
 
@@ -87,11 +86,7 @@ class Vanilla(Contract):
         """The European whose dividends are the shares of the spot that its are at the strike."""
         if self.has_formula:
             return None
-        dividends = tuple(
-            Payout(time, 0.0, 1.0 - (1.0 - fraction) * (1.0 - min(amount, LARGEST_SHARE)))
-            for time, amount, fraction in self.life.dividends
-        )
-        return self.with_life(self.life.european()._replace(dividends=dividends))
+        return self.with_life(self.life.european().with_no_cash_dividends())
 
     def lower_bound(self) -> Self | None:
         """Its European."""

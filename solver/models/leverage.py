@@ -32,6 +32,12 @@ def in_units_of(model: Model, strike: float) -> Model:
     return with_values(model, leverage=slices)
 
 
+def flattened(model: Model) -> Model:
+    """The affine model whose L is, at each time, this one's at a spot of 1."""
+    flat = tuple(Slice.of(each.time, (), (each.at_the_strike,)) for each in slices_of(model))
+    return model if is_affine(model) else with_values(model, leverage=flat)
+
+
 def with_volatility_scaled(model: Model, times: Sequence[float], factors: Sequence[float]) -> Model:
     """The model with L multiplied by each of `factors`, from the time before up to its own time.
 

@@ -18,13 +18,13 @@ from solver.simulation.price import FIRST_PATHS, Price, bias_factor
 from solver.simulation.sampler import UNSEEN, Case, Job, Sampler, noise_of
 
 # Of the distance over which the value turns. More paths must cross a payment's step; and what a
-# control variate leaves is so small that its own curvature hardly counts.
+# control variate on the same paths leaves is so small that its own curvature hardly counts.
 BUMP, BUMP_AT_STEPS, BUMP_WITH_CONTROL = 0.07, 0.14, 0.28
 DEVIATIONS = 1e-4, 1.0  # The limits of that distance, in the log of the spot.
 LEAST_VARIANCE = 1e-4
-# Of the price's paths: the Greeks start on the first share, and may go on to the second. Each of
-# their paths is about six times the work. They may always have so many.
-SHARES, ALWAYS = (1 / 16, 1 / 4), 16_384
+# The Greeks may go on to this share of the price's paths, or else to so many, within the same
+# share of the limit on work. Each of their paths is about six times the work.
+MOST_SHARE, ALWAYS = 1 / 4, 16_384
 
 
 class Greeks(NamedTuple):
@@ -57,7 +57,8 @@ def _bumps(job: Job, spot: float) -> tuple[list[tuple[float, float]], Floats]:
     logs, times = script.levels()
     widths = np.maximum(deviation * np.sqrt(times / horizon), 0.5 * np.abs(logs - math.log(spot)))
     width = float(widths.min(initial=deviation))
-    share = BUMP_WITH_CONTROL if job.control else BUMP_AT_STEPS if script.has_steps else BUMP
+    share = BUMP_AT_STEPS if script.has_steps or job.control else BUMP
+    share = BUMP_WITH_CONTROL if job.control and len(job.courses) == 1 else share
     variance = max(model.v0, integrated_variance(model, horizon) / horizon, LEAST_VARIANCE)
     offsets = [
         _offsets(share * width * spot, *script.room(spot)),
@@ -70,9 +71,14 @@ def _bumps(job: Job, spot: float) -> tuple[list[tuple[float, float]], Floats]:
 
 
 def greeks_of(
-    job: Job, spot: float, size: float, price: Price, allowed: Callable[[Floats], Floats] | None
+    job: Job,
+    spot: float,
+    size: float,
+    price: Price,
+    share: float,
+    allowed: Callable[[Floats], Floats] | None,
 ) -> Greeks:
-    """On more paths while a bar is beyond what is `allowed` for those values, if that is given."""
+    """On a `share` of the price's paths; and on more while a bar is past any that is `allowed`."""
     variance, (offsets, moved) = job.script.course.model.v0, _bumps(job, spot)
     cases, weights = list[Case](), np.zeros((2, 4, 14))
     for check in range(2):
@@ -88,13 +94,14 @@ def greeks_of(
     weights[:, 2] *= -1.0  # Theta is for today's moving on.
     unseen = UNSEEN * size * moved * np.abs(weights[0]).max(axis=1)
     sampler, whole = Sampler(job, price.counts, cases), 2 ** int(math.log2(price.paths))
-    paths = int(max(SHARES[0] * whole, min(FIRST_PATHS // 2, whole), REPLICATES))
+    paths = int(max(share * whole, min(FIRST_PATHS // 2, whole), REPLICATES))
     while True:
         sampler.extend(paths)
         found, checks = (weights[..., None] * sampler.means).sum(axis=2)
         values, gaps = found.mean(axis=1), np.abs((found - checks).mean(axis=1))
         errors = np.hypot(noise_of(found), unseen / paths) + bias_factor(job.script) * gaps
-        is_last = paths >= max(SHARES[1] * whole, ALWAYS)
+        is_last = paths >= max(MOST_SHARE * whole, ALWAYS)
+        is_last |= 2 * paths * sampler.work > MOST_SHARE * job.most_work
         if is_last or not allowed or (errors <= allowed(values)).all():
             return Greeks(values, errors, paths)
         paths *= 2

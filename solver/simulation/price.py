@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.compiled import Floats, Indices
-from solver.limits import SIMULATION_WORK
 from solver.simulation.draws import REPLICATES
 from solver.simulation.sampler import UNSEEN, Case, Job, Sampler, noise_of
 from solver.simulation.script import Script
@@ -62,9 +61,9 @@ def price_of(job: Job, spot: float, size: float, tolerance: float, paths: int | 
     script, course = job.script, job.script.course
     step = min(course.cuts[-1] / FIRST_STEPS, 1.0 / STEPS_A_YEAR)
     step /= 2.0 if script.watched.any() or course.is_leveraged.any() else 1.0
-    sampler = _sampler(job, counts_for(script, step), spot)
+    sampler, spent = _sampler(job, counts_for(script, step), spot), 0.0
     while True:
-        affordable = max(SIMULATION_WORK / sampler.work, FIRST_PATHS)
+        affordable = max(job.most_work / sampler.work, FIRST_PATHS)
         most = REPLICATES * -(-paths // REPLICATES) if paths else 2 ** round(math.log2(affordable))
         sampler.extend(min(max(2 * sampler.paths, FIRST_PATHS), most))
         means, share = sampler.means, sampler.paths / most
@@ -76,10 +75,12 @@ def price_of(job: Job, spot: float, size: float, tolerance: float, paths: int | 
         aim = max(math.hypot(noise * math.sqrt(share), unseen * share), 0.0 if paths else tolerance)
         is_met = not paths and error <= tolerance
         may_refine = sampler.counts.sum() < MOST_STEPS and 2 * (paths or FIRST_PATHS) < affordable
+        may_refine &= spent + sampler.paths * sampler.work < job.most_work / 2
         is_biased = (biases - SURELY * noise_of(changes)).max() > BIAS_SHARE * aim
         if is_biased and may_refine and not is_met:
             while (counts := counts_for(script, step)).sum() < 1.3 * sampler.counts.sum():
                 step /= 2.0
+            spent += sampler.paths * sampler.work
             sampler = _sampler(job, counts, spot)
         elif is_met or share == 1.0:
             return Price(means[0], float(changes[0].mean()), error, sampler.counts, sampler.paths)

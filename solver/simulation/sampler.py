@@ -7,7 +7,7 @@ import numpy as np
 
 from solver.compiled import Floats, Indices
 from solver.protocols import Deadline
-from solver.simulation.course import Grid
+from solver.simulation.course import Course, Grid
 from solver.simulation.draws import REPLICATES, Draws, bridge_over
 from solver.simulation.script import Script
 from solver.simulation.settle import Reads, settle
@@ -18,8 +18,9 @@ MOST_HEDGE, ROUNDING = 4.0, 1e-12  # The limit on its share; and a noise in it t
 # An event that no path met may yet have this many over the number of paths as its chance: one that
 # is so likely is missed once in 400 times.
 UNSEEN = 6.0
-# In steps of a path: the work of starting it, of a jump, and of watching a step for walls.
-PATH_WORK, JUMP_WORK, WATCH_WORK = 12.0, 8.0, 1.0
+# In steps of a path: the work of starting it, and of a jump. A step that is watched for walls, or
+# that reads a leverage, counts once more for each.
+PATH_WORK, JUMP_WORK = 12.0, 8.0
 
 
 class Case(NamedTuple):
@@ -32,12 +33,19 @@ class Case(NamedTuple):
 
 
 class Job(NamedTuple):
-    """What is sampled: a script, less any control variate on the same course."""
+    """What is sampled: a script, less any control variate, whose course has the same cuts."""
 
     script: Script
     control: Script | None
     seed: int
     deadline: Deadline
+    most_work: float  # In steps of paths.
+
+    @property
+    def courses(self) -> list[Course]:
+        """The script's, and then the control's unless that has the very same paths."""
+        own, other = self.script.course, (self.control or self.script).course
+        return [own] if (own.model, own.life) == (other.model, other.life) else [own, other]
 
 
 def noise_of(means: Floats) -> Floats:
@@ -53,15 +61,19 @@ class Sampler:
         script, course = job.script, job.script.course
         self._bridge, self._block = bridge_over(course.nodes(counts)), course.block_size(counts)
         self._sums, self.work = np.zeros((2, len(cases), REPLICATES)), 0.0
-        self._grids: dict[tuple[int, float], tuple[Grid, list[Reads]]] = {}
+        self._grids: dict[tuple[int, float], tuple[list[Grid], list[Reads]]] = {}
         for coarseness, _, _, earlier in cases:
             own = np.maximum(counts >> coarseness, 1)
-            self.work += PATH_WORK + own @ (1.0 + WATCH_WORK * script.watched)
-            self.work += JUMP_WORK * (course.intensities @ course.lengths)
+            work = PATH_WORK + own @ (1.0 + script.watched + course.is_leveraged)
+            self.work += len(job.courses) * (
+                work + JUMP_WORK * (course.intensities @ course.lengths)
+            )
             if (coarseness, earlier) not in self._grids:
-                grid = Grid(course, own, counts, script.watched, script.blurred, earlier)
-                reads = [each.reads(grid.stops) for each in (script, job.control) if each]
-                self._grids[coarseness, earlier] = grid, reads
+                steps = own, counts, script.watched, script.blurred, earlier
+                grids = [Grid(each, *steps) for each in job.courses]
+                reads = [script.reads(grids[0].stops)]
+                reads += [job.control.reads(grids[-1].stops)] if job.control else []
+                self._grids[coarseness, earlier] = grids, reads
 
     @property
     def means(self) -> Floats:
@@ -88,16 +100,16 @@ class Sampler:
 
     def extend(self, paths: int) -> None:
         """Go on to so many paths in all. Only the last count may be other than a power of two."""
-        script, control, seed, deadline = self._job
+        script, control, seed, deadline, _ = self._job
         factors = 2 if script.blurred else 1  # With every segment blurred, no own noise is drawn.
         for first in range(self.paths, paths, self._block):
             draws = Draws(seed, first, min(self._block, paths - first), self._bridge, factors)
             for k, (coarseness, spot, variance, earlier) in enumerate(self._cases):
                 deadline.check()
-                grid, reads = self._grids[coarseness, earlier]
-                found = grid.paths(spot, variance, draws)
-                paid = settle(found, script.tables, reads[0])
+                grids, reads = self._grids[coarseness, earlier]
+                found = [grid.paths(spot, variance, draws) for grid in grids]
+                paid = settle(found[0], script.tables, reads[0])
                 if control:
-                    paid -= settle(found, control.tables, reads[1])
+                    paid -= settle(found[-1], control.tables, reads[1])
                 self._sums[:, k] += paid.reshape(2, -1, REPLICATES).sum(axis=1)
         self.paths = max(paths, self.paths)

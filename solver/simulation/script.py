@@ -107,10 +107,16 @@ class Script:
 
     Its hedge sells the forward, as much as its payments grow with a very high spot. That bounds
     them, unless they are on a product of fixings. If the spot `has_thin_tail`, the hedge is only a
-    control variate, and every contract has one.
+    control variate, and every contract has one. Its course also has any further `cuts`.
     """
 
-    def __init__(self, model: Model, contract: Contract, has_thin_tail: bool = False) -> None:
+    def __init__(
+        self,
+        model: Model,
+        contract: Contract,
+        has_thin_tail: bool = False,
+        cuts: Iterable[float] = (),
+    ) -> None:
         self.has_thin_tail = has_thin_tail
         terms, life = contract.terms(), contract.life
         self._figure = figure = contract.figure or Figure((life.maturity,), (1.0,))
@@ -119,17 +125,17 @@ class Script:
             life = life._replace(dividends=tuple(d for d in life.dividends if d[0] < life.maturity))
         ends = (time for c in terms.columns for w in c.walls for time in (w.since, w.until))
         dates = (time for time in (*ends, *terms.conditions) if time < life.maturity)
-        self.course = course = Course(model, life, [*dates, *figure.times])
-        cuts, numbers = course.cuts.tolist(), {_Table(): -1}
+        self.course = course = Course(model, life, [*dates, *figure.times, *cuts])
+        times, numbers = course.cuts.tolist(), {_Table(): -1}
 
         def number_of(first: float, last: float, conditions: tuple[Spanned, ...] = ()) -> int:
             table = _Table(_walls(terms.columns, first, last), conditions)
             return numbers.setdefault(table, len(numbers) - 1)
 
-        self._during = np.array([*itertools.starmap(number_of, itertools.pairwise(cuts)), -1])
-        self._dated = np.array([number_of(t, t, terms.conditions.get(t, ())) for t in cuts[1:]])
+        self._during = np.array([*itertools.starmap(number_of, itertools.pairwise(times)), -1])
+        self._dated = np.array([number_of(t, t, terms.conditions.get(t, ())) for t in times[1:]])
         self.tables = _tables_of(list(numbers)[1:], terms.columns)
-        self._fixed_in = np.searchsorted(cuts, figure.times) - 1
+        self._fixed_in = np.searchsorted(times, figure.times) - 1
         self.watched = self._during[:-1] >= 0
 
     @property

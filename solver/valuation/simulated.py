@@ -6,8 +6,9 @@ import numpy as np
 
 from solver.compiled import Floats
 from solver.fourier.european import european
+from solver.limits import SIMULATION_WORK
 from solver.models.heston import jump_law, live_slices, total_variance
-from solver.models.leverage import is_affine
+from solver.models.leverage import flattened
 from solver.models.periods import averaged, pieces_of, with_constant_leverage
 from solver.models.transform import log_moments
 from solver.reading.reading import BARS, CHANGES, VALUES, Reading
@@ -18,9 +19,11 @@ from solver.simulation.script import Script
 from solver.valuation.valuation import NOISIER, Priced, Simulation, Source, Valuation
 
 # Three contrasts between quarters of the replicates, each as noisy as their mean, stand for a
-# mesh's three changes. So `error_of_sum` gives the bar of a difference on common random numbers. At
-# this size, it holds 199 times in 200.
+# mesh's three changes. So `error_of_sum` and `error_of_change` give the bars of differences on
+# common random numbers. At this size, they hold 199 times in 200.
 _CONTRASTS = 2.0 * np.array([[1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]]) / 4.0
+_SHARED = [Reading._fields.index(name) for name in ("shared_error", "nodes")]
+_ANY_PATHS = -1.0  # In place of a mesh's nodes. The contrasts hold between any two simulations.
 # Past this `_spread` a control variate's own tail may be fatter than the one that it takes away.
 WIDEST_SPREAD = 1.0
 # The error of each panel of its tables, and the share of the tolerance that its price may take.
@@ -28,6 +31,10 @@ CONTROL_ERROR, CONTROL_SHARE = 1e-8, 0.5
 # The spot's upper tail is thin if the log of this moment is below that. One path in 10,000 then
 # ends within five times the forward.
 POWER, THIN = 8.0, 4.0
+# Of the limit on work, for each of a ladder's many prices. Most of their noise cancels.
+SCENARIO_SHARE = 1 / 16
+# Of a price's paths, for the first look at its Greeks; and for Greeks that have no target.
+GREEK_SHARE, UNWANTED_SHARE = 1 / 16, 1 / 64
 
 
 def simulated(valuation: Valuation, spots: Floats) -> Priced:
@@ -35,16 +42,17 @@ def simulated(valuation: Valuation, spots: Floats) -> Priced:
     contract, method = valuation.contract, valuation.method
     job, exact = _job_of(valuation, spots)
     priced = Priced(exact, [Source(contract)] * len(spots))
+    share = GREEK_SHARE if valuation.has_greeks else UNWANTED_SHARE
     for k, spot in enumerate(spots.tolist()):
         size, known = job.script.size_at(spot), exact[VALUES[1:], k]
-        size *= _spread(valuation) if job.control else 1.0
+        size *= _spread(valuation) if job.control and len(job.courses) == 1 else 1.0
         price = price_of(job, spot, size, valuation.tolerance - exact[BARS[0], k], method.paths)
 
         def allowed(values: Floats, known: Floats = known) -> Floats:
             return valuation.targets.allowed(known + values) / NOISIER
 
         is_strict = valuation.has_greeks and not method.paths
-        greeks = greeks_of(job, spot, size, price, allowed if is_strict else None)
+        greeks = greeks_of(job, spot, size, price, share, allowed if is_strict else None)
         _add(exact[:, k], price)
         exact[VALUES[1:], k] += greeks.values
         exact[BARS[1:], k] += greeks.errors
@@ -75,16 +83,17 @@ def simulated_again(
 def _job_of(valuation: Valuation, spots: Floats) -> tuple[Job, Floats]:
     """What is to be sampled, and the true readings of the control variate that it is less of.
 
-    A contract that LRPI can price has none, so that its simulation is a check that shares nothing.
+    What another pricer can price has none, so that its simulation is a check that shares nothing.
     """
     model, contract, tolerance, method, context, *_ = valuation
     script = Script(model, contract, _has_thin_tail(valuation))
-    job = Job(script, None, method.seed or 0, context.deadline)
+    work = SIMULATION_WORK * (SCENARIO_SHARE if valuation.first_solve else 1.0)
+    job = Job(script, None, method.seed or 0, context.deadline, work)
     control = contract.variate(_variance_of(valuation) / contract.life.maturity)
-    if control and is_affine(model) and _spread(valuation) < WIDEST_SPREAD:
-        exact = european(model, control, spots, context, CONTROL_ERROR)
+    if control and not valuation.has_formula and _spread(valuation) < WIDEST_SPREAD:
+        exact = european(affine := flattened(model), control, spots, context, CONTROL_ERROR)
         if (Reading(*exact).error < CONTROL_SHARE * tolerance).all():  # A point mass defeats it.
-            return job._replace(control=Script(model, control)), exact
+            return job._replace(control=Script(affine, control, cuts=script.course.cuts)), exact
     return job, np.zeros((len(Reading._fields), len(spots)))
 
 
@@ -117,4 +126,4 @@ def _add(reading: Floats, price: Price) -> None:
     reading[BARS[0]] += price.error
     quarters = price.means.reshape(4, -1).mean(axis=1)
     reading[CHANGES] = (_CONTRASTS * quarters).sum(axis=1) + price.coarser / len(CHANGES)
-    reading[Reading._fields.index("nodes")] = price.paths
+    reading[_SHARED] = price.error, _ANY_PATHS

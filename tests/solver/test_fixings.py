@@ -159,13 +159,16 @@ def test_risk_takes_each_fixing_that_passes_at_the_scenarios_spot_and_says_so():
         assert any(each.startswith("scenarios.days: 1 of") for each in result.warnings)
 
 
-def test_a_simulated_vega_has_the_bar_of_its_common_random_numbers():
+def test_a_simulated_vega_and_ladder_have_the_bars_of_their_common_random_numbers():
     def at(volatility, rate=0.03):
         market, method = replace(paying, rate=rate), Method(seed=1, paths=65_536)
         return price(still(volatility), market, ASIAN, method=method).price
 
-    paying = replace(MARKET, dividends=[(0.3, 2.0)])  # So that it has no control variate.
-    found = risk(still(0.3), paying, [Position(ASIAN, 1)]).total
+    paying = replace(MARKET, dividends=[(0.3, 2.0)])
+    book = risk(still(0.3), paying, [Position(ASIAN, 1)], volatility_shifts=[0.01])
+    found, ladder = book.total, book.scenarios
+    change, bar = (np.ravel(each)[0] for each in (ladder.value_change, ladder.error_estimate))
+    assert abs(change - (at(0.31) - at(0.3))) <= bar < found.error_estimate
     bar, vega = found.errors.vega_per_point, (at(0.31) - at(0.29)) / 2
     assert abs(found.vega_per_point - vega) <= bar < 0.03 * vega
     assert found.rho_per_point == pytest.approx((at(0.3, 0.04) - at(0.3, 0.02)) / 2, rel=0.02)
@@ -182,8 +185,7 @@ def test_sticky_strike_gives_the_models_own_risk_where_the_smile_is_flat():
     for name in "delta", "cash_gamma", "theta_per_day", "vega_per_point":
         bars = (getattr(each.total.errors, name) for each in (own, sticky))
         assert abs(getattr(own.total, name) - getattr(sticky.total, name)) <= sum(bars)
-    (one,), (other,) = own.scenarios, sticky.scenarios
-    assert np.allclose(one.value_change, other.value_change, atol=0.05)
+    assert np.allclose(own.scenarios.value_change, sticky.scenarios.value_change, atol=0.05)
 
 
 @pytest.mark.parametrize(("days", "is_assumed"), [(1, False), (2, False), (3, True)])
