@@ -15,16 +15,14 @@ import numpy as np
 from solver.adapt.entry import Effort, Entry
 from solver.adapt.estimate import parts_of
 from solver.adapt.trials import solution_on, solutions_on
-from solver.adapt.unseen import slow_order_factors, unseen_parts
+from solver.adapt.unseen import bars_per_price, slow_order_factors, unseen_parts
 from solver.compiled import Flags, Floats
 from solver.mesh.goal import Goal
 from solver.mesh.layout import AXES, SPOT, TIME, VARIANCE, Axes, Layout, Resolution
 from solver.mesh.resolution import next_rung
-from solver.mesh.targets import at_the_money
-from solver.mesh.variance_nodes import typical_variance
 from solver.mesh.work import work_of
 from solver.pde.problem import Problem
-from solver.reading.reading import BY_VARIANCE, DELTA, GAMMA, PRICE
+from solver.reading.reading import DELTA, GAMMA, PRICE
 from solver.reading.solution import IN_CONTACT, Errors, Solution, sampled
 from solver.stepping.mesh import Mesh
 from solver.stepping.operators import Context
@@ -35,8 +33,6 @@ RUNG_AXES = TIME, SPOT, VARIANCE  # That which each rung refines.
 EXTRAPOLATION = np.array([0.15, 0.16, 0.25])
 REACH = 3.0  # In deviations from the window. A change that is further away does not count.
 FAR_JUMPS = 1.3  # Jumps that widen the deviation by this factor bring errors from that far as well.
-BENDING_SHARE = 0.7  # Of the price's parts: what is taken to change over a deviation.
-HIGH_V0_BEND = 0.4  # Of a high `v0`: the move in it over which an error in the price changes.
 CLEAR = 3  # An exercised point has no error if every solve agrees on that for this many around.
 BROKEN = 1e3  # The change of a solve that is not finite.
 
@@ -153,11 +149,7 @@ def seen_parts(
     parts = parts_of(points, sizes, problem.deviation, growth, axes)
     if problem.total_deviation > FAR_JUMPS * problem.deviation:
         parts = np.maximum(parts, parts_of(points, sizes, problem.total_deviation, growth, axes))
-    # A Greek's change can vanish over a wide span. An error in the price still bends within one.
-    usual = at_the_money(problem.typical_model, problem.horizon)
-    per_price, v0 = usual.spread(BENDING_SHARE, usual.deviation), problem.band[1]
-    # Rows of variance lie far apart at a high `v0`, so there it bends within a share of that.
-    per_price[BY_VARIANCE] += max(v0 - typical_variance(problem), 0.0) / (HIGH_V0_BEND * v0**2)
+    per_price = bars_per_price(problem.typical_model, problem.horizon, problem.band[1])
     parts[:, :, 1:] += per_price[1:, None] * parts[:, :, :1]
     return parts
 

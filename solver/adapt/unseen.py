@@ -18,8 +18,9 @@ from solver.mesh.variance_nodes import (
     todays_share,
     travels_far,
 )
+from solver.models.heston import Model, integrated_variance
 from solver.pde.problem import Problem
-from solver.reading.reading import QUANTITIES
+from solver.reading.reading import BY_VARIANCE, QUANTITIES
 from solver.reading.sheet import Sheet
 from solver.stepping.mesh import Mesh
 
@@ -35,6 +36,21 @@ RIDGE_APART = 0.06, 0.2
 # the variance come to count this many times.
 HIGH_V0S, HIGH_V0_FACTOR = (1.3, 2.2), 1.5
 CARRIED_FACTOR = 3.0  # And this many times where a drift carries it far.
+BENDING_SHARE = 0.7  # Of a price's bar: what is taken to change over a deviation.
+HIGH_V0_BEND = 0.4  # Of a high `v0`: the move in it over which an error in the price changes.
+
+
+def bars_per_price(model: Model, maturity: float, v0: float) -> Floats:
+    """(quantities,): what a price's bar adds to each Greek's, for a spot of 1.
+
+    A Greek's change can vanish over a wide span, while an error in the price still bends. Rows of
+    variance lie far apart at a high `v0`, so there it bends within a share of that.
+    """
+    usual = at_the_money(model, maturity)
+    bars = usual.spread(BENDING_SHARE, usual.deviation)
+    if (excess := v0 - integrated_variance(model, maturity) / maturity) > 0.0:
+        bars[BY_VARIANCE] += excess / (HIGH_V0_BEND * v0**2)
+    return bars
 
 
 def slow_order_factors(problem: Problem) -> Floats:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.adapt.detail import missed_detail
+from solver.adapt.unseen import bars_per_price
 from solver.compiled import Floats
 from solver.contracts.life import Life
 from solver.leveraged.density import LegMarch, steps_in, todays_weights
@@ -17,7 +18,7 @@ from solver.leveraged.payoffs import expected_payoffs
 from solver.limits import FACTOR_BYTES, WORK
 from solver.lrpi.recent import Recent
 from solver.market.curve import forward_rate
-from solver.mesh.targets import Targets, at_the_money
+from solver.mesh.targets import Targets
 from solver.models.heston import Model, total_variance
 from solver.models.periods import pieces_of
 from solver.pde.lines import Piecewise
@@ -148,4 +149,5 @@ class Europeans:
         missed = marches[1].missed.cost(maturity, [0.0], reach, float(bool(payoff.steps())))
         unseen = missed + ROUNDING / np.minimum(strikes, 1.0)
         by_strike = found.reshape(*found.shape[:2], len(strikes), -1)
-        return combined(by_strike, PROBES, strikes, at_the_money(self._model, maturity), unseen)
+        per_price = bars_per_price(self._model, maturity, self._model.v0)
+        return combined(by_strike, PROBES, strikes, per_price, unseen)

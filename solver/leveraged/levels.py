@@ -15,7 +15,7 @@ from solver.adapt.refine import AIM
 from solver.compiled import Floats
 from solver.mesh.layout import SPOT
 from solver.mesh.resolution import ratios_for
-from solver.mesh.targets import AtTheMoney, Targets
+from solver.mesh.targets import Targets
 from solver.reading.reading import BARS, CHANGES, DELTA, GAMMA, PRICE, VALUES, Reading
 
 LEVEL_RATIO = 1.5  # Each level of an axis has this many times the nodes of the one before.
@@ -37,18 +37,18 @@ class Levels(NamedTuple):
 
 
 def combined(
-    found: Floats, probes: Floats, strikes: Floats, sizes: AtTheMoney, unseen: Floats
+    found: Floats, probes: Floats, strikes: Floats, per_price: Floats, unseen: Floats
 ) -> tuple[Floats, Floats]:
     """The (fields, options) readings, and the (axes, quantities, options) parts of their bars.
 
     `found` is (the meshes of `with_refinements`, quantities, options, probes). The `probes` are
     moves of the spot or the strike in deviations, and the middle one is 0. `unseen` is what every
-    spot axis may leave in each price. As on a ladder, a price's error joins each Greek's.
+    spot axis may leave in each price. `per_price` is from `bars_per_price`.
     """
     changes, middle = np.nan_to_num(found[1:] - found[0], nan=np.inf), len(probes) // 2
     parts = parts_of(probes, changes.swapaxes(1, 2), 1.0)[..., middle].swapaxes(1, 2)
     parts[SPOT, PRICE] += unseen
-    bends = sizes.spread(parts[:, PRICE], sizes.deviation).swapaxes(0, 1)
+    bends = per_price[:, None] * parts[:, None, PRICE]
     bends[:, DELTA] *= strikes
     bends[:, GAMMA] *= strikes**2
     parts[:, 1:] += bends[:, 1:]

@@ -13,6 +13,7 @@ import numpy as np
 from solver.adapt.detail import missed_detail
 from solver.adapt.refine import AIM
 from solver.adapt.trials import solution_on
+from solver.adapt.unseen import bars_per_price
 from solver.compiled import Flags, Floats, Indices
 from solver.contracts.contract import Contract
 from solver.contracts.exercise import earned_and_lost
@@ -31,7 +32,7 @@ from solver.leveraged.levels import (
 from solver.leveraged.nodes import Nodes, deviation_of
 from solver.leveraged.strips import Strip
 from solver.limits import FACTOR_BYTES, SAME_TIME
-from solver.mesh.targets import Targets, at_the_money
+from solver.mesh.targets import Targets
 from solver.mesh.work import budget_of, stable_steps, work_of
 from solver.models.heston import Model
 from solver.pde.conditions import Floor
@@ -181,8 +182,8 @@ class _Columns:
         seen = np.abs(np.diff((held - plain)[:2, PRICE], axis=0)[0]).max(axis=1)
         unseen = np.maximum(np.minimum(_usual_error(self._deviation, levels), premiums) - seen, 0.0)
         unseen += self._by_missed_detail(levels, premiums)
-        sizes = at_the_money(self._model, self._strip.maturity)
-        found, parts = combined(held - plain, PROBES, strikes, sizes, unseen)
+        per_price = bars_per_price(self._model, self._strip.maturity, self._model.v0)
+        found, parts = combined(held - plain, PROBES, strikes, per_price, unseen)
         found += europeans
         if not (contract := self._strip.contract).can_be_taken_now:
             return found, parts, np.zeros(len(left), bool)

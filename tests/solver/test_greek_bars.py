@@ -111,6 +111,44 @@ def test_gamma_under_a_rough_leverage_is_good_alone_and_in_a_chain():
     assert (bars > 0).all() and (bars < 0.03 * np.abs(greeks)).all()
 
 
+SUDDEN = [
+    {"time": 0.1984, "spots": [74.06, 118.86, 190.74], "values": [0.8139, 0.7516, 0.4607]},
+    {"time": 0.329, "spots": [64.64, 118.86, 218.53], "values": [1.6334, 1.1545, 0.8481]},
+]
+SMILING = [{"time": 1.04, "spots": [47.06, 94.77, 190.84], "values": [1.146, 1.017, 1.39]}]
+
+
+@pytest.mark.parametrize(
+    ("model", "market", "width", "maturity", "tolerance"),
+    [
+        (
+            Heston(0.1804, 3.351, 0.0856, 0.1737, -0.0152, leverage=SUDDEN),
+            Market(118.86, 0.0664, -0.04),
+            0.4663,
+            0.3014,
+            5e-3,
+        ),
+        (
+            Heston(0.6, 9.015, 0.0537, 0.1994, 0.5, leverage=SMILING),
+            Market(94.77, 0.0057, 0.0147),
+            0.6,
+            2.2321,
+            1.75e-4,
+        ),
+    ],
+    ids=["a leverage that jumps in time", "a v0 far above the mean"],
+)
+def test_a_chain_under_leverage_holds_where_a_greeks_changes_vanish(
+    model, market, width, maturity, tolerance
+):
+    terms = "put", "american", 100 * np.exp(np.linspace(-width, width, 15)[:8]), maturity
+    (greeks, bars), (fine, _) = (
+        of_chain(price_chain(model, market, *terms, tolerance=each), slice(None))
+        for each in (tolerance, min(tolerance / 30, 2e-5))
+    )
+    assert (np.abs(greeks - fine) < 2 * bars).all()
+
+
 def test_strikes_between_a_chains_columns_have_bars_that_hold():
     market, strikes = replace(MARKET, dividends=[Dividend(0.2, 2.0)]), np.linspace(85, 115, 13)
     chain = price_chain(PLAIN, market, "put", "european", strikes, 0.5, tolerance=1e-4)
