@@ -17,10 +17,10 @@ from solver.simulation.script import Script
 FIRST_PATHS = 4096
 # The first steps: so many in a life and in a year, or twice that with walls or a leverage.
 FIRST_STEPS, STEPS_A_YEAR, MOST_STEPS = 16, 12, 2**15
-# The bias, over the change that halving the steps made. That is 1 at the first order. Walls under
-# a stochastic variance fall short of it. Where a hit raises another wall, both may be met in one
-# step, which leaves the order of a half and makes it 2.4.
-BIASES = 1.25, 2.0, 3.0  # With no column that has walls, with one, and with more.
+# The bias, over the change that halving the steps made. That is 1 at the first order. Walls and
+# a rough leverage fall short of it. Where a hit raises another wall, both may be met in one step,
+# which leaves the order of a half and makes it 2.4.
+BIASES = 1.25, 2.0, 3.0  # With neither; with either; and with walls in several columns.
 BIAS_SHARE = 0.4  # Of the error that is aimed at. A bias that is surely larger halves the steps.
 SURELY = 0.6  # Of a change's own noise, or two standard errors.
 
@@ -45,7 +45,7 @@ def counts_for(script: Script, step: float) -> Indices:
 def bias_factor(script: Script) -> float:
     """The bias of a price, over the change that halving its steps makes."""
     walled = np.count_nonzero(np.isfinite(script.tables.walls).any(axis=(0, 2)))
-    return BIASES[min(int(walled), len(BIASES) - 1)]
+    return BIASES[2 if walled > 1 else int(walled or script.course.is_leveraged.any())]
 
 
 def _sampler(job: Job, counts: Indices, spot: float) -> Sampler:
