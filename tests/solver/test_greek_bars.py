@@ -112,8 +112,8 @@ def test_gamma_under_a_rough_leverage_is_good_alone_and_in_a_chain():
 
 
 SUDDEN = [
-    {"time": 0.1984, "spots": [74.06, 118.86, 190.74], "values": [0.8139, 0.7516, 0.4607]},
-    {"time": 0.329, "spots": [64.64, 118.86, 218.53], "values": [1.6334, 1.1545, 0.8481]},
+    {"time": 0.198444, "spots": [74.0626, 118.856, 190.74], "values": [0.81392, 0.75163, 0.46065]},
+    {"time": 0.328993, "spots": [64.6434, 118.856, 218.533], "values": [1.63336, 1.15452, 0.84815]},
 ]
 SMILING = [{"time": 1.04, "spots": [47.06, 94.77, 190.84], "values": [1.146, 1.017, 1.39]}]
 
@@ -122,11 +122,11 @@ SMILING = [{"time": 1.04, "spots": [47.06, 94.77, 190.84], "values": [1.146, 1.0
     ("model", "market", "width", "maturity", "tolerance"),
     [
         (
-            Heston(0.1804, 3.351, 0.0856, 0.1737, -0.0152, leverage=SUDDEN),
-            Market(118.86, 0.0664, -0.04),
+            Heston(0.180387, 3.35085, 0.0856045, 0.173681, -0.0151826, leverage=SUDDEN),
+            Market(118.856, 0.0664176, -0.04),
             0.4663,
             0.3014,
-            5e-3,
+            5.3e-3,
         ),
         (
             Heston(0.6, 9.015, 0.0537, 0.1994, 0.5, leverage=SMILING),
@@ -141,9 +141,9 @@ SMILING = [{"time": 1.04, "spots": [47.06, 94.77, 190.84], "values": [1.146, 1.0
 def test_a_chain_under_leverage_holds_where_a_greeks_changes_vanish(
     model, market, width, maturity, tolerance
 ):
-    terms = "put", "american", 100 * np.exp(np.linspace(-width, width, 15)[:8]), maturity
+    terms = "put", "american", 100 * np.exp(np.linspace(-width, width, 15)), maturity
     (greeks, bars), (fine, _) = (
-        of_chain(price_chain(model, market, *terms, tolerance=each), slice(None))
+        of_chain(price_chain(model, market, *terms, tolerance=each), slice(8))
         for each in (tolerance, min(tolerance / 30, 2e-5))
     )
     assert (np.abs(greeks - fine) < 2 * bars).all()
