@@ -16,10 +16,10 @@ from app.problems import INVALID, ProblemError
 from app.schemas.faults import validated
 from app.schemas.risk import LONGEST_ID, Position, UnreadPosition, id_text
 from app.settings import MB
-from app.workers.cost import Cost, Costs
+from app.workers.cost import SIMULATION_SECONDS, Cost, Costs
 from app.workers.workload import packed
 from solver.cache import for_one_call
-from solver.contracts.kinds import Product
+from solver.contracts.kinds import Product, fixing_times
 from solver.contracts.outlook import has_own_volatility
 from solver.files.books.line import MEND_IT
 from solver.portfolio import limits
@@ -204,7 +204,7 @@ class BookOrder(ABC):
             option, most = self.option_at(family[0]), size
             if option and not has_own_volatility(option):
                 is_sticky = self.plans[self.positions[family[0]].underlying].smile != "model"
-                most = 1 if is_sticky else min(size, APART)
+                most = 1 if is_sticky or fixing_times(option) else min(size, APART)
             yield from (family[at : at + most] for at in range(0, len(family), most))
 
     def _cost_of(self, family: list[int]) -> Cost:
@@ -214,7 +214,10 @@ class BookOrder(ABC):
             return Cost(PRICE_SECONDS * prices, PRICE_BYTES * prices)
         name = self.positions[family[0]].underlying
         plan, (seconds, size) = self.plans[name], self._costs[name].of_group(option, count)
-        if plan.smile == "model":  # A scenario is wider than a chain. The Greeks take the rest.
+        if fixing_times(option):  # No scenario shares a simulation, and a refit always needs one.
+            least = count * SIMULATION_SECONDS * (plan.smile != "model")
+            seconds += max(min(seconds, 3.0 * SIMULATION_SECONDS), least) * (self._repricings + 4)
+        elif plan.smile == "model":  # A scenario is wider than a chain. The Greeks take the rest.
             seconds *= 2 * self._markets + 4
         elif not has_own_volatility(option):
             seconds *= (self._repricings + REFITS_FOR_GREEKS) / 2  # A refit has fewer slices.

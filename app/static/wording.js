@@ -3,8 +3,8 @@
 // A user's own text, which is quoted or mapped; or else a name, such as `market.dividends[0].date` or that in "set smile to".
 const TOKEN = /(?<!\w)(?:'.*?'|".*?")(?!\w)|\S+=\S+|(?<![\w.])[a-z]\w*(?:\[\d+\])?(?:[._][a-z]\w*(?:\[\d+\])?)+|(?<=\b[Ss]et )[a-z]+(?= to )/g;
 const IS_OWN = /^['"]|=|\.(json|csv|xlsx)$/;
-// What only a program can give, beside a name that no field has: a flag, a route, a setting, or JSON.
-const FOR_PROGRAMS = /(^|\s)(--|\/)[a-z]|JUMPMESH_|\b(library|outputs|grid|braces|brackets)\b/;
+// What only a program can give, beside a name that no field has: a flag, a route, a setting, JSON, or an argument that the page lacks.
+const FOR_PROGRAMS = /(^|\s)(--|\/)[a-z]|JUMPMESH_|\b(library|outputs|grid|braces|brackets|more time|list holidays|imply the forwards)\b/;
 // Problems whose remedy is the same whatever the service offers to a program.
 const BUSY = { overloaded: "Try again shortly.", unavailable: "Try again shortly." };
 

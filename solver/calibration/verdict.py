@@ -12,7 +12,7 @@ USUAL_VOLATILITIES = 0.02, 2.5  # Of a chain's median. One outside them is in th
 IMPOSSIBLE_PRICES = "the price is below", "the price is as high", "no volatility from"
 
 STOPPED_EARLY = (
-    "fit: time ran out, so this is only the best fit so far. Allow more time, or give fewer quotes."
+    "fit: time ran out, so this is only the best fit so far. Give fewer quotes, or more time."
 )
 BAD = "fit: it is bad: "  # Starts the warning that says so. Those that name causes follow it.
 RATE_OF_ZERO = "fit: it was made with no rate, which was taken as 0. Fit again, and give the rate."

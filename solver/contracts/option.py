@@ -9,6 +9,7 @@ from solver.errors import InputError, checked, one_of
 from solver.limits import MONEYNESS, RANGES, SAME_TIME
 
 NARROWEST_CORRIDOR = 1e-6  # Between two levels, as a share of the lower.
+HIGHEST_MONEYNESS = 5.0  # Of a forward start. More is likelier to be in another unit.
 
 Payoff = Literal["vanilla", "cash_or_nothing", "asset_or_nothing", "range"]
 Mean = Literal["arithmetic", "geometric"]
@@ -136,6 +137,10 @@ class ForwardStart:
         path, values = "option.forward_start", vars(self)
         values["time"] = checked(f"{path}.time", self.time, RANGES["time"])
         values["moneyness"] = checked(f"{path}.moneyness", self.moneyness, MONEYNESS)
+        if self.moneyness > HIGHEST_MONEYNESS:
+            cause = f"{self.moneyness:g} times the spot looks like a percentage, or a price."
+            remedy = f"Give a multiple of up to {HIGHEST_MONEYNESS:g}, such as 1.05 for 105%."
+            raise InputError(f"{path}.moneyness", cause, remedy)
         if self.time < -SAME_TIME:
             cause = "It is before the valuation date, so the strike has been fixed."
             raise InputError(f"{path}.time", cause, "Give that strike, and no forward start.")

@@ -43,7 +43,7 @@ def outcomes_of(
     if isinstance(option, Note):
         return _outcomes_of_note(live_note(option, None), years, spot_today, spots_at, choose)
     if fixing_times(option):
-        return _outcomes_of_fixings(option, years, spots_at)
+        return _outcomes_of_fixings(fixed_by(option, 0.0, lambda _: spot_today), years, spots_at)
     option = once_knocked_in(option, spot_today)
     if option.maturity > SAME_TIME and is_ended_or_hit(option, np.full(1, spot_today))[0]:
         return []
@@ -65,7 +65,7 @@ def outcomes_of(
 
 
 def _outcomes_of_fixings(option: Option, years: float, spots_at: SpotsAt) -> list[Outcome]:
-    """Each fixing of an Asian or a forward start sees the spot of its own time."""
+    """Each fixing after today's sees the spot of its own time. Today's holds, as in the Greeks."""
     spots = spots_at(min(years, option.maturity))
 
     def at_place(place: int) -> Option:

@@ -70,6 +70,8 @@ class Passage(NamedTuple):
     cash: float | None = 0.0
     paid: Product | None = None
     warnings: tuple[str, ...] = ()
+    # If fixings changed it, what it would have become at the start's spot. They are no event.
+    unmoved: Product | None = None
 
 
 def passage_of(option: Option, days: Days, hit_between: bool | None) -> Passage:
@@ -114,7 +116,8 @@ def _passage_of_fixings(option: Option, days: Days, hit_between: bool | None) ->
     if count := sum(time < years - SAME_TIME for time in fixing_times(start)):
         name, what = "average" if start.average else "forward_start", f"{count} fixing"
         warnings += (_FIXINGS_BETWEEN.format(name=name, count=what + "s" * (count > 1)),)
-    return passage._replace(start=start, warnings=warnings)
+    unmoved = fixed_by(start, years, lambda _: start_spot) if passage.became else None
+    return passage._replace(start=start, warnings=warnings, unmoved=unmoved)
 
 
 def passage_of_note(

@@ -6,11 +6,17 @@ spot: ask `is_affine` before relying on any of it.
 """
 
 import bisect
+import math
 from collections.abc import Sequence
 
+import numpy as np
+from scipy.special import ndtri
+
 from solver.limits import SAME_TIME
-from solver.models.heston import Model, live_slices, slices_of, with_values
+from solver.models.heston import Model, integrated_variance, live_slices, slices_of, with_values
 from solver.models.slices import Slice
+
+_SCORES = ndtri((np.arange(12) + 0.5) / 12)  # Equally likely moves, in deviations.
 
 
 def is_affine(model: Model) -> bool:
@@ -32,10 +38,19 @@ def in_units_of(model: Model, strike: float) -> Model:
     return with_values(model, leverage=slices)
 
 
-def flattened(model: Model) -> Model:
-    """The affine model whose L is, at each time, this one's at a spot of 1."""
-    flat = tuple(Slice.of(each.time, (), (each.at_the_strike,)) for each in slices_of(model))
-    return model if is_affine(model) else with_values(model, leverage=flat)
+def flattened(model: Model, spot: float) -> Model:
+    """The affine model whose L is, in each slice, its geometric mean where paths from a spot go.
+
+    A fitted L may be wild in the wings, and an early slice's wings may be at the strike.
+    """
+    if is_affine(model):
+        return model
+    slices, start = [], 0.0
+    for each in live_slices(model):
+        variance = integrated_variance(model, 0.5 * (start + min(each.time, start + 1.0)))
+        logs, start = math.log(spot) + math.sqrt(max(variance, 0.0)) * _SCORES, each.time
+        slices.append(Slice.of(each.time, (), (math.exp(np.log(each.at(logs)).mean()),)))
+    return with_values(model, leverage=tuple(slices))
 
 
 def with_volatility_scaled(model: Model, times: Sequence[float], factors: Sequence[float]) -> Model:

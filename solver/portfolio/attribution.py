@@ -11,7 +11,7 @@ from solver.compiled import Floats, Indices
 from solver.contracts.kinds import Product
 from solver.contracts.note import Note
 from solver.contracts.option import Option
-from solver.contracts.outlook import aged_option
+from solver.contracts.outlook import Outcome, aged_option
 from solver.contracts.passage import Days, Passage, passage_of, passage_of_note
 from solver.errors import InputError
 from solver.market.curve import accrued
@@ -178,7 +178,7 @@ class _Steps:
                     converged=unit.converged and bool(today.converged[k]),
                     predictions=(foretold[:, k] * (passage.cash is not None)).tolist(),
                     warnings=(*passage.warnings, *unit.warnings, *[NOT_EXERCISED] * is_due),
-                    has_events=passage.became != passage.start,
+                    has_events=passage.became != passage.start and not passage.unmoved,
                 )
             )
         return units
@@ -199,10 +199,11 @@ class _Steps:
         """Those that live on, and the changes in the implied volatility that their vega is for."""
         interval, (years, *spots) = self._interval, self._interval.days
         options = [became for k in live if (became := self._passages[k].became)]
-        is_same = options == self._options
+        unmoved = [self._passages[k].unmoved for k in live]
+        is_same = options == self._options or all(unmoved)
         before = self._before if is_same else self._repricing(self._start, options)
         later, market = [aged_option(option, years) for option in options], interval.aged_market
-        forth = before.changes(Move(market, years), Outlook.at(spots, later))
+        forth = before.changes(Move(market, years), self._outlook(later, unmoved))
         after = self._repricing(self._end, later)
         back = after.changes(Move(market), Outlook.at(spots[1:], later))
         (time, moved), end = forth.change.reshape(-1, 2).T, after.today.price
@@ -219,6 +220,18 @@ class _Steps:
         if is_same and isinstance(before, Black) and isinstance(after, Black):
             return units, after.volatilities - before.volatilities
         return units, np.full(len(live), self._move_at_the_forward())
+
+    def _outlook(self, later: list[Product], unmoved: list[Product | None]) -> Outlook:
+        """Each option at the start's spot and at the end's, with any fixings taken at that spot."""
+        years, *spots = self._interval.days
+        if not all(unmoved):
+            return Outlook.at(spots, later)
+        pairs = zip((aged_option(each, years) for each in unmoved if each), later, strict=True)
+        return Outlook.of(
+            (number, Outcome(option, np.arange(2) == place, np.array(spots)))
+            for number, pair in enumerate(pairs)
+            for place, option in enumerate(pair)
+        )
 
     def _move_at_the_forward(self) -> float:
         """The change in implied volatility there, beyond what the steps in time and spot made."""

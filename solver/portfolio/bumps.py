@@ -10,13 +10,13 @@ import numpy as np
 
 from solver.adapt.estimate import error_of_sum
 from solver.compiled import Floats
-from solver.contracts.kinds import Product, contract_of
+from solver.contracts.kinds import Product, contract_of, fixing_times
 from solver.contracts.outlook import aged_option, is_ended_or_hit, next_fixing
 from solver.market.market import DAY, Market
 from solver.mesh.layout import AXES, Axes
 from solver.models.leverage import in_units_of
 from solver.portfolio.ageing import after_dividends, aged_market
-from solver.portfolio.carry import PERCENT, POINT, carries_for
+from solver.portfolio.carry import PERCENT, POINT, Carry, carries_for
 from solver.portfolio.meshes import on_finer_mesh
 from solver.portfolio.repricing import (
     DELTA,
@@ -25,7 +25,7 @@ from solver.portfolio.repricing import (
     VEGA,
     allowed_errors,
 )
-from solver.portfolio.revaluation import COARSE, cases_at
+from solver.portfolio.revaluation import COARSE, KeptMeshes, cases_at
 from solver.portfolio.setting import Setting
 from solver.reading.reading import CHANGES, Reading
 from solver.refit.shift import SmileShift
@@ -51,6 +51,9 @@ STENCILS = (
 # Of a Greek's target: what a refit cannot see, since its own mesh is coarse. It is from finer ones.
 MARCH_SHARE = 0.35
 BUMP = 1e-3  # Of volatility. A larger one at one pillar alone may admit arbitrage with the next.
+# A simulation's noise grows as a step shrinks, so it has wide ones: in the spot, and at most this
+# share of a deviation; in years; and this many times the others. Each price takes so many paths.
+WIDE_SPOT_STEP, WIDE_SHARE, WIDE_TIME_STEP, WIDER, PATHS = 0.02, 1 / 3, 16 * DAY, 10.0, 65_536
 
 
 class _Priced(NamedTuple):
@@ -86,9 +89,16 @@ class Bumps:
         self._setting, self._option, self._refits = setting, option, setting.greek_refits
         refit = self._refits.refitted(setting.market)
         cases = cases_at(setting.market.spot, [option])
-        self._base = setting.pricer.revalued(refit.model, refit.market, cases, has_greeks=True)
-        self._unit = float(self._base.units[0])
-        self._first = first = self._base.parts[0].again._replace(fine=AXES)
+        # A simulation only lends its steps, so it is priced as briefly as a scenario is.
+        meshes: KeptMeshes | None = {} if fixing_times(option) else None
+        revalued = setting.pricer.revalued
+        self._base = revalued(refit.model, refit.market, cases, meshes, has_greeks=meshes is None)
+        self._unit, first = float(self._base.units[0]), self._base.parts[0].again
+        (source,), self._is_simulated = first.priced.sources, False
+        if source.simulation:
+            simulation, self._is_simulated = source.simulation._replace(paths_again=PATHS), True
+            first.priced.sources[0] = source._replace(simulation=simulation)
+        self._first = first = first._replace(fine=AXES)
         self._unmoved = cache(
             lambda fine: self._priced(first._replace(fine=fine), is_checked=False)
         )
@@ -97,11 +107,14 @@ class Bumps:
         """`Greeks.values`, and their bars."""
         values, errors = np.zeros((2, 4))
         sizes, maturity = self._first.valuation.sizes, self._option.maturity
-        longest = min(STEP_SHARE**2 * maturity, next_fixing(self._option) / 4)
+        in_spot, share, in_time, bump = SPOT_STEP, STEP_SHARE, TIME_STEP, BUMP
+        if self._is_simulated:
+            in_spot, share, in_time, bump = WIDE_SPOT_STEP, WIDE_SHARE, WIDE_TIME_STEP, WIDER * BUMP
+        longest = min(share**2 * maturity, next_fixing(self._option) / 4)
         for rows, differences, step in (
-            ([DELTA, GAMMA], self._by_spot, _halved(SPOT_STEP, STEP_SHARE * sizes.deviation)),
-            ([THETA], self._by_time, _halved(TIME_STEP, longest)),
-            ([VEGA], self._by_volatility, BUMP),
+            ([DELTA, GAMMA], self._by_spot, _halved(in_spot, share * sizes.deviation)),
+            ([THETA], self._by_time, _halved(in_time, longest)),
+            ([VEGA], self._by_volatility, bump),
         ):
             found = self._narrowed(rows, differences, step)
             values[rows], errors[rows] = found.value, found.error
@@ -122,11 +135,12 @@ class Bumps:
             room = (1.0 - MARCH_SHARE) * self._allowed(values)[rows]
             misses = found.error / room
             tried.append((miss := misses.max(), found))
-            if not 1.0 < miss < before / LEAST_GAIN:
+            if not 1.0 < miss < before / LEAST_GAIN or (self._is_simulated and DELTA not in rows):
                 break
             before, worst = miss, misses.argmax()
             # Under jumps a refit's own miss may shrink with the step too: a wing's L soon runs out.
-            if 2.0 * found.by_axis[:, worst].sum() < found.error[worst]:
+            # And a wide move may need so wild an L that a simulation's steps cannot follow it.
+            if self._is_simulated or 2.0 * found.by_axis[:, worst].sum() < found.error[worst]:
                 step /= 2.0
             elif finer := on_finer_mesh(again, found.by_axis / room):
                 again = finer
@@ -141,10 +155,10 @@ class Bumps:
         return _Difference(*np.append(found, 0.0)[:, None])
 
     def _by_spot(self, again: Again, step: float) -> _Difference:
-        """Delta and gamma."""
+        """Delta and gamma. More than three points would only add to a simulation's noise."""
         market = self._setting.market
         while True:
-            for stencil in STENCILS:
+            for stencil in [STENCILS[0][:3]] if self._is_simulated else STENCILS:
                 spots = market.spot * (1.0 + step * np.array(stencil))
                 if not is_ended_or_hit(self._option, spots[1:]).any():
                     priced = [self._priced(again, replace(market, spot=s)) for s in spots.tolist()]
@@ -175,21 +189,35 @@ class Bumps:
         """
         pillars = self._setting.plan.pillars
         from_each = np.zeros(len(pillars) + 1)
-        from_each[0] = vega
+        from_each[0], bump = vega, BUMP * (math.sqrt(WIDER) if self._is_simulated else 1.0)
         for k in range(1, int(np.searchsorted(pillars[:-1], self._option.maturity)) + 1):
-            ramp = SmileShift(pillars[k - 1 : k + 1], (0.0, BUMP))
-            from_each[k] = self._change(shift=ramp, fine=COARSE) * POINT / BUMP
+            ramp = SmileShift(pillars[k - 1 : k + 1], (0.0, bump))
+            from_each[k] = self._change(shift=ramp, fine=COARSE) * POINT / bump
         return np.asarray(-np.diff(from_each))
 
-    def rho_dividend_and_skew(self) -> tuple[float, float, float]:
-        """As in a report."""
+    def rho_dividend_and_skew(self) -> Floats:
+        """(2, 3): those of a report; and their bars, which are 0 but for a simulation's noise."""
         market = self._setting.market
         rate, dividends = carries_for(market, self._option.maturity)
-        return (
-            self._change(rate.of_market(market)) * POINT / rate.rate,
-            self._change(dividends.of_market(market)) * PERCENT / dividends[1] if dividends else 0,
-            self._change(shift=SmileShift(skew=BUMP)) * POINT / BUMP,
-        )
+
+        def slope(carry: Carry, skew: float, scale: float) -> Floats:
+            def moved(by: float) -> tuple[Market, SmileShift]:
+                own = Carry(by * carry.rate, by * carry.dividends)
+                return (
+                    (market, SmileShift(skew=by * skew))
+                    if skew
+                    else (own.of_market(market), NO_SHIFT)
+                )
+
+            if not self._is_simulated:
+                return np.array([scale * self._change(*moved(1.0)), 0.0])
+            priced = [self._priced(self._first, m, shift=s) for m, s in map(moved, (WIDER, -WIDER))]
+            value, *bars = self._sum(np.array([0.5, -0.5]) * scale / WIDER, priced)
+            return np.array([value, sum(bars[:-1])])
+
+        by_dividends = slope(dividends, 0.0, PERCENT / dividends[1]) if dividends else np.zeros(2)
+        by_rate, by_skew = slope(rate, 0.0, POINT / rate.rate), slope(Carry(), BUMP, POINT / BUMP)
+        return np.column_stack((by_rate, by_dividends, by_skew))
 
     def _sum(self, weights: Floats, priced: list[_Priced]) -> Floats:
         """A weighted sum of prices, and its bars from each axis and the refits, in currency."""

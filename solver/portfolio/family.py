@@ -12,6 +12,7 @@ from solver.contracts.outlook import has_calls, has_own_volatility, outcomes_of,
 from solver.errors import InputError
 from solver.limits import SAME_TIME
 from solver.outputs import notices
+from solver.outputs.doubts import UNRELIABLE
 from solver.portfolio.ageing import after_dividends, aged_market
 from solver.portfolio.black import Black
 from solver.portfolio.exercise import cheapest, hold_values, is_best_exercised
@@ -25,6 +26,13 @@ from solver.portfolio.setting import Setting
 
 MOVE = 0.01  # Of the spot, for cash gamma.
 NAMES = "delta", "cash_gamma", "theta_per_day", "vega_per_point"  # Of `Greeks.values` in a report.
+# These have no bar, so noise in them gets a warning. Their size is at least this share of vega's.
+UNBARRED, LEAST_SIZE = ("rho_per_point", "dividend_per_percent", "skew_per_point"), 0.1
+TURNS_SHARPLY = (
+    "The price turns sharply near this spot, as at an exercise boundary or a barrier, or a refit "
+    "meets the smile roughly."
+)
+IS_NOISE = "That is mostly the noise of its simulation."
 
 
 class Contribution(NamedTuple):
@@ -184,11 +192,17 @@ class Family:
         scales = units * np.array([1.0, MOVE * market.spot**2, one_day(market), 1.0])
         values = dict(zip(NAMES, (scales * greeks.values[:, k] + 0.0).tolist(), strict=True))
         bars = dict(zip(NAMES, np.abs(scales * greeks.errors[:, k]).tolist(), strict=True))
+        cause = IS_NOISE if fixing_times(self._options[k]) else TURNS_SHARPLY
         warnings = self._warnings(k) + [
-            f"errors.{name}: it may be off by {bars[name]:.2g}. The price turns sharply near this "
-            "spot, as at an exercise boundary or a barrier, or a refit meets the smile roughly."
+            f"errors.{name}: it may be off by {bars[name]:.2g}. {cause}"
             for name in np.array(NAMES)[is_rough]
         ]
+        for name, bar in zip(
+            UNBARRED, () if greeks.noises is None else greeks.noises[:, k], strict=False
+        ):
+            size = max(abs(getattr(greeks, name)[k]), LEAST_SIZE * abs(greeks.values[-1, k]))
+            if bar > UNRELIABLE * size:
+                warnings.append(f"{name}: it may be off by {abs(units) * bar:.2g}. {IS_NOISE}")
         return PositionResult(
             value=units * float(today.price[k]) + 0.0,
             error_estimate=abs(units) * float(today.error[k]),

@@ -34,12 +34,18 @@ class Refitted:
         today, setting, count = self.today, self._setting, len(self._options)
         values, errors = today.greeks.copy(), today.greek_errors.copy()
         values[VEGA] = errors[VEGA] = 0.0
-        buckets, others = np.zeros((count, len(setting.plan.pillars))), np.zeros((3, count))
+        buckets, others = np.zeros((count, len(setting.plan.pillars))), np.zeros((2, 3, count))
         for k in np.flatnonzero(~are_settled(setting.market, self._options, today.price)).tolist():
             bumps = Bumps(setting, self._options[k])
             values[:, k], errors[:, k] = bumps.greeks()
-            buckets[k], others[:, k] = bumps.buckets(values[VEGA, k]), bumps.rho_dividend_and_skew()
-        return Greeks(values, errors, with_sum(buckets, values[VEGA]), *others)
+            buckets[k], others[..., k] = (
+                bumps.buckets(values[VEGA, k]),
+                bumps.rho_dividend_and_skew(),
+            )
+        rho, by_dividends, skew = others[0]
+        return Greeks(
+            values, errors, with_sum(buckets, values[VEGA]), rho, by_dividends, skew, others[1]
+        )
 
     @cached_property
     def _unmoved(self) -> Revaluation:

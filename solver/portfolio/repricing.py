@@ -81,6 +81,7 @@ class Greeks(NamedTuple):
     rho_per_point: Floats
     dividend_per_percent: Floats
     skew_per_point: Floats | None
+    noises: Floats | None = None  # (3, options): the bars that a simulation leaves the last three.
 
 
 DELTA, GAMMA, THETA, VEGA = range(4)

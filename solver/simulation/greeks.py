@@ -12,6 +12,7 @@ import numpy as np
 
 from solver.compiled import Floats
 from solver.models.heston import integrated_variance, total_variance
+from solver.models.leverage import flattened
 from solver.models.periods import averaged, pieces_of
 from solver.simulation.draws import REPLICATES
 from solver.simulation.price import FIRST_PATHS, Price, bias_factor
@@ -52,7 +53,7 @@ def _weights(a: float, b: float) -> Floats:
 def _bumps(job: Job, spot: float) -> tuple[list[tuple[float, float]], Floats]:
     """The moves of the spot, today and `v0`; and the share of a payment that each Greek's moves."""
     script, course, horizon = job.script, job.script.course, job.script.horizon
-    model = averaged(pieces_of(course.model, horizon))
+    model = averaged(pieces_of(flattened(course.model, spot), horizon))
     deviation = min(max(math.sqrt(total_variance(model, horizon)), DEVIATIONS[0]), DEVIATIONS[1])
     logs, times = script.levels()
     widths = np.maximum(deviation * np.sqrt(times / horizon), 0.5 * np.abs(logs - math.log(spot)))

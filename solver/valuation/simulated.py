@@ -7,7 +7,7 @@ import numpy as np
 from solver.compiled import Floats
 from solver.fourier.european import european
 from solver.limits import SIMULATION_WORK
-from solver.models.heston import jump_law, live_slices, total_variance
+from solver.models.heston import Model, jump_law, live_slices, total_variance
 from solver.models.leverage import flattened
 from solver.models.periods import averaged, pieces_of, with_constant_leverage
 from solver.models.transform import log_moments
@@ -39,49 +39,55 @@ GREEK_SHARE, UNWANTED_SHARE = 1 / 16, 1 / 64
 
 def simulated(valuation: Valuation, spots: Floats) -> Priced:
     """Each spot gets the very bits that it would alone."""
-    contract, method = valuation.contract, valuation.method
-    job, exact = _job_of(valuation, spots)
-    priced = Priced(exact, [Source(contract)] * len(spots))
-    share = GREEK_SHARE if valuation.has_greeks else UNWANTED_SHARE
+    priced = Priced.blank(valuation.contract, len(spots))
     for k, spot in enumerate(spots.tolist()):
-        size, known = job.script.size_at(spot), exact[VALUES[1:], k]
-        size *= _spread(valuation) if job.control and len(job.courses) == 1 else 1.0
-        price = price_of(job, spot, size, valuation.tolerance - exact[BARS[0], k], method.paths)
-
-        def allowed(values: Floats, known: Floats = known) -> Floats:
-            return valuation.targets.allowed(known + values) / NOISIER
-
-        is_strict = valuation.has_greeks and not method.paths
-        greeks = greeks_of(job, spot, size, price, share, allowed if is_strict else None)
-        _add(exact[:, k], price)
-        exact[VALUES[1:], k] += greeks.values
-        exact[BARS[1:], k] += greeks.errors
-        again = min(max(greeks.paths, ALWAYS), price.paths)
-        used = Simulation(price.paths, again, tuple(price.counts.tolist()))
-        priced.sources[k] = Source(contract, simulation=used)
+        priced.readings[:, k], used = _at_spot(valuation, spot)
+        priced.sources[k] = Source(valuation.contract, simulation=used)
     return priced
+
+
+def _at_spot(valuation: Valuation, spot: float) -> tuple[Floats, Simulation]:
+    (job, reading), paths = _job_of(valuation, spot), valuation.method.paths
+    size, known = job.script.size_at(spot), reading[VALUES[1:]]
+    if job.control and len(job.courses) == 1:
+        size *= _spread(valuation.model, valuation.contract.life.maturity)
+    price = price_of(job, spot, size, valuation.tolerance - reading[BARS[0]], paths)
+
+    def allowed(values: Floats) -> Floats:
+        return valuation.targets.allowed(known + values) / NOISIER
+
+    share = GREEK_SHARE if valuation.has_greeks else UNWANTED_SHARE
+    is_strict = valuation.has_greeks and not paths
+    greeks = greeks_of(job, spot, size, price, share, allowed if is_strict else None)
+    _add(reading, price)
+    reading[VALUES[1:]] += greeks.values
+    reading[BARS[1:]] += greeks.errors
+    again = min(max(greeks.paths, ALWAYS), price.paths)
+    return reading, Simulation(price.paths, again, tuple(price.counts.tolist()))
 
 
 def simulated_again(
     valuation: Valuation, spots: Floats, earlier: Simulation, is_checked: bool
 ) -> Floats:
     """(fields, spots): prices alone, on the random numbers and the steps of an earlier price."""
-    job, readings = _job_of(valuation, spots)
-    counts, course = np.array(earlier.counts), job.script.course
-    if len(counts) != len(course.lengths):
-        counts = counts_for(job.script, course.cuts[-1] / counts.sum())
-    for k, spot in enumerate(spots.tolist()):
+    readings = []
+    for spot in spots.tolist():
+        job, reading = _job_of(valuation, spot)
+        counts, course = np.array(earlier.counts), job.script.course
+        if len(counts) != len(course.lengths):
+            counts = counts_for(job.script, course.cuts[-1] / counts.sum())
         cases = [Case(coarseness, spot, course.model.v0) for coarseness in range(1 + is_checked)]
         (sampler := Sampler(job, counts, cases)).extend(earlier.paths_again)
         means = sampler.means
         coarser = bias_factor(job.script) * float((means[-1] - means[0]).mean())
         error = float(noise_of(means[0])) + abs(coarser)
-        _add(readings[:, k], Price(means[0], coarser, error, counts, sampler.paths))
-    return readings
+        _add(reading, Price(means[0], coarser, error, counts, sampler.paths))
+        readings.append(reading)
+    return np.transpose(readings)
 
 
-def _job_of(valuation: Valuation, spots: Floats) -> tuple[Job, Floats]:
-    """What is to be sampled, and the true readings of the control variate that it is less of.
+def _job_of(valuation: Valuation, spot: float) -> tuple[Job, Floats]:
+    """What is to be sampled, and the true reading of the control variate that it is less of.
 
     What another pricer can price has none, so that its simulation is a check that shares nothing.
     """
@@ -89,12 +95,13 @@ def _job_of(valuation: Valuation, spots: Floats) -> tuple[Job, Floats]:
     script = Script(model, contract, _has_thin_tail(valuation))
     work = SIMULATION_WORK * (SCENARIO_SHARE if valuation.first_solve else 1.0)
     job = Job(script, None, method.seed or 0, context.deadline, work)
-    control = contract.variate(_variance_of(valuation) / contract.life.maturity)
-    if control and not valuation.has_formula and _spread(valuation) < WIDEST_SPREAD:
-        exact = european(affine := flattened(model), control, spots, context, CONTROL_ERROR)
-        if (Reading(*exact).error < CONTROL_SHARE * tolerance).all():  # A point mass defeats it.
+    affine, maturity = flattened(model, spot), contract.life.maturity
+    control = contract.variate(_variance_of(affine, maturity) / maturity)
+    if control and not valuation.has_formula and _spread(affine, maturity) < WIDEST_SPREAD:
+        exact = european(affine, control, np.full(1, spot), context, CONTROL_ERROR)[:, 0]
+        if Reading(*exact).error < CONTROL_SHARE * tolerance:  # A point mass defeats it.
             return job._replace(control=Script(affine, control, cuts=script.course.cuts)), exact
-    return job, np.zeros((len(Reading._fields), len(spots)))
+    return job, np.zeros(len(Reading._fields))
 
 
 def _has_thin_tail(valuation: Valuation) -> bool:
@@ -105,20 +112,19 @@ def _has_thin_tail(valuation: Valuation) -> bool:
     return all(log_moments(p.model, np.full(1, POWER), maturity)[0] < THIN for p in pieces)
 
 
-def _variance_of(valuation: Valuation) -> float:
-    maturity = valuation.contract.life.maturity
-    return total_variance(averaged(pieces_of(valuation.model, maturity)), maturity)
+def _variance_of(model: Model, maturity: float) -> float:
+    return total_variance(averaged(pieces_of(model, maturity)), maturity)
 
 
-def _spread(valuation: Valuation) -> float:
+def _spread(model: Model, maturity: float) -> float:
     """The variance of the log of the spot, on a path with one more jump, however rare.
 
     It is the order of the gap between an arithmetic and a geometric mean, which is the most that a
     control variate leaves.
     """
-    laws = (jump_law(p.model) for p in pieces_of(valuation.model, valuation.contract.life.maturity))
+    laws = (jump_law(p.model) for p in pieces_of(model, maturity))
     squares = (math.hypot(*law.spot_moments) ** 2 + law.variance_mean for law in laws if law)
-    return _variance_of(valuation) + max(squares, default=0.0)
+    return _variance_of(model, maturity) + max(squares, default=0.0)
 
 
 def _add(reading: Floats, price: Price) -> None:

@@ -16,6 +16,8 @@ TAIL_WIDTH = 1 / 3
 NARROWEST = 0.01
 UNSETTLED = 2.0  # A solve that cannot meet a target may not be in the regime where its orders hold.
 KINK_REACH = 4.0  # In deviations. With no volatility, a kink this near leaves the Greeks open.
+_IS_MESH = "A tighter tolerance may help, but not at the exercise boundary or a barrier itself."
+_IS_NOISE = "That is mostly the simulation's noise, which more paths would cut."
 
 
 def implied_bars(valuation: Valuation, errors: Floats, spots: Floats, width: float) -> Floats:
@@ -77,8 +79,6 @@ def missed_greeks(valuation: Valuation, priced: Priced) -> list[list[str]]:
         size, bar = (abs(float(priced.readings[rows[1 + greek], k])) for rows in (VALUES, BARS))
         if GREEKS[greek] != "vega" or valuation.model.v0:  # It is exactly 0 if `v0` is.
             by = f"{bar / size:.1%}" if bar < size else "more than its own size"
-            found[k].append(
-                f"greeks.{GREEKS[greek]}: it may be off by {by}. A tighter tolerance "
-                "may help, but not at the exercise boundary or a barrier itself."
-            )
+            cause = _IS_NOISE if priced.sources[k].simulation else _IS_MESH
+            found[k].append(f"greeks.{GREEKS[greek]}: it may be off by {by}. {cause}")
     return found

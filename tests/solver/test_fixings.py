@@ -122,6 +122,7 @@ def test_past_times_may_be_listed_or_left_out():
         (lambda: replace(FORWARD, strike=100), "forward_start"),
         (lambda: replace(FORWARD, maturity=0.2), "forward_start.time"),
         (lambda: ForwardStart(-0.1), "forward_start.time"),
+        (lambda: ForwardStart(0.1, 105), "forward_start.moneyness"),
         (lambda: price(BATES, MARKET, FORWARD, method="lrpi"), "type"),
         (lambda: price(BATES, MARKET, ASIAN, method="fourier"), "type"),
     ],
@@ -159,6 +160,13 @@ def test_risk_takes_each_fixing_that_passes_at_the_scenarios_spot_and_says_so():
         assert any(each.startswith("scenarios.days: 1 of") for each in result.warnings)
 
 
+def test_todays_fixing_holds_in_the_ladder_as_it_does_in_delta():
+    today = replace(PLAIN, average=Average([0.0, 0.5], kind="geometric"))
+    found = risk(BATES, MARKET, [Position(today, 1)], spot_shifts=[-0.001, 0.001])
+    down, up = np.ravel(found.scenarios.value_change)
+    assert (up - down) / 0.002 == pytest.approx(found.total.cash_delta, rel=1e-4)
+
+
 def test_a_simulated_vega_and_ladder_have_the_bars_of_their_common_random_numbers():
     def at(volatility, rate=0.03):
         market, method = replace(paying, rate=rate), Method(seed=1, paths=65_536)
@@ -182,6 +190,7 @@ def test_sticky_strike_gives_the_models_own_risk_where_the_smile_is_flat():
         for smile in ("model", "sticky_strike")
     )
     assert sticky.total.left_out == 0
+    assert sticky.total.errors.cash_gamma < 0.3 * sticky.total.cash_gamma
     for name in "delta", "cash_gamma", "theta_per_day", "vega_per_point":
         bars = (getattr(each.total.errors, name) for each in (own, sticky))
         assert abs(getattr(own.total, name) - getattr(sticky.total, name)) <= sum(bars)
@@ -200,3 +209,8 @@ def test_explain_fixes_at_the_ends_spot_and_warns_of_a_fixing_between(days, is_a
     for entry, option in zip(found.positions, became, strict=True):
         assert entry.result.end_value == pytest.approx(price(BATES, end, option).price, abs=1e-6)
         assert any("stands for 1 fixing" in w for w in entry.result.warnings) == is_assumed
+        assert entry.result.events == 0
+        parts = entry.result.time + entry.result.spot
+        assert parts == pytest.approx(entry.result.change, abs=1e-6)
+    forward = found.positions[1].result  # Struck at the spot of each step, it scales with that.
+    assert forward.spot == pytest.approx(forward.end_value * (1 - 100 / 104), abs=1e-6)

@@ -8,7 +8,7 @@ from typing import Any
 from solver.errors import InputError
 from solver.files.books.columns import LEVELS, NOTE_FRACTIONS, Columns, is_record
 from solver.files.books.fixings import average_in
-from solver.files.sources.cells import CellError, Row, is_percent, text_of
+from solver.files.sources.cells import CellError, Row, is_none, is_percent, shown, text_of
 from solver.files.tables.dates import PER_YEAR, date_of, tenor_of
 from solver.files.tables.names import SCALES, words_of
 from solver.files.tables.numbers import figure_of
@@ -180,9 +180,12 @@ class Contracts:
 
     def _of_spot(self, row: Row, multiple: float, spot: float | None) -> float:
         initial = self._survey.number(row, self._columns.one(row, "initial_spot"), "initial spot")
+        if self._columns.cells(row, "forward_start"):  # Its `initial_spot` may be its trade's.
+            raise CellError(
+                "it has started, and its levels are relative to the spot at its start: give them "
+                "in currency"
+            )
         if not initial:
-            if self._columns.cells(row, "forward_start"):
-                raise CellError("its levels are relative to the spot at its start: give its strike")
             self.require_new(
                 row, "its levels may be relative to an earlier spot: give its initial_spot"
             )
@@ -325,6 +328,10 @@ class Contracts:
             parts = list(filter(None, re.split(r"\s*[;|]\s*" if has_words else r",?[\s;|]+", text)))
         if len(parts) > SCHEDULE_LENGTH:
             raise CellError(f"its {what} has over {SCHEDULE_LENGTH:,} entries")
+        if len(parts) > 1 and (gaps := [part for part in parts if is_none(part)]):
+            raise CellError(
+                f"its {what} has {shown(gaps[0])} among its entries, as a range would: list each"
+            )
         per_year = PER_YEAR.get(self._survey.headers.unit(column) or "", 1.0)
         kind, values = "time", list[Any](self._years(part, per_year) for part in parts)
         if None in values:
