@@ -11,6 +11,7 @@ from playwright.sync_api import expect
 import solver
 from benchmarks.large_requests import quoted
 from benchmarks.processes import ROOT, RedisServer, Server, Worker, wait_for
+from solver.calibration.verdict import STOPPED_EARLY
 from solver.files.hints import Hints
 from solver.fits.fit import fit_in
 from solver.portfolio.holdings import book_of, holdings_in
@@ -434,3 +435,14 @@ def test_a_long_book_is_a_job_on_celery_that_can_be_stopped(page):
         with Worker(broker_url=broker.url):
             page.locator("#risk-retry").click()
             expect(page.locator("#risk-summary")).to_contain_text("43 positions")
+
+
+def test_a_remedy_loses_the_alternatives_that_the_page_has_no_field_for(page, server):
+    page.goto(server.url)
+    code = """async (text) => {
+        const base = document.querySelector("script[type=module]").src;
+        return (await import(new URL("wording.js", base))).warned([], text);
+    }"""
+    assert page.evaluate(code, STOPPED_EARLY).endswith("so far. Give fewer quotes.")
+    off = "fit: it is off. Correct the spot, or imply the forwards from put-call parity."
+    assert page.evaluate(code, off).endswith("off. Correct the spot.")
