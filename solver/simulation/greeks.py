@@ -61,8 +61,10 @@ def _bumps(job: Job, spot: float) -> tuple[list[tuple[float, float]], Floats]:
     share = BUMP_AT_STEPS if script.has_steps or job.control else BUMP
     share = BUMP_WITH_CONTROL if job.control and len(job.courses) == 1 else share
     variance = max(model.v0, integrated_variance(model, horizon) / horizon, LEAST_VARIANCE)
+    # Beside a wall the value may turn within that distance, so a doubled bump stays inside it.
+    in_spot = min(share * width * spot, 0.45 * min(script.room(spot)))
     offsets = [
-        _offsets(share * width * spot, *script.room(spot)),
+        (-in_spot, in_spot),
         _offsets(share * horizon * (width / deviation) ** 2, 0.9 * course.lengths[0], math.inf),
         _offsets(share * variance, model.v0, math.inf),
     ]

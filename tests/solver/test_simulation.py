@@ -75,6 +75,13 @@ def test_each_kind_of_term_agrees_with_the_other_pricers(model, market, terms):
     assert found.error_estimate < 0.1 * found.price
 
 
+def test_beside_a_wall_the_greeks_are_those_of_its_steep_layer():
+    rising, barrier = Heston(0.01, 0.7, 0.24, 1.0, -0.3), Barrier("out", 74.0, end_time=0.08)
+    option = replace(EUROPEAN, maturity=0.15, barrier=barrier)
+    found = agree(rising, replace(MARKET, spot=74.1), option, replace(QUICK, paths=65_536))
+    assert found.greek_errors.delta < 0.5 * found.greeks.delta
+
+
 def test_a_note_and_its_chances_agree():
     model, market, note = case_of(references("notes")[0]["request"])
     agree(model, market, note)
