@@ -90,7 +90,7 @@ def _measured(
     seen *= slow_order_factors(problem)[list(axes), None, None, None]
     window = _slice_of(points, np.add(goal.window, problem.scale.offset))
     points, seen, is_exact = points[window].copy(), seen[..., window], is_exact[:, window]
-    bars = seen + unseen_parts(problem, mesh, last, points)[list(axes)]
+    bars = seen + unseen_parts(problem, mesh, last, points, is_exact)[list(axes)]
     over_targets = _over_targets(goal, points, found[-1, ..., window], bars) * ~is_exact
     parts = np.concatenate((bars, seen[:, :, :1], over_targets[:, :, None]), axis=2)
     return points, parts.swapaxes(1, 2), changes[:, :, PRICE, :, window]

@@ -7,13 +7,14 @@ import numpy as np
 
 from solver.adapt.detail import missed_detail
 from solver.adapt.ripples import lost_ripples
-from solver.compiled import Floats
-from solver.mesh.boundaries import edges_of
+from solver.compiled import Flags, Floats
+from solver.mesh.boundaries import edges_of, resting_edges
 from solver.mesh.layout import AXES, SPOT, TIME, VARIANCE
 from solver.mesh.steps import lost_near_today
 from solver.mesh.targets import AtTheMoney, at_the_money
 from solver.mesh.variance_nodes import (
     feller_violation,
+    has_step,
     today_over_typical,
     todays_share,
     travels_far,
@@ -36,6 +37,7 @@ RIDGE_APART = 0.06, 0.2
 # the variance come to count this many times.
 HIGH_V0S, HIGH_V0_FACTOR = (1.3, 2.2), 1.5
 CARRIED_FACTOR = 3.0  # And this many times where a drift carries it far.
+RESTART_FACTOR = 1.8  # On changes in time, where steps start afresh from a step on several dates.
 BENDING_SHARE = 0.7  # Of a price's bar: what is taken to change over a deviation.
 HIGH_V0_BEND = 0.4  # Of a high `v0`: the move in it over which an error in the price changes.
 
@@ -59,7 +61,8 @@ def slow_order_factors(problem: Problem) -> Floats:
     Under a strong rho, the paths whose variance falls to 0 all end near one spot. That leaves a
     ridge in the value, at a slant to the mesh. And more rows of variance crowd more tightly at 0,
     so they are little closer at a high `v0`. Where a drift carries the variance far, with little
-    to spread it, that axis has no regular order.
+    to spread it, that axis has no regular order. Nor has time, across many short segments that
+    each begin with a step in the value.
     """
     rho = max(abs(piece.model.rho) for piece in problem.pieces)
     extra = float(np.interp(rho, STRONG_RHOS, STRONG_RHO_EXTRAS)) * feller_violation(problem)
@@ -71,11 +74,15 @@ def slow_order_factors(problem: Problem) -> Floats:
         factors[VARIANCE] *= CARRIED_FACTOR
     else:
         factors[VARIANCE] *= np.interp(today_over_typical(problem), HIGH_V0S, (1.0, HIGH_V0_FACTOR))
+    if problem.conditions and has_step(problem):
+        factors[TIME] *= RESTART_FACTOR
     return factors
 
 
-def unseen_parts(problem: Problem, mesh: Mesh, sheet: Sheet, points: Floats) -> Floats:
-    """(axes, columns, quantities, points), for the solve `sheet` on a mesh."""
+def unseen_parts(
+    problem: Problem, mesh: Mesh, sheet: Sheet, points: Floats, is_exact: Flags
+) -> Floats:
+    """(axes, columns, quantities, points), for a solve. It `is_exact` where it is exercised."""
     sizes = at_the_money(problem.typical_model, problem.horizon)
     everywhere, kinks = lost_ripples(problem, mesh, sizes), problem.known.kinks
     places, step = [kink.log_spot for kink in kinks], max(kink.height for kink in kinks)
@@ -86,6 +93,7 @@ def unseen_parts(problem: Problem, mesh: Mesh, sheet: Sheet, points: Floats) -> 
     parts = np.empty((len(AXES), len(problem.columns), len(QUANTITIES), len(points)))
     parts[...] = everywhere[:, None, :, None]
     _add_boundaries(problem, sheet, sizes, points, parts[SPOT])
+    _add_resting_boundaries(problem, sheet, sizes, points, is_exact, parts[SPOT])
     return parts
 
 
@@ -98,3 +106,14 @@ def _add_boundaries(
         # A low variance today makes the value leave its payoff through a layer within the cell.
         layer = spacing * todays_share(problem) ** 0.5
         parts[c] += AT_BOUNDARY * sizes.spread(size * np.exp(-apart / spacing), layer)
+
+
+def _add_resting_boundaries(
+    problem: Problem, sheet: Sheet, sizes: AtTheMoney, y: Floats, is_exact: Flags, parts: Floats
+) -> None:
+    for c, place, _, bend, spacing in resting_edges(problem, sheet):
+        fading = -0.5 * ((y - place) / problem.total_deviation) ** 2
+        if problem.columns[c].baseline.asset:
+            fading += np.minimum(y - place, 0.0)
+        errors = bend * spacing**2 * np.exp(fading) * ~is_exact[c]
+        parts[c] += sizes.spread(errors, problem.deviation)

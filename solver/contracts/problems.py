@@ -35,6 +35,9 @@ DEEP_SPOT = 0.7  # Of the strike: about where a put is exercised.
 # Under negative rates exercise pays while the spots where it may are this many deviations across.
 # That time gets its own steps if it is between these shares of the life.
 SURE_DEVIATIONS, BRIEF = 4.0, (2e-5, 0.1)
+FARTHEST_EXERCISE = (
+    5.0  # In deviations from the strike. No spot that is solved for feels one beyond.
+)
 MOST_HALVINGS = 6  # A spell of exercise that is shorter than that leaves next to no error.
 
 
@@ -105,6 +108,22 @@ def _before_brief_exercise(model: Model, contract: Contract, terms: Terms) -> se
     return {life.maturity * (1.0 - share)} if BRIEF[0] < share < BRIEF[1] else set()
 
 
+def _where_exercise_begins(model: Model, contract: Contract, terms: Terms) -> list[Kink]:
+    """Where the payoff earns what it loses, if curves move that from one time to another.
+
+    A boundary that lay there leaves a sharp bend behind, far from the strike and from today's.
+    """
+    life = contract.life
+    if not (terms.columns[0].obstacle and life.bends):
+        return []
+    rates = (earned_and_lost(life, contract.sign, time) for time in (0.0, *life.bends))
+    reach = FARTHEST_EXERCISE * math.sqrt(diffusive_variance(model, life.maturity))
+    apart = (math.log(lost / earned) for earned, lost in rates if 0.0 < earned < lost)
+    if not (near := [contract.sign * each for each in apart if each < reach]):
+        return []
+    return [Kink(0.5 * (min(near) + max(near)), MOVED_KINK_WEIGHT, 0.5 * (max(near) - min(near)))]
+
+
 def _known(model: Model, contracts: tuple[Contract, ...], terms: Terms) -> Known:
     """Dividends move the kink, and leave one where they take the whole spot."""
     dividends = max((c.life.dividends for c in contracts), key=lambda d: sum(p.amount for p in d))
@@ -127,6 +146,7 @@ def _known(model: Model, contracts: tuple[Contract, ...], terms: Terms) -> Known
             if wall.side < 0
         ]
     kinks += _at_a_late_dividend(contracts, terms)
+    kinks += _where_exercise_begins(model, contracts[0], terms)
     if 2.0 * sum(drops) > math.exp(-WIDEST_WINDOW):
         kinks.append(Kink(math.log(max(drops)), DROP_KINK_WEIGHT, DROP_KINK_SMEAR))
     cuts = {cut for c in contracts for cut in _before_a_fresh_spell(c.life, terms)}

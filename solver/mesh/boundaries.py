@@ -8,13 +8,17 @@ import numpy as np
 from solver.compiled import Floats, compiled
 from solver.lrpi.axis import mapped_with_slope
 from solver.lrpi.interpolation import cell_of
-from solver.mesh.variance_nodes import todays_share
+from solver.mesh.variance_nodes import feller_violation, todays_share
 from solver.pde.problem import Problem
 from solver.reading.convexity import convexity
 from solver.reading.region import edges_at
 from solver.reading.sheet import Sheet
 
 FARTHEST = 3.0  # In deviations from the strike: how far out an edge still matters.
+# At variance 0, where paths linger, a boundary comes to rest, and its irregular error no longer
+# averages out. That is gamma there times the square of the spacing, times this for each deviation
+# that exercise can gain, up to the second figure.
+FROM_RESTING_BOUNDARY, AT_REST = 0.05, 0.8
 
 
 class Edge(NamedTuple):
@@ -61,6 +65,30 @@ def edges_of(problem: Problem, sheet: Sheet) -> list[Edge]:
         Edge(int(column), bool(is_upper), low, high, gamma / share, spacing)
         for column, is_upper, low, high, gamma, spacing in _edge_table(sheet, problem.band).tolist()
     ]
+
+
+class RestingEdge(NamedTuple):
+    """One edge of one column's contact region, at variance 0."""
+
+    column: int
+    place: float  # In y.
+    apart: float  # From the strike.
+    bend: float  # The error that it leaves in a price, over the square of the spacing.
+    spacing: float
+
+
+def resting_edges(problem: Problem, sheet: Sheet) -> list[RestingEdge]:
+    """Those that paths linger at. Delta turns between such an edge and the strike."""
+    at_rest = feller_violation(problem) * min(problem.at_stake / problem.deviation, AT_REST)
+    nodes, offset, found = sheet.nodes, problem.scale.offset, []
+    for c, places in enumerate(sheet.edges[:, 0].tolist() if at_rest else ()):
+        for place in (place for place in places if nodes[2] < place < nodes[-3]):
+            above = int(nodes.searchsorted(place))
+            spacing = float(nodes[above] - nodes[above - 1])
+            apart = max(abs(place - offset), spacing)
+            bend = FROM_RESTING_BOUNDARY * at_rest * math.exp(place - offset) / apart
+            found.append(RestingEdge(c, place, apart, bend, spacing))
+    return found
 
 
 def is_near(problem: Problem, edge: Edge) -> bool:

@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 from solver.lrpi.axis import Cluster
+from solver.mesh.boundaries import resting_edges
 from solver.mesh.coming import sharp_edges
 from solver.mesh.layout import Focus, Layout, Resolution
 from solver.pde.problem import Problem
@@ -19,6 +20,9 @@ SPOT_DENSITY, VARIANCE_DENSITY = 0.9, 1.5
 WIDTH = 0.1  # In deviations, besides the boundary's own move across the band.
 VARIANCE_WIDTH = 0.35  # Of `v0`, or the band if that is wider.
 HEAVIEST_SPOT, HEAVIEST_VARIANCE, LIGHTEST = 2.0, 0.5, 0.05
+# Where it rests at variance 0: the width, as a share of its distance from the strike, and the share
+# of the tolerance that its error may take.
+RESTING_WIDTH, RESTING_SHARE = 0.15, 0.1
 TIGHTEST = 1e-7  # A tighter tolerance gets the focus of this one.
 
 
@@ -67,4 +71,10 @@ def find_focus(layout: Layout, sheet: Sheet, resolution: Resolution, allowed: fl
         ) * width
         if weight > LIGHTEST and share == 1.0:
             variance.append(Cluster(middle, width, min(weight, HEAVIEST_VARIANCE)))
+    for _, place, apart, bend, _ in resting_edges(problem, sheet)[:1]:
+        density = math.sqrt(bend / (RESTING_SHARE * max(goal.tolerance, TIGHTEST)))
+        slope = layout.focused(Focus(tuple(spot))).spot.slope(place)
+        weight = (density * resolution.spot_step - slope) * (width := RESTING_WIDTH * apart)
+        if weight > LIGHTEST:
+            spot.append(Cluster(place, width, min(weight, HEAVIEST_SPOT)))
     return Focus(tuple(spot), tuple(variance[:1]))
