@@ -462,3 +462,30 @@ def test_a_digital_holds_whose_variance_a_drift_carries_far_before_its_window():
     market = Market(165.112, -0.0240321, dividends=paid)
     found, fine = (price(model, market, call, tolerance=each) for each in (2.137e-4, 5e-5))
     assert found.converged and agree(found, fine)
+
+
+@pytest.mark.ci
+def test_a_long_call_holds_whose_boundary_has_come_to_rest_at_variance_0():
+    model = Bates(0.136926, 1.64734, 0.0334266, 0.867253, -0.654023, 5.0, 0.1, 0.0285805)
+    terms = model, Market(112.942, 0.0298478, 0.0485981), Option("call", "american", 100, 10)
+    found, fine = (price(*terms, tolerance=each) for each in (6.3979e-5, 1e-5))
+    assert found.converged and agree(found, fine)
+
+
+@pytest.mark.ci
+def test_a_corridor_holds_whose_steps_start_afresh_at_each_dividend():
+    model = Bates(0.0093677, 3.301, 0.4, 0.13319, 0.46446, 3.401, -0.1815, 0.32562)
+    market = Market(144.79, -0.014975, 0.04989, quarterly(0.23092, 0.2139))
+    out = Barrier("out", 91.707, 208.76, start_time=0.23092)
+    call = Option("call", "european", 100, 1.3697, barrier=out)
+    found, fine = (price(model, market, call, tolerance=each) for each in (1.1891e-5, 2e-6))
+    assert found.converged and agree(found, fine)
+
+
+def test_gamma_holds_where_a_later_rate_puts_the_exercise_boundary():
+    model = Heston(0.0087404, 4.1782, 0.036272, 1.0603, -0.58268)
+    rate = Curve([0.19337, 0.36428, 0.52219], [0.086657, 0.070199, 0.069629])
+    terms = model, Market(142.03, rate, 0.041257), Option("call", "american", 90.069, 0.92364)
+    found, fine = (price(*terms, tolerance=each) for each in (8.6e-3, 1e-5))
+    bars = found.greek_errors.gamma + fine.greek_errors.gamma
+    assert abs(found.greeks.gamma - fine.greeks.gamma) <= bars
