@@ -10,11 +10,10 @@ from solver.adapt.ripples import lost_ripples
 from solver.compiled import Flags, Floats
 from solver.mesh.boundaries import edges_of, resting_edges
 from solver.mesh.layout import AXES, SPOT, TIME, VARIANCE
-from solver.mesh.steps import lost_near_today
+from solver.mesh.steps import lost_after_steps, lost_near_today
 from solver.mesh.targets import AtTheMoney, at_the_money
 from solver.mesh.variance_nodes import (
     feller_violation,
-    has_step,
     today_over_typical,
     todays_share,
     travels_far,
@@ -37,7 +36,6 @@ RIDGE_APART = 0.06, 0.2
 # the variance come to count this many times.
 HIGH_V0S, HIGH_V0_FACTOR = (1.3, 2.2), 1.5
 CARRIED_FACTOR = 3.0  # And this many times where a drift carries it far.
-RESTART_FACTOR = 1.8  # On changes in time, where steps start afresh from a step on several dates.
 BENDING_SHARE = 0.7  # Of a price's bar: what is taken to change over a deviation.
 HIGH_V0_BEND = 0.4  # Of a high `v0`: the move in it over which an error in the price changes.
 
@@ -61,8 +59,7 @@ def slow_order_factors(problem: Problem) -> Floats:
     Under a strong rho, the paths whose variance falls to 0 all end near one spot. That leaves a
     ridge in the value, at a slant to the mesh. And more rows of variance crowd more tightly at 0,
     so they are little closer at a high `v0`. Where a drift carries the variance far, with little
-    to spread it, that axis has no regular order. Nor has time, across many short segments that
-    each begin with a step in the value.
+    to spread it, that axis has no regular order.
     """
     rho = max(abs(piece.model.rho) for piece in problem.pieces)
     extra = float(np.interp(rho, STRONG_RHOS, STRONG_RHO_EXTRAS)) * feller_violation(problem)
@@ -74,8 +71,6 @@ def slow_order_factors(problem: Problem) -> Floats:
         factors[VARIANCE] *= CARRIED_FACTOR
     else:
         factors[VARIANCE] *= np.interp(today_over_typical(problem), HIGH_V0S, (1.0, HIGH_V0_FACTOR))
-    if problem.conditions and has_step(problem):
-        factors[TIME] *= RESTART_FACTOR
     return factors
 
 
@@ -89,7 +84,8 @@ def unseen_parts(
     missed = missed_detail(problem.pieces, mesh.space.spot)
     by_leverage = missed.cost(problem.horizon, places, problem.total_deviation, step)
     everywhere[SPOT] += sizes.spread(by_leverage, problem.deviation)
-    everywhere[TIME] += sizes.spread(lost_near_today(problem, mesh), problem.deviation)
+    in_time = lost_near_today(problem, mesh) + step * lost_after_steps(problem, mesh)
+    everywhere[TIME] += sizes.spread(in_time, problem.deviation)
     parts = np.empty((len(AXES), len(problem.columns), len(QUANTITIES), len(points)))
     parts[...] = everywhere[:, None, :, None]
     _add_boundaries(problem, sheet, sizes, points, parts[SPOT])

@@ -23,6 +23,9 @@ WITH_DATED_STEPS = 2.5  # Times as many where it meets a step on each date, as a
 # follows either with up to the first figure's steps in a segment, and takes at least the last's.
 FEWEST_WITH_DECAY, STEPS_PER_REVERSION, FEWEST_IN_A_SEGMENT = 7, 2.0, 2
 FEWEST_AFTER_A_STEP = 4  # A dated step in the value: on fewer, the error may not yet have its sign.
+# Up to about the second figure's steps, errors of second and third order then cancel on a coarse
+# mesh. The main one's is the first figure times the step's height, over the square of the steps.
+ERROR_AFTER_A_STEP, ENOUGH_AFTER_A_STEP = 0.004, 18.0
 # On fewer steps than the second figure, an exercise interval's error has no order, and is about
 # what exercise can gain over the square of the steps. The first, times the root of that gain in
 # tolerances, keeps it under half a tolerance.
@@ -89,4 +92,14 @@ def lost_near_today(problem: Problem, mesh: Mesh) -> float:
     for segment, steps in zip(segments_of(problem), mesh.steps, strict=True):
         share = min(ERROR_TODAY / steps**2, MOST_ERROR_TODAY) / (1.0 + (steps / FEWEST_STEPS) ** 4)
         lost = max(lost, 0.5 * share * _gain_near_today(problem, segment))
+    return lost
+
+
+def lost_after_steps(problem: Problem, mesh: Mesh) -> float:
+    """What segments that begin at a step of height 1 may lose, on too few steps to show it."""
+    lost = 0.0
+    for segment, steps in zip(segments_of(problem), mesh.steps, strict=True):
+        if segment.is_graded and problem.conditions:
+            error = ERROR_AFTER_A_STEP / steps**2 / (1.0 + (steps / ENOUGH_AFTER_A_STEP) ** 4)
+            lost += error * segment.length / problem.horizon
     return lost

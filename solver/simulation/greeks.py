@@ -1,7 +1,7 @@
 """Greeks by differences on common random numbers.
 
 Each is worked out again with twice the bump and half the steps. The gap between the two covers the
-bias of both.
+bias of both. Delta's or gamma's gap can vanish by chance, so each also counts the other's.
 """
 
 import math
@@ -98,10 +98,12 @@ def greeks_of(
     unseen = UNSEEN * size * moved * np.abs(weights[0]).max(axis=1)
     sampler, whole = Sampler(job, price.counts, cases), 2 ** int(math.log2(price.paths))
     paths = int(max(share * whole, min(FIRST_PATHS // 2, whole), REPLICATES))
+    span = offsets[0][1] - offsets[0][0]
     while True:
         sampler.extend(paths)
         found, checks = (weights[..., None] * sampler.means).sum(axis=2)
         values, gaps = found.mean(axis=1), np.abs((found - checks).mean(axis=1))
+        gaps[:2] = max(gaps[0], gaps[1] * span), max(gaps[1], gaps[0] / (2.0 * span))
         errors = np.hypot(noise_of(found), unseen / paths) + bias_factor(job.script) * gaps
         is_last = paths >= max(MOST_SHARE * whole, ALWAYS)
         is_last |= 2 * paths * sampler.work > MOST_SHARE * job.most_work

@@ -16,7 +16,10 @@ from solver import (
     Kou,
     Market,
     Method,
+    Note,
+    Observation,
     Option,
+    Protection,
     price,
     price_chain,
 )
@@ -489,3 +492,21 @@ def test_gamma_holds_where_a_later_rate_puts_the_exercise_boundary():
     found, fine = (price(*terms, tolerance=each) for each in (8.6e-3, 1e-5))
     bars = found.greek_errors.gamma + fine.greek_errors.gamma
     assert abs(found.greeks.gamma - fine.greeks.gamma) <= bars
+
+
+def test_a_note_holds_whose_error_in_time_is_the_same_on_its_steps_and_on_half():
+    times = [0.1989 + k / 4 for k in range(6)]
+    dates = [
+        Observation(time, coupon=0.011586, coupon_level=0.58333, autocall_level=1.1 - k / 40)
+        for k, time in enumerate(times)
+    ]
+    protection = Protection(level=0.58333, monitoring_times=times)
+    past = {"memory": True, "missed_coupons": 0.023172}
+    note = Note(initial_spot=100, observations=dates, protection=protection, **past)
+    terms = (
+        Heston(0.22241, 4.2967, 0.23384, 0.49323, 0.2359),
+        Market(68.541, -0.024611, -0.04),
+        note,
+    )
+    found, fine = (price(*terms, tolerance=each) for each in (6.2102e-6, 1e-6))
+    assert found.converged and agree(found, fine)

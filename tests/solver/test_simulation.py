@@ -208,3 +208,7 @@ def test_lrpi_and_fourier_agree_with_it_on_random_requests(kind):
     gaps = np.array([compare(draw(kind, s), s, {"tolerance": 1e-3}).gaps for s in seeds])
     assert gaps[:, 0].max() <= 1.0
     assert np.count_nonzero(gaps[:, 1:] > 1.0) <= 1
+
+
+def test_gamma_holds_where_the_gap_between_two_bumps_vanishes_by_chance():
+    assert max(compare(draw("range", 1_000_067), 1_000_067, {"tolerance": 1e-3}).gaps) < 1.0
