@@ -20,7 +20,7 @@ from solver.mesh.variance_nodes import (
 )
 from solver.models.heston import Model, integrated_variance
 from solver.pde.problem import Problem
-from solver.reading.reading import BY_VARIANCE, QUANTITIES
+from solver.reading.reading import BY_VARIANCE, QUANTITIES, THETA
 from solver.reading.sheet import Sheet
 from solver.stepping.mesh import Mesh
 
@@ -44,12 +44,14 @@ def bars_per_price(model: Model, maturity: float, v0: float) -> Floats:
     """(quantities,): what a price's bar adds to each Greek's, for a spot of 1.
 
     A Greek's change can vanish over a wide span, while an error in the price still bends. Rows of
-    variance lie far apart at a high `v0`, so there it bends within a share of that.
+    variance lie far apart at a high `v0`, so there it bends within a share of that. Theta has
+    vega's error in it, times the speed at which the variance reverts.
     """
     usual = at_the_money(model, maturity)
     bars = usual.spread(BENDING_SHARE, usual.deviation)
     if (excess := v0 - integrated_variance(model, maturity) / maturity) > 0.0:
         bars[BY_VARIANCE] += excess / (HIGH_V0_BEND * v0**2)
+    bars[THETA] += model.kappa * abs(model.theta - v0) * bars[BY_VARIANCE]
     return bars
 
 

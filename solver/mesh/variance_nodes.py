@@ -12,6 +12,7 @@ from solver.memos import memo
 from solver.mesh.goal import Goal
 from solver.models.heston import integrated_variance, memory
 from solver.models.tails import variance_reach
+from solver.pde.conditions import Floor
 from solver.pde.problem import Problem
 
 # With this many intervals, the cluster is as wide as the typical variance. With n times as many,
@@ -80,8 +81,9 @@ def is_hard(problem: Problem) -> bool:
 
 
 def is_sharp(problem: Problem) -> bool:
-    """Whether the value has an exercise boundary, a barrier or a step."""
-    return bool(problem.obstacle_rates.side) or has_step(problem)
+    """Whether the value has an exercise boundary, even on a date alone, a barrier or a step."""
+    is_dated = any(isinstance(c, Floor) for _, dated in problem.conditions for c in dated)
+    return is_dated or bool(problem.obstacle_rates.side) or has_step(problem)
 
 
 def _falls_steadily(problem: Problem) -> bool:

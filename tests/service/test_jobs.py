@@ -48,7 +48,7 @@ def progress(server, job):
 
 
 def test_a_job_gives_the_batchs_results_in_order_and_shares_its_solves(either):
-    body = book(5)
+    body = {"requests": [changed(each, tolerance=1e-4) for each in book(5)["requests"]]}
     body["requests"][4:4] = [changed(EXAMPLE, market={"spot": -1}), EUROPEAN]
     reply = either.call("POST", "/jobs", body)
     assert (reply.status, reply.headers["Location"]) == (202, f"/jobs/{reply.json['id']}")

@@ -81,7 +81,7 @@ def test_the_other_type_on_the_same_grid_reuses_operators(server):
         {"option": {"exercise": "bermudan", "exercise_times": [0.3]}},
         {"method": {"kernel": "C6"}},
         {"method": {"time_scheme": "richardson"}},
-        {"tolerance": 1e-3},
+        {"tolerance": 2e-6},
     ],
     ids=json.dumps,
 )
@@ -142,7 +142,7 @@ def test_dated_schedules_match_timed_ones_and_lapsed_events_are_named(server):
 
 
 def test_a_batch_keeps_its_order_and_its_bits_and_bad_items_fail_alone(server):
-    plain = fresh()
+    plain = changed(fresh(), tolerance=1e-4)
     paying = changed(fresh(), market={"dividends": [{"time": 0.2, "amount": 2}]}, tolerance=1e-4)
     good = [
         changed(base, option={"strike": k})

@@ -510,3 +510,21 @@ def test_a_note_holds_whose_error_in_time_is_the_same_on_its_steps_and_on_half()
     )
     found, fine = (price(*terms, tolerance=each) for each in (6.2102e-6, 1e-6))
     assert found.converged and agree(found, fine)
+
+
+def test_a_bermudan_holds_whose_variance_lingers_at_0():
+    model, dates = Heston(0.010356, 3.7872, 0.040394, 1.1135, -0.65336), np.arange(1, 11) / 11
+    call = Option("call", "bermudan", 100, 0.28742, exercise_times=0.28742 * dates)
+    terms = model, Market(107.97, 0.04267, 0.062258), call
+    found, fine = (price(*terms, tolerance=each) for each in (9.7656e-6, 2e-6))
+    assert found.converged and agree(found, fine)
+
+
+def test_theta_holds_where_it_is_mostly_the_variances_fall():
+    model = Heston(0.30961, 9.1859, 0.014445, 0.7264, -0.10964)
+    rate = Curve([1.4288, 4.126, 7.1019], [-0.026977, -0.027077, -0.018789])
+    market = Market(95.341, rate, dividends=[Dividend(0.41076, 9.5341)])
+    put = Option("put", "american", 100, 5.1742)
+    found, fine = (price(model, market, put, tolerance=each) for each in (2.7375e-6, 3e-7))
+    bars = found.greek_errors.theta + fine.greek_errors.theta
+    assert abs(found.greeks.theta - fine.greeks.theta) <= bars
