@@ -119,11 +119,14 @@ class Vanilla(Contract):
         """Delta is bounded too, and gamma and vega are not negative where the price is convex."""
         super().guard(readings, model, spots, dividend_sizes)
         life, found = self.life, Reading(*readings)
-        if not is_affine(model):  # A leverage that stays put as the spot moves bounds no Greek.
-            return
         steepest = life.largest_discount(life.dividend_yield)
-        slope = np.minimum(np.maximum(self.sign * found.delta, 0.0), steepest)
-        found.delta[:], least = self.sign * slope + 0.0, np.zeros(len(spots))
+        bounded = self.sign * np.minimum(np.maximum(self.sign * found.delta, 0.0), steepest) + 0.0
+        if not is_affine(model):
+            # A leverage that stays put as the spot moves bounds no Greek for sure. So delta leaves
+            # its usual range only if its bar shows that it does.
+            np.copyto(found.delta, bounded, where=np.abs(found.delta - bounded) < found.delta_error)
+            return
+        found.delta[:], least = bounded, np.zeros(len(spots))
         if not self.is_call and (paid := sum(payout.amount for payout in life.dividends)):
             reach = math.exp(-CONCAVE_REACH * math.sqrt(total_variance(model, life.maturity)))
             least[dividend_sizes * paid >= reach * spots] = -math.inf

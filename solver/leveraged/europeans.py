@@ -29,7 +29,7 @@ from solver.stepping.operators import Context
 
 LOWEST_LEVEL = 1  # One march serves so many options that a coarser one would save little.
 PROBES = np.array([-0.4, -0.2, 0.0, 0.2, 0.4])  # In deviations from each strike.
-ROUNDING = 1e-11  # Of the larger of the spot and the strike.
+ROUNDING = 1e-9  # Of the larger of the spot and the strike. No march is trusted beyond it.
 # For the limit on work: a step streams its factors this often, five solves for each of five fields.
 PASSES_PER_STEP = 25
 
