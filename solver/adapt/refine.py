@@ -71,21 +71,24 @@ def rungs_for(layout: Layout, start: Entry, misses: Floats) -> Indices:
     targets. Options that need the same rungs take them in the same order, and so share them.
     """
     problem, left, options = layout.problem, misses.copy(), np.arange(misses.shape[2])
-    is_needed = np.zeros((len(AXES), len(options)), bool)
-    for _ in range(MOST_ADDED_RUNGS - start.effort.added_rungs):
-        totals = left.sum(axis=0)
-        axes, is_open = left[:, totals.argmax(axis=0), options].argmax(axis=0), totals.max(0) > 1.0
-        is_needed[axes, options] |= is_open
-        left[axes[is_open], :, options[is_open]] /= RUNG_GAINS[axes[is_open], None]
-    found, is_enough = np.full(len(options), NO_RUNG), left.sum(axis=0).max(axis=0) <= 1.0
     for_greeks = _little_work(problem) if layout.focus.spot else GREEK_WORK
     limits = np.where(misses[:, 0].sum(axis=0) > 1.0, math.inf, for_greeks)
     limits = np.minimum(limits, ROUND_WORK * (budget_of(problem) - start.effort.work))
-    for axis in (axis for axis in RUNG_AXES[::-1] if is_needed[axis].any()):
-        mesh = layout.main(next_rung(layout, start.resolution, axis))
-        is_cheap = (work_of(problem, mesh) <= limits) & (mesh.space.factor_bytes <= FACTOR_BYTES)
-        found[is_needed[axis]], is_enough = axis, is_enough & (is_cheap | ~is_needed[axis])
-    return np.where(is_enough, found, NO_RUNG)
+    meshes = (layout.main(next_rung(layout, start.resolution, axis)) for axis in AXES)
+    is_affordable = np.array(
+        [(work_of(problem, m) <= limits) & (m.space.factor_bytes <= FACTOR_BYTES) for m in meshes]
+    )
+    is_needed = np.zeros_like(is_affordable)
+    for _ in range(MOST_ADDED_RUNGS - start.effort.added_rungs):
+        totals = left.sum(axis=0)
+        axes = (left[:, totals.argmax(axis=0), options] * is_affordable).argmax(axis=0)
+        is_open = (totals.max(axis=0) > 1.0) & is_affordable[axes, options]
+        is_needed[axes, options] |= is_open
+        left[axes[is_open], :, options[is_open]] /= RUNG_GAINS[axes[is_open], None]
+    found = np.full(len(options), NO_RUNG)
+    for axis in RUNG_AXES[::-1]:
+        found[is_needed[axis]] = axis
+    return np.where(left.sum(axis=0).max(axis=0) <= 1.0, found, NO_RUNG)
 
 
 def refined(goal: Goal, start: Entry, judge: Judge, context: Context, *, for_price: bool) -> Entry:
