@@ -35,9 +35,8 @@ DEEP_SPOT = 0.7  # Of the strike: about where a put is exercised.
 # Under negative rates exercise pays while the spots where it may are this many deviations across.
 # That time gets its own steps if it is between these shares of the life.
 SURE_DEVIATIONS, BRIEF = 4.0, (2e-5, 0.1)
-FARTHEST_EXERCISE = (
-    5.0  # In deviations from the strike. No spot that is solved for feels one beyond.
-)
+# In deviations from the strike. No spot that is solved for feels a boundary beyond.
+FARTHEST_EXERCISE = 5.0
 MOST_HALVINGS = 6  # A spell of exercise that is shorter than that leaves next to no error.
 
 

@@ -178,12 +178,14 @@ class _Columns:
         `solved` has what `_solve` gives for each mesh.
         """
         strikes, (held, plain) = self._strip.strikes[left], solved.swapaxes(0, 1)
-        premiums = np.abs(held - plain)[1, PRICE, :, len(PROBES) // 2]
-        seen = np.abs(np.diff((held - plain)[:2, PRICE], axis=0)[0]).max(axis=1)
+        added = held - plain
+        on_base, on_finer_spots = added[:2, PRICE]
+        premiums = np.abs(on_finer_spots[:, len(PROBES) // 2])
+        seen = np.abs(on_finer_spots - on_base).max(axis=1)
         unseen = np.maximum(np.minimum(_usual_error(self._deviation, levels), premiums) - seen, 0.0)
         unseen += self._by_missed_detail(levels, premiums)
         per_price = bars_per_price(self._model, self._strip.maturity, self._model.v0)
-        found, parts = combined(held - plain, PROBES, strikes, per_price, unseen)
+        found, parts = combined(added, PROBES, strikes, per_price, unseen)
         found += europeans
         if not (contract := self._strip.contract).can_be_taken_now:
             return found, parts, np.zeros(len(left), bool)

@@ -48,6 +48,11 @@ def evenly_scaled(resolution: Resolution, gain: float) -> Resolution:
     return scaled(resolution, [gain ** (1.0 / order) for order in ORDERS])
 
 
+def _filling_tiles(intervals: float, short_by: float) -> int:
+    """The fewest along the variance that fill the band's tiles, and are at most so many short."""
+    return INTERVALS_PER_TILE * math.ceil((intervals - (1.0 + short_by)) / INTERVALS_PER_TILE) + 1
+
+
 def next_rung(layout: Layout, resolution: Resolution, axis: int) -> Resolution:
     """The resolution whose main mesh this one's can check: it is finer along one axis alone."""
     wide, tall = resolution.box
@@ -57,8 +62,7 @@ def next_rung(layout: Layout, resolution: Resolution, axis: int) -> Resolution:
     if axis == TIME:
         factor = resolution.time_factor * layout.goal.scheme.time.check_ratio
         return resolution._replace(time_factor=factor)
-    tiles = math.ceil((VARIANCE_RATIO * resolution.variance_intervals - 1.3) / INTERVALS_PER_TILE)
-    intervals = INTERVALS_PER_TILE * tiles + 1
+    intervals = _filling_tiles(VARIANCE_RATIO * resolution.variance_intervals, short_by=0.3)
     return resolution._replace(variance_intervals=intervals, box=(wide, tall + 1))
 
 
@@ -80,12 +84,12 @@ def ratios_for(errors: list[float], allowed: float) -> list[float]:
 def rounded(layout: Layout, ideal: Resolution) -> Resolution:
     """The nearest resolution that fills the band's tiles, and is fine enough to be checked."""
     box, problem = layout.box(ideal.box[SPOT] + 1), layout.problem
-    tiles = math.ceil((ideal.variance_intervals - 2.0) / INTERVALS_PER_TILE)
+    intervals = _filling_tiles(ideal.variance_intervals, short_by=1.0)
     fewest = FEWEST_IF_HARD if is_hard(problem) else FEWEST_INTERVALS
     step = max(min(ideal.spot_step, WIDEST_SPOT_STEP), (box.high - box.low) / MOST_SPOT_INTERVALS)
     return Resolution(
         SPOT_LADDER ** round(math.log(step, SPOT_LADDER)),
-        min(max(INTERVALS_PER_TILE * tiles + 1, fewest), MOST_INTERVALS),
+        min(max(intervals, fewest), MOST_INTERVALS),
         max(ideal.steps * ideal.time_factor, fewest_steps(layout.goal)),
         ideal.box,
     )
