@@ -15,14 +15,19 @@ import numpy as np
 from solver.adapt.entry import Effort, Entry
 from solver.adapt.estimate import parts_of
 from solver.adapt.trials import solution_on, solutions_on
-from solver.adapt.unseen import bars_per_price, slow_order_factors, unseen_parts
+from solver.adapt.unseen import (
+    bars_per_price,
+    least_change_per_vega,
+    slow_order_factors,
+    unseen_parts,
+)
 from solver.compiled import Flags, Floats
 from solver.mesh.goal import Goal
 from solver.mesh.layout import AXES, SPOT, TIME, VARIANCE, Axes, Layout, Resolution
 from solver.mesh.resolution import next_rung
 from solver.mesh.work import work_of
 from solver.pde.problem import Problem
-from solver.reading.reading import DELTA, GAMMA, PRICE
+from solver.reading.reading import BY_VARIANCE, DELTA, GAMMA, PRICE
 from solver.reading.solution import IN_CONTACT, Errors, Solution, sampled
 from solver.stepping.mesh import Mesh
 from solver.stepping.operators import Context
@@ -86,7 +91,12 @@ def _measured(
     points = _around(goal, last.nodes, REACH * problem.total_deviation)
     found = np.array([across_band(each, problem, points) for each in solutions])
     changes, is_exact = changes_between(problem, found)
-    seen = seen_parts(problem, solutions[0], points, changes, axes) * ~is_exact[:, None]
+    sizes = np.abs(changes)
+    if VARIANCE in axes and (least := least_change_per_vega(problem, mesh)):
+        vegas = found[-1, :, BY_VARIANCE] - problem.has_control * found[-1, -1, BY_VARIANCE]
+        own = sizes[axes.index(VARIANCE), :, PRICE]
+        np.fmax(own, least * np.abs(vegas) * (own > 0.0), out=own)
+    seen = seen_parts(problem, solutions[0], points, sizes, axes) * ~is_exact[:, None]
     seen *= slow_order_factors(problem)[list(axes), None, None, None]
     window = _slice_of(points, np.add(goal.window, problem.scale.offset))
     points, seen, is_exact = points[window].copy(), seen[..., window], is_exact[:, window]

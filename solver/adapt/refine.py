@@ -37,9 +37,9 @@ AIM = 0.85  # The share of what is allowed that a round aims at, to the power of
 # A round refines each axis by at most these ratios. The first may also coarsen one.
 MOST_REFINING, MOST_COARSENING = (3.5, 2.6, 6.0), 0.6
 MOST_ROUNDS = 8
-# A ladder gets at most this many more rungs, since what its first rungs measured grows stale. Each
-# divides its axis's part of a bar by about this much.
-MOST_ADDED_RUNGS, RUNG_GAINS = 3, np.array([5.0, 3.0, 4.0])
+# A ladder is extended if so many more rungs should do, each of which divides its axis's part of a
+# bar by about the gain. It gets one to spare and no more, since its first changes grow stale.
+PLANNED_RUNGS, RUNG_GAIN = 3, 3.0
 NO_RUNG = -1
 ROUND_WORK = 0.35  # The share of the work that is left which one main solve may take.
 # Beside an exercise boundary or a barrier no mesh may pin a Greek down. So no round aims to cut a
@@ -79,12 +79,12 @@ def rungs_for(layout: Layout, start: Entry, misses: Floats) -> Indices:
         [(work_of(problem, m) <= limits) & (m.space.factor_bytes <= FACTOR_BYTES) for m in meshes]
     )
     is_needed = np.zeros_like(is_affordable)
-    for _ in range(MOST_ADDED_RUNGS - start.effort.added_rungs):
+    for _ in range(PLANNED_RUNGS - max(start.effort.added_rungs - 1, 0)):
         totals = left.sum(axis=0)
         axes = (left[:, totals.argmax(axis=0), options] * is_affordable).argmax(axis=0)
         is_open = (totals.max(axis=0) > 1.0) & is_affordable[axes, options]
         is_needed[axes, options] |= is_open
-        left[axes[is_open], :, options[is_open]] /= RUNG_GAINS[axes[is_open], None]
+        left[axes[is_open], :, options[is_open]] /= RUNG_GAIN
     found = np.full(len(options), NO_RUNG)
     for axis in RUNG_AXES[::-1]:
         found[is_needed[axis]] = axis

@@ -10,7 +10,7 @@ from solver.adapt.ripples import lost_ripples
 from solver.compiled import Flags, Floats
 from solver.mesh.boundaries import edges_of, resting_edges
 from solver.mesh.layout import AXES, SPOT, TIME, VARIANCE
-from solver.mesh.steps import lost_after_steps, lost_near_today
+from solver.mesh.steps import lost_after_steps, lost_in_exercise
 from solver.mesh.targets import AtTheMoney, at_the_money
 from solver.mesh.variance_nodes import (
     feller_violation,
@@ -18,7 +18,7 @@ from solver.mesh.variance_nodes import (
     todays_share,
     travels_far,
 )
-from solver.models.heston import Model, integrated_variance
+from solver.models.heston import Model, integrated_variance, jump_law, memory
 from solver.pde.problem import Problem
 from solver.reading.reading import BY_VARIANCE, QUANTITIES, THETA
 from solver.reading.sheet import Sheet
@@ -28,6 +28,10 @@ from solver.stepping.mesh import Mesh
 # quantity it is this share of the jump in gamma times the square of the spacing. Further off it
 # averages out, as the boundary moves over the cells in time and along the variance.
 AT_BOUNDARY = np.array([[0.13], [0.12], [0.4], [0.03], [0.1]])
+# It does not where the jumps' compensator outruns diffusion across a cell. Up to half the mean square
+# of its distance from a node is then left, by this times the cell's Péclet number. Paths bring that
+# to all spots alike, so an error of higher order can hide it everywhere.
+LEFT_BY_DRIFT, PER_PECLET = 1.2 / 24, 0.5
 # At these sizes of rho, changes count for this much more if the variance is sure to reach 0.
 STRONG_RHOS, STRONG_RHO_EXTRAS = (0.8, 1.0), (0.0, 1.5)
 # That sets in as their spot, v0/sigma away, leaves the crowded nodes: between these deviations.
@@ -36,6 +40,8 @@ RIDGE_APART = 0.06, 0.2
 # the variance come to count this many times.
 HIGH_V0S, HIGH_V0_FACTOR = (1.3, 2.2), 1.5
 CARRIED_FACTOR = 3.0  # And this many times where a drift carries it far.
+# The bias of the mean variance, as a share of it, over the fourth power of the rows' mapped spacing.
+VARIANCE_BIAS, MANY_REVERSIONS = 0.12, 10.0
 BENDING_SHARE = 0.7  # Of a price's bar: what is taken to change over a deviation.
 HIGH_V0_BEND = 0.4  # Of a high `v0`: the move in it over which an error in the price changes.
 
@@ -53,6 +59,20 @@ def bars_per_price(model: Model, maturity: float, v0: float) -> Floats:
         bars[BY_VARIANCE] += excess / (HIGH_V0_BEND * v0**2)
     bars[THETA] += model.kappa * abs(model.theta - v0) * bars[BY_VARIANCE]
     return bars
+
+
+def least_change_per_vega(problem: Problem, mesh: Mesh) -> float:
+    """The least that a price's change along the variance counts for, over its slope in `v0`.
+
+    Rows that crowd ever more at 0 gain little elsewhere, where they bias the mean variance. That
+    error and the one at 0 have opposite signs, and their changes can cancel. If the variance
+    reverts many times, they do so at every spot and `v0` at once.
+    """
+    model, horizon = problem.typical_model, problem.horizon
+    reversions = model.kappa * horizon
+    weight = feller_violation(problem) * reversions**2 / (reversions**2 + MANY_REVERSIONS**2)
+    bias = weight * VARIANCE_BIAS * mesh.space.variance.step**4
+    return bias * integrated_variance(model, horizon) / memory(model, horizon)
 
 
 def slow_order_factors(problem: Problem) -> Floats:
@@ -86,32 +106,44 @@ def unseen_parts(
     missed = missed_detail(problem.pieces, mesh.space.spot)
     by_leverage = missed.cost(problem.horizon, places, problem.total_deviation, step)
     everywhere[SPOT] += sizes.spread(by_leverage, problem.deviation)
-    in_time = lost_near_today(problem, mesh) + step * lost_after_steps(problem, mesh)
+    in_time = lost_in_exercise(problem, mesh) + step * lost_after_steps(problem, mesh)
     everywhere[TIME] += sizes.spread(in_time, problem.deviation)
     parts = np.empty((len(AXES), len(problem.columns), len(QUANTITIES), len(points)))
     parts[...] = everywhere[:, None, :, None]
-    _add_boundaries(problem, sheet, sizes, points, parts[SPOT])
+    _add_boundaries(problem, sheet, sizes, points, is_exact, parts[SPOT])
     _add_resting_boundaries(problem, sheet, sizes, points, is_exact, parts[SPOT])
     return parts
 
 
 def _add_boundaries(
-    problem: Problem, sheet: Sheet, sizes: AtTheMoney, y: Floats, parts: Floats
+    problem: Problem, sheet: Sheet, sizes: AtTheMoney, y: Floats, is_exact: Flags, parts: Floats
 ) -> None:
+    law = jump_law(problem.typical_model)
+    drift = abs(law.intensity * law.compensator) if law else 0.0
+    pace = drift * problem.horizon / problem.deviation**2  # Over the diffusion.
     for c, _, low, high, gamma, spacing in edges_of(problem, sheet):
         apart = np.maximum(np.maximum(low - y, y - high), 0.0)
         size = gamma * spacing**2 / problem.today.cash
         # A low variance today makes the value leave its payoff through a layer within the cell.
         layer = spacing * todays_share(problem) ** 0.5
         parts[c] += AT_BOUNDARY * sizes.spread(size * np.exp(-apart / spacing), layer)
+        if peclet := pace * spacing:
+            left = LEFT_BY_DRIFT * min(PER_PECLET * peclet, 1.0) * size
+            felt = left * _chance_of_reaching(problem, c, low, y) * ~is_exact[c]
+            parts[c] += sizes.spread(felt, problem.deviation)
+
+
+def _chance_of_reaching(problem: Problem, column: int, place: float, y: Floats) -> Floats:
+    """About the share of an error at one y that paths bring to others."""
+    fading = -0.5 * ((y - place) / problem.total_deviation) ** 2
+    if problem.columns[column].baseline.asset:
+        fading += np.minimum(y - place, 0.0)
+    return np.asarray(np.exp(fading))
 
 
 def _add_resting_boundaries(
     problem: Problem, sheet: Sheet, sizes: AtTheMoney, y: Floats, is_exact: Flags, parts: Floats
 ) -> None:
     for c, place, _, bend, spacing in resting_edges(problem, sheet):
-        fading = -0.5 * ((y - place) / problem.total_deviation) ** 2
-        if problem.columns[c].baseline.asset:
-            fading += np.minimum(y - place, 0.0)
-        errors = bend * spacing**2 * np.exp(fading) * ~is_exact[c]
+        errors = bend * spacing**2 * _chance_of_reaching(problem, c, place, y) * ~is_exact[c]
         parts[c] += sizes.spread(errors, problem.deviation)

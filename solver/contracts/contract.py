@@ -171,6 +171,10 @@ class Contract(ABC):
         """A simulation's control variate, for about this variance a year; None if it has none."""
         return None
 
+    def rough_sizes(self) -> list[float]:
+        """The multiples of its cash dividends at which its price is not smooth in them."""
+        return []
+
     def lower_bound(self) -> "Contract | None":
         """A contract with a formula that is never worth more; None if there is no useful one."""
         return None

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from solver.contracts.life import Life
 from solver.limits import INSTANT, SAME_TIME
-from solver.market.curve import forward_rate, knots
+from solver.market.curve import accrued, forward_rate, knots
 from solver.memos import memo
 from solver.pde.lines import Line
 
@@ -108,6 +108,19 @@ def exercise_dates(life: Life, sign: float) -> list[float]:
     # Exercise before a dividend an instant away is exercise now, which the guards allow for.
     first = INSTANT if life.exercisable_now else 0.0
     return [t for t in sorted(times) if first <= t < life.maturity and life.can_exercise_at(t)]
+
+
+def dividend_onsets(life: Life) -> list[float]:
+    """The multiples of its cash dividends from which a call gains by exercise on each date.
+
+    There they outweigh the interest until the next date, and its price bends as at a kink.
+    """
+    onsets = []
+    for time, later in itertools.pairwise([*sorted(exercise_dates(life, 1.0)), life.maturity]):
+        interest, paid_out = (accrued(curve, later) - accrued(curve, time) for curve in life.curves)
+        if cash := sum(each.amount for each in life.dividends if time <= each.time < later):
+            onsets.append((math.exp(-paid_out) - math.exp(-interest)) / cash)
+    return onsets
 
 
 @memo(32)

@@ -2,6 +2,7 @@
 
 import bisect
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 from solver.contracts.contract import Contract
@@ -73,23 +74,21 @@ def _fresh_steps(terms: Terms, life: Life) -> dict[float, tuple[float, ...]]:
     }
 
 
-def _before_a_fresh_spell(life: Life, terms: Terms) -> tuple[float, ...]:
-    """A time to cut the steps at, if a deep put only just gains by exercise before its dividend.
+def _after_brief_spells(life: Life, terms: Terms) -> Iterator[float]:
+    """Times to cut the steps at, where a deep put only just gains by exercise before a dividend.
 
-    It does so until the interest that is left falls to the dividend. If that is within a step or
-    two of today, a mesh and its check both exercise too readily. The cut is at t/2, t/4 and so on
-    of the dividend's time t, so that nearby strikes share it.
+    It does so from today or the dividend before, until the interest that is left falls to the next.
+    If that is within a step or two, a mesh and its check err alike. The cut is after a half, a
+    quarter and so on of the wait, so that nearby strikes share it.
     """
-    obstacle = terms.columns[0].obstacle
-    if not (obstacle and obstacle.line.asset < 0.0 and life.dividends):
-        return ()
-    time, amount, fraction = life.dividends[0]
-    interest, paid_out = (accrued(curve, time) for curve in life.curves)
-    gain, loss = interest - DEEP_SPOT * paid_out, amount + DEEP_SPOT * fraction
-    if not 0.0 < loss < gain:
-        return ()
-    halvings = min(int(-math.log2(1.0 - loss / gain)), MOST_HALVINGS)
-    return (time / 2**halvings,) if halvings else ()
+    obstacle, since = terms.columns[0].obstacle, 0.0
+    for time, amount, fraction in life.dividends if obstacle and obstacle.line.asset < 0.0 else ():
+        interest, paid_out = (accrued(curve, time) - accrued(curve, since) for curve in life.curves)
+        gain, loss = interest - DEEP_SPOT * paid_out, amount + DEEP_SPOT * fraction
+        halvings = int(-math.log2(1.0 - loss / gain)) if 0.0 < loss < gain else 0
+        if halvings > bool(since):  # Today's spell is felt the most.
+            yield since + (time - since) / 2 ** min(halvings, MOST_HALVINGS)
+        since = time
 
 
 def _before_brief_exercise(model: Model, contract: Contract, terms: Terms) -> set[float]:
@@ -148,7 +147,7 @@ def _known(model: Model, contracts: tuple[Contract, ...], terms: Terms) -> Known
     kinks += _where_exercise_begins(model, contracts[0], terms)
     if 2.0 * sum(drops) > math.exp(-WIDEST_WINDOW):
         kinks.append(Kink(math.log(max(drops)), DROP_KINK_WEIGHT, DROP_KINK_SMEAR))
-    cuts = {cut for c in contracts for cut in _before_a_fresh_spell(c.life, terms)}
+    cuts = {cut for c in contracts for cut in _after_brief_spells(c.life, terms)}
     cuts |= _before_brief_exercise(model, contracts[0], terms)
     own = terms.sharp_since, terms.corridor, tuple(sorted(cuts)), terms.near_share
     return Known(tuple(kinks), tuple(drops), log_drop, *own)

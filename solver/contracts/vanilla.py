@@ -11,6 +11,7 @@ from solver.compiled import Floats
 from solver.contracts.contract import SETTLED, Claim, Contract, Exercised, Formula, StandIn
 from solver.contracts.exercise import (
     american_spans,
+    dividend_onsets,
     exercise_dates,
     exercise_spans,
     exercise_spots,
@@ -87,6 +88,9 @@ class Vanilla(Contract):
         if self.has_formula:
             return None
         return self.with_life(self.life.european().with_no_cash_dividends())
+
+    def rough_sizes(self) -> list[float]:
+        return dividend_onsets(self.life) if self.is_call else []
 
     def lower_bound(self) -> Self | None:
         """Its European."""

@@ -4,12 +4,15 @@ An American's exercise interval is a span in which exercise may pay. One begins 
 dividend or change of model.
 """
 
+import bisect
+import itertools
 import math
 
+from solver.limits import SAME_TIME
 from solver.memos import memo
 from solver.mesh.goal import Goal
 from solver.mesh.variance_nodes import has_step
-from solver.pde.problem import Problem
+from solver.pde.problem import ANY_RISE, Problem
 from solver.stepping.mesh import Mesh
 from solver.stepping.schedule import Segment, changes_model, segments_of
 
@@ -34,6 +37,12 @@ STEPS_PER_GAIN, ENOUGH_FOR_AN_INTERVAL = 0.72, 28.0
 # its error is up to this many times the gain over their square, and the same on every mesh.
 ERROR_TODAY, MOST_ERROR_TODAY = 3.6, 0.12  # The second is a share of the gain.
 ENOUGH_FOR_TODAY = 40.0  # That interval gets steps that keep it under half a tolerance, up to this.
+# Where holding cash costs, exercise pays only between two boundaries, which soon meet. The steps
+# after maturity may then lose this many times what it can gain in them, over their square.
+ERROR_WHILE_BRIEF = 0.3
+# A step over a bend in the curves loses up to this times the change in rate, times its length and
+# the root of its share of the life. That depends on where in the step the bend falls.
+ERROR_AT_A_BEND = 0.2
 # Where the steps of the next condition make today's Greeks, the wait for it takes this many.
 FEWEST_NEAR_TODAY = 12
 
@@ -86,13 +95,43 @@ def fewest_in(goal: Goal, segment: Segment) -> float:
     return max(for_today / goal.scheme.time.check_ratio, for_decay, for_near, FEWEST_IN_A_SEGMENT)
 
 
-def lost_near_today(problem: Problem, mesh: Mesh) -> float:
-    """What the last exercise interval's steps may cost a price, while too few to show it."""
-    lost = 0.0
-    for segment, steps in zip(segments_of(problem), mesh.steps, strict=True):
-        share = min(ERROR_TODAY / steps**2, MOST_ERROR_TODAY) / (1.0 + (steps / FEWEST_STEPS) ** 4)
-        lost = max(lost, 0.5 * share * _gain_near_today(problem, segment))
-    return lost
+def lost_in_exercise(problem: Problem, mesh: Mesh) -> float:
+    """What early exercise may cost a price, on steps that are too few to show it."""
+    if (obstacle := problem.columns[0].obstacle) is None:
+        return 0.0
+    segments, near_today, at_bends = segments_of(problem), 0.0, 0.0
+    for segment, steps, bend in zip(segments, mesh.steps, _bends_within(problem), strict=True):
+        share = min(ERROR_TODAY / steps**2, MOST_ERROR_TODAY) * _while_few(steps)
+        near_today = max(near_today, 0.5 * share * _gain_near_today(problem, segment))
+        step = segment.length / steps
+        at_bends = max(at_bends, ERROR_AT_A_BEND * bend * step * math.sqrt(step / problem.horizon))
+    if problem.obstacle_rates.earned >= 0.0 or obstacle.rise == ANY_RISE:
+        return near_today + at_bends
+    gain, steps = max(sum(obstacle.rise), 0.0) * segments[0].length, mesh.steps[0]
+    return near_today + at_bends + ERROR_WHILE_BRIEF * gain / steps**2 * _while_few(steps)
+
+
+def _while_few(steps: int) -> float:
+    """From 1 to 0, as a segment's steps become enough for a coarser solve to check."""
+    return 1.0 / (1.0 + (steps / FEWEST_STEPS) ** 4)
+
+
+@memo(8)
+def _bends_within(problem: Problem) -> list[float]:
+    """For each segment with an obstacle, the largest change inside it in the rate or the growth."""
+    times, interest, carry, _ = problem.scale
+    lengths = [late - early for early, late in itertools.pairwise(times)]
+    rates = [
+        ((interest[k] - interest[k + 1]) / length, (carry[k] - carry[k + 1]) / length)
+        for k, length in enumerate(lengths)
+    ]
+    bends = [max(abs(b[0] - a[0]), abs(b[1] - a[1])) for a, b in itertools.pairwise(rates)]
+    found = []
+    for segment in segments_of(problem):
+        first = bisect.bisect(times, segment.early + SAME_TIME)
+        last = bisect.bisect(times, segment.late - SAME_TIME)
+        found.append(max(bends[first - 1 : last - 1], default=0.0) * any(segment.has_obstacle))
+    return found
 
 
 def lost_after_steps(problem: Problem, mesh: Mesh) -> float:

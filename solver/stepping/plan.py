@@ -12,12 +12,13 @@ from solver.pde.lines import Line
 from solver.pde.problem import Problem
 from solver.stepping.mesh import Crossing, Mesh, crossings_of
 from solver.stepping.operators import StepMatrix
+from solver.stepping.patterns import GAMMA_PER_STEP
 from solver.stepping.schedule import Segment, segments_of
 from solver.stepping.state import NO_OBSTACLE, Rules
 from solver.stepping.walls import NO_SOURCE, Pins, no_pins, pins_of, wall_times
 
-# The node at the edge of a contact region takes more than its share of the obstacle's lift.
-RISE_MARGIN = 1.5
+# A whole step's lift is allowed, which is more than that over its γ, and a little for rounding.
+RISE_MARGIN = 1.03 / GAMMA_PER_STEP
 
 
 class Pairing(NamedTuple):

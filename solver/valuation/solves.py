@@ -11,18 +11,15 @@ from solver.adapt.entry import Entry
 from solver.adapt.refine import first_solution, may_refine, refined
 from solver.compiled import Flags, Floats, Indices
 from solver.reading.reading import BARS, Reading
-from solver.valuation.strikes import StrikeColumns, columns_for
+from solver.valuation.strikes import StrikeColumns, columns_for, split
 from solver.valuation.valuation import Priced, Solve, Source, Valuation
 
-# The first solve is for this share of the tolerance, since every strike must pass, not just most.
-FIRST_SOLVE_SHARE = 0.6
 # Later solves of several columns leave the rest of the tolerance to the interpolation between them.
-COLUMNS_SHARE = 0.9
+COLUMNS_SHARE = 0.75
 GAP = 1.0  # In deviations. Strikes that missed the tolerance share a solve unless this far apart.
-SPLIT_FROM = (
-    0.2  # Where interpolation added more than this share of a target, the range of sizes is halved.
-)
-FEWEST_TO_SPLIT = 4  # Sizes. Fewer get a column each.
+# Where interpolation added more than this share of a target, each size gets a column of its own. If
+# there are more than so many, their range is halved instead.
+TOO_ROUGH, MOST_EXACT = 0.2, 9
 
 
 def solve_at(valuation: Valuation, spots: Floats, sizes: Floats) -> Priced:
@@ -51,19 +48,23 @@ class _SharedSolves:
         self._solve(np.argsort(self._spots, kind="stable"), None)
         return self._priced
 
-    def _solve(self, chosen: Indices, start: Solve | None) -> None:
-        """Price options that are in order of their spots. `start` is a solve that they failed."""
+    def _solve(self, chosen: Indices, start: Solve | None, *, is_exact: bool = False) -> None:
+        """Price options that are in order of their spots. `start` is a solve that they failed.
+
+        With `is_exact`, each size of dividend gets a column of its own.
+        """
         _, contract, tolerance, _, context, first_solve, *_ = valuation = self._valuation
         spots, sizes, deviation = (
             self._spots[chosen],
             self._sizes[chosen],
             self._goal.problem.deviation,
         )
-        if (columns := columns_for(contract, sizes, deviation, tolerance)) is None:
+        columns = columns_for(contract, sizes, deviation, tolerance, is_exact=is_exact)
+        if columns is None:
             for half in self._halves(chosen):
                 self._solve(half, start)
             return
-        share = FIRST_SOLVE_SHARE if start is None else 1.0 if columns.is_exact else COLUMNS_SHARE
+        share = 1.0 if start is None or columns.is_exact else COLUMNS_SHARE
         logs = np.log(columns.spots_for(spots, sizes))
         goal = valuation.goal_for(columns.contracts(contract), is_kept=False)._replace(
             tolerance=share * tolerance,
@@ -84,10 +85,12 @@ class _SharedSolves:
         if start is not None:
             self._read_along_boundary(chosen, solve)
         for run in self._runs(chosen[self._is_open(chosen, entry)]):
-            can_split = start is not None and len(np.unique(self._sizes[run])) >= FEWEST_TO_SPLIT
-            must_split = can_split and is_too_wide[np.isin(chosen, run)].any()
-            for part in self._halves(run) if must_split else [run]:
-                self._solve(part, solve)
+            is_rough = start is not None and bool(is_too_wide[np.isin(chosen, run)].any())
+            if is_rough and len(np.unique(self._sizes[run])) > MOST_EXACT:
+                for half in self._halves(run):
+                    self._solve(half, solve)
+            else:
+                self._solve(run, solve, is_exact=is_rough)
 
     def _is_open(self, chosen: Indices, entry: Entry) -> Flags:
         """Which options have missed a target that a round after `entry` is left for."""
@@ -110,9 +113,7 @@ class _SharedSolves:
         self._priced.put(better.tolist(), Priced(readings[:, is_better], sources))
         self._misses[:, better] = misses[:, is_better]
         readings[BARS] = added
-        return np.asarray(
-            np.maximum(added[0] / tolerance, goal.greek_misses(readings)) > SPLIT_FROM
-        )
+        return np.asarray(np.maximum(added[0] / tolerance, goal.greek_misses(readings)) > TOO_ROUGH)
 
     def _read_along_boundary(self, chosen: Indices, solve: Solve) -> None:
         """Read again those that failed. Errors are known only within the goal's window."""
@@ -125,8 +126,7 @@ class _SharedSolves:
 
     def _halves(self, chosen: Indices) -> list[Indices]:
         """The options with the smaller dividends, and those with the larger."""
-        sizes = self._sizes[chosen]
-        is_small = sizes < np.sqrt(sizes.min() * sizes.max())
+        is_small = split(self._valuation.contract, self._sizes[chosen])
         return [chosen[is_small], chosen[~is_small]]
 
     def _runs(self, failed: Indices) -> list[Indices]:

@@ -7,13 +7,14 @@ that path crosses a kink, and one that runs parallel to the boundary serves bett
 """
 
 import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from solver.adapt.refine import Judge
-from solver.compiled import Floats
+from solver.compiled import Flags, Floats
 from solver.contracts.contract import Contract
 from solver.mesh.coming import sharp_edges
 from solver.pde.problem import Problem
@@ -159,19 +160,26 @@ def _across_boundary(problem: Problem, spots: Floats, values: Floats) -> Floats:
     return np.asarray(errors)
 
 
+def split(contract: Contract, sizes: Floats) -> Flags:
+    """Which sizes are the smaller ones: up to where the price is rough, or else half the range."""
+    low, high = float(sizes.min()), float(sizes.max())
+    middle, rough = math.sqrt(low * high), (s for s in contract.rough_sizes() if low < s < high)
+    return sizes < min(rough, key=lambda size: abs(size - middle), default=middle)
+
+
 def columns_for(
-    contract: Contract, sizes: Floats, deviation: float, tolerance: float
+    contract: Contract, sizes: Floats, deviation: float, tolerance: float, *, is_exact: bool = False
 ) -> StrikeColumns | None:
-    """The columns for options with these dividend `sizes`; None if their range is too wide."""
+    """The columns for options with these dividend `sizes`; None if they must be `split`."""
     kept, cash = contract.life.dividend_losses()
     worth, low, high = float(cash[-1] / kept[-1]), float(sizes.min()), float(sizes.max())
     if not worth:
         return StrikeColumns()
     reach, allowed = 0.5 * (high - low) * worth / deviation, TERM_SHARE * tolerance / deviation
     count = 3 + 2 * (SECOND_TERM * reach**2 > allowed) + 2 * (THIRD_TERM * reach**3 > allowed)
-    if len(distinct := np.unique(sizes)) <= count:
+    if len(distinct := np.unique(sizes)) <= count or is_exact:
         return StrikeColumns(tuple(distinct.tolist()))
-    if reach > WIDEST_REACH:
+    if reach > WIDEST_REACH or any(low < size < high for size in contract.rough_sizes()):
         return None
     points = low + 0.5 * (high - low) * (chebyshev.chebpts2(count) + 1.0)
     return StrikeColumns(tuple(points.tolist()), worth)

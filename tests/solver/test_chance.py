@@ -528,3 +528,14 @@ def test_theta_holds_where_it_is_mostly_the_variances_fall():
     found, fine = (price(model, market, put, tolerance=each) for each in (2.7375e-6, 3e-7))
     bars = found.greek_errors.theta + fine.greek_errors.theta
     assert abs(found.greeks.theta - fine.greeks.theta) <= bars
+
+
+def test_a_chain_of_calls_holds_across_the_dividend_from_which_exercise_pays():
+    model = Bates(0.167501, 3.73392, 0.259791, 0.114051, -0.835849, 0.905946, 0.1, 0.206571)
+    market = Market(102.1353, 0.078859, dividends=quarterly(0.23243, 1.254417))
+    strikes = 100 * np.exp(0.3 * np.linspace(-2, 2, 15))
+    chain = price_chain(model, market, "call", "american", strikes, 0.915228, tolerance=7.419e-5)
+    alone = price(model, market, Option("call", "american", strikes[5], 0.915228), tolerance=5e-6)
+    assert abs(chain.price[5] - alone.price) <= chain.error_estimate[5] + alone.error_estimate
+    bars = chain["delta_error"][5] + alone.greek_errors.delta
+    assert abs(chain["delta"][5] - alone.greeks.delta) <= bars
