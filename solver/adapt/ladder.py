@@ -187,5 +187,5 @@ def _over_targets(goal: Goal, points: Floats, found: Floats, parts: Floats) -> F
     least = np.abs(found[:, :IN_CONTACT]).min(axis=2).swapaxes(0, 1) / powers
     least[..., 1:] = np.minimum(least[..., 1:], least[..., :-1])
     least[..., :-1] = np.minimum(least[..., :-1], least[..., 1:])
-    allowed = (goal.targets.allowed(np.nan_to_num(least[1:])) * powers[1:]).swapaxes(0, 1)
+    allowed = (goal.targets.allowed(np.fmax(least[1:], 0.0)) * powers[1:]).swapaxes(0, 1)
     return np.asarray((parts[:, :, 1:] / allowed).max(axis=2))

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from solver.lrpi.recent import Recent
 from solver.mesh.work import work_of
 from solver.pde.problem import Problem
 from solver.reading.convexity import convexity
@@ -34,18 +35,20 @@ def solution_on(problem: Problem, mesh: Mesh, context: Context) -> Solution:
 def solutions_on(problem: Problem, meshes: Sequence[Mesh], context: Context) -> list[Solution]:
     """Those of a ladder. Its coarser solves take about as long as its last, and may run beside it.
 
-    They are taken back if no thread has begun them by then, so a busy executor costs nothing.
+    They are taken back if no thread has begun them by then, so a busy executor costs nothing. Their
+    factors are not cached, since they take longer to keep than to make.
     """
     *coarser, main = meshes
 
-    def coarser_solutions(own: Context) -> list[Solution]:
+    def coarser_solutions(recent: Recent) -> list[Solution]:
+        own = Context(None, context.deadline, recent)
         return [solution_on(problem, mesh, own) for mesh in coarser]
 
     if not (context.executor and SHARED_WORK[0] < work_of(problem, main) < SHARED_WORK[1]):
-        return [*coarser_solutions(context), solution_on(problem, main, context)]
-    offered = context.executor.submit(coarser_solutions, Context(context.cache, context.deadline))
+        return [*coarser_solutions(context.recent), solution_on(problem, main, context)]
+    offered = context.executor.submit(coarser_solutions, Recent())
     try:
         last = solution_on(problem, main, context)
     finally:
         is_taken_back = offered.cancel()
-    return [*(coarser_solutions(context) if is_taken_back else offered.result()), last]
+    return [*(coarser_solutions(context.recent) if is_taken_back else offered.result()), last]

@@ -28,9 +28,9 @@ from solver.stepping.mesh import Mesh
 # quantity it is this share of the jump in gamma times the square of the spacing. Further off it
 # averages out, as the boundary moves over the cells in time and along the variance.
 AT_BOUNDARY = np.array([[0.13], [0.12], [0.4], [0.03], [0.1]])
-# It does not where the jumps' compensator outruns diffusion across a cell. Up to half the mean square
-# of its distance from a node is then left, by this times the cell's Péclet number. Paths bring that
-# to all spots alike, so an error of higher order can hide it everywhere.
+# It does not where the jumps' compensator outruns diffusion across a cell. The first share of it is
+# then left, about half the mean square of its distance from a node, times the second for each unit
+# of the cell's Péclet number. Paths bring that to all spots alike, so another error can hide it.
 LEFT_BY_DRIFT, PER_PECLET = 1.2 / 24, 0.5
 # At these sizes of rho, changes count for this much more if the variance is sure to reach 0.
 STRONG_RHOS, STRONG_RHO_EXTRAS = (0.8, 1.0), (0.0, 1.5)
@@ -40,7 +40,8 @@ RIDGE_APART = 0.06, 0.2
 # the variance come to count this many times.
 HIGH_V0S, HIGH_V0_FACTOR = (1.3, 2.2), 1.5
 CARRIED_FACTOR = 3.0  # And this many times where a drift carries it far.
-# The bias of the mean variance, as a share of it, over the fourth power of the rows' mapped spacing.
+# The share by which the mean variance is off, over the fourth power of the rows' mapped spacing;
+# and kappa times the maturity at which half of that counts.
 VARIANCE_BIAS, MANY_REVERSIONS = 0.12, 10.0
 BENDING_SHARE = 0.7  # Of a price's bar: what is taken to change over a deviation.
 HIGH_V0_BEND = 0.4  # Of a high `v0`: the move in it over which an error in the price changes.

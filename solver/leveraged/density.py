@@ -17,7 +17,7 @@ import numpy as np
 
 from solver.compiled import Floats
 from solver.leveraged.legs import Leg
-from solver.linalg.band import BandFactors, solve_transposed
+from solver.linalg.band import BandFactors, solve, transposed
 from solver.lrpi.assembly import stiffness_of
 from solver.lrpi.interpolation import POINTS, derivative_weights, stencil_start
 from solver.lrpi.jumps import jump_operator
@@ -122,7 +122,8 @@ class LegMarch:
         return rate
 
     def _factors(self, gamma: float) -> BandFactors:
-        return factorize_step(self.stiffness, self._space.basis, gamma, (-1, self._space.spot.size))
+        no_walls = -1, self._space.spot.size
+        return transposed(factorize_step(self.stiffness, self._space.basis, gamma, no_walls))
 
     def _stage(
         self, factors: BandFactors, weights: Floats, change: Floats | None, shapes: Floats | None
@@ -146,4 +147,4 @@ class LegMarch:
 
 def _solved(factors: BandFactors, weights: Floats) -> Floats:
     sides = np.ascontiguousarray(weights).reshape(len(weights), -1)
-    return solve_transposed(factors, sides).reshape(weights.shape)
+    return solve(factors, sides).reshape(weights.shape)

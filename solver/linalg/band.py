@@ -13,7 +13,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from solver.compiled import DOUBLE, SINGLE, Floats, Indices, Precision, Reals, compiled, inlined
+from solver.compiled import (
+    DOUBLE,
+    SINGLE,
+    Floats,
+    Indices,
+    Precision,
+    Reals,
+    compiled,
+    compiled_in_place,
+    inlined,
+)
 from solver.linalg.elimination import eliminate
 from solver.linalg.registers import TILE, load_tile, prefetch, tile_times
 from solver.linalg.simd import (
@@ -135,34 +145,26 @@ def solve(factors: BandFactors, sides: Floats) -> Floats:
     return out
 
 
-@inlined
-def _undo_tiles(tiles: Reals, places: NDArray[np.int32], span: range, x: Floats) -> None:
-    """Apply the transposes of some tiles to each row of `x`, the last tile first."""
-    transposed, stride = x[-1], x.shape[1]
-    for n in range(span.stop - 1, span.start - 1, -1):
+@compiled_in_place
+def _transpose_backwards(tiles: Reals, out: Reals) -> None:
+    for at in range(0, len(tiles), TILE):
+        to = len(tiles) - TILE - at
         for row in range(LANES):
             for column in range(LANES):
-                transposed[row * LANES + column] = tiles[np.uint64(n * TILE + column * LANES + row)]
-        tile, of, to = load_tile(transposed, 0), places[n, 0], places[n, 1]
-        for side in range(0, x.size - stride, stride):
-            store(x, side + to, fma(to != of, load(x, side + to), tile_times(tile, x, side + of)))
+                entry = tiles[np.uint64(at + column * LANES + row)]
+                out[np.uint64(to + row * LANES + column)] = entry
 
 
-@compiled
-def solve_transposed(factors: BandFactors, sides: Floats) -> Floats:
-    """As `solve`, with the transpose of K."""
-    (count, size), out, swaps = sides.shape, np.empty_like(sides), factors.swaps
-    stride = max(padded(size), TILE)
-    x = aligned_zeros((count + 1) * stride).reshape(count + 1, stride)  # The last row is scratch.
-    _copy(sides, x, size)
-    _undo_tiles(factors.upper, factors.upper_places, range(len(factors.upper_places)), x)
-    stop = len(factors.lower_places)
-    for part in range(len(swaps) - 1, -2, -1):
-        start = swaps[part, 0] if part >= 0 else 0
-        _undo_tiles(factors.lower, factors.lower_places, range(start, stop), x)
-        stop = start
-        for c in range(count if part >= 0 else 0):
-            a, b = swaps[part, 1], swaps[part, 2]
-            x[c, a], x[c, b] = x[c, b], x[c, a]
-    _copy(x[:count], out, size)
-    return out
+def transposed(factors: BandFactors) -> BandFactors:
+    """The factors of the transpose of K: each tile transposed, and all in the opposite order.
+
+    Swaps can come only among the first list of tiles, so that has them all.
+    """
+    lower, lower_places, upper, upper_places, swaps = factors
+    tiles = aligned_empty(len(lower) + len(upper), lower.dtype)
+    _transpose_backwards(upper, tiles[: len(upper)])
+    _transpose_backwards(lower, tiles[len(upper) :])
+    places = np.concatenate((upper_places[::-1, ::-1], lower_places[::-1, ::-1]))
+    swaps = swaps[::-1].copy()
+    swaps[:, 0] = len(places) - swaps[:, 0]
+    return BandFactors(tiles, places, tiles[:0], places[:0], swaps)

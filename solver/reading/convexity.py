@@ -4,22 +4,24 @@ import math
 
 import numpy as np
 
-from solver.compiled import Floats, compiled
+from solver.compiled import Floats, compiled, inlined
 from solver.lrpi.interpolation import WIDEST_EXACT_CELL, derivative_weights
 
 # A boundary that moves from node to node leaves ripples of a few percent in gamma. They are
 # averaged out, this many times, over this many nodes either side of it.
 SMOOTHING_PASSES, SMOOTHED_NODES = 3, 8
+# Of gamma at the boundary. A pass moves it by no more, or it would flatten a steep wing as well.
+LARGEST_RIPPLE = 0.2
 
 
-@compiled
-def _smooth(out: Floats, row: int, begin: int, end: int) -> None:
+@inlined
+def _smooth(out: Floats, row: int, begin: int, end: int, most: float) -> None:
     for _ in range(SMOOTHING_PASSES):
         before = out[begin - 1, row]
         for i in range(begin, end):
             here = out[i, row]
-            out[i, row] = 0.5 * here + 0.25 * (before + out[i + 1, row])
-            before = here
+            mean = 0.5 * here + 0.25 * (before + out[i + 1, row])
+            out[i, row], before = min(max(mean, here - most), here + most), here
 
 
 @compiled
@@ -58,5 +60,5 @@ def convexity(y: Floats, values: Floats, edges: Floats) -> Floats:
         for edge in (below + 3, above - 2):
             if 3 < edge < columns - 3:
                 begin, end = max(edge - SMOOTHED_NODES, 3), min(edge + SMOOTHED_NODES, columns - 3)
-                _smooth(out, j, int(begin), int(end))
+                _smooth(out, j, int(begin), int(end), LARGEST_RIPPLE * abs(out[edge, j]))
     return out

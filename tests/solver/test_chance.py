@@ -539,3 +539,14 @@ def test_a_chain_of_calls_holds_across_the_dividend_from_which_exercise_pays():
     assert abs(chain.price[5] - alone.price) <= chain.error_estimate[5] + alone.error_estimate
     bars = chain["delta_error"][5] + alone.greek_errors.delta
     assert abs(chain["delta"][5] - alone.greeks.delta) <= bars
+
+
+def test_gamma_holds_in_a_steep_wing_beside_a_boundary_at_which_it_hardly_jumps():
+    model = Heston(0.1236515, 1.1701496, 0.1276786, 1.10452, 0.337783)
+    market = Market(84.55418, 0.0468553, 0.0832398)
+    strikes = 100 * np.exp((model.theta * 0.1) ** 0.5 * np.linspace(-2, 2, 15))
+    found, fine = (
+        price_chain(model, market, "put", "american", strikes, 0.1, tolerance=each)
+        for each in (3.90625e-5, 6e-7)
+    )
+    assert (np.abs(found.gamma - fine.gamma) <= found.gamma_error + fine.gamma_error).all()

@@ -177,9 +177,9 @@ def test_the_band_lu_pivots_and_matches_a_dense_solve(size, width):
     dense[np.nonzero(inside)[0], columns[inside]] = entries[inside]
     factors = band.factorize(entries, offsets[None].copy(), width)
     assert len(factors.swaps)
-    for solve, matrix in (band.solve, dense), (band.solve_transposed, dense.T):
+    for own, matrix in (factors, dense), (band.transposed(factors), dense.T):
         exact = np.linalg.solve(matrix, right.T).T
-        assert solve(factors, right) == pytest.approx(exact, rel=1e-7, abs=1e-8)
+        assert band.solve(own, right) == pytest.approx(exact, rel=1e-7, abs=1e-8)
 
 
 @pytest.mark.parametrize("model", [*LAWS, Kou(0.04, 2.0, 0.04, 0.3, -0.5, 0.2, 0.3, 0.1, 0.1)])
@@ -197,7 +197,7 @@ def test_the_transposed_products_undo_the_transposed_solve():
     stiffness = stiffness_of(HESTON, 0.03, spot, variance, Basis())
     factors = factorize_step(stiffness, Basis(), gamma, (-1, spot.size))
     sides = np.random.default_rng(2).standard_normal((3, spot.size, variance.size))
-    solved = band.solve_transposed(factors, sides.reshape(3, -1)).reshape(sides.shape)
+    solved = band.solve(band.transposed(factors), sides.reshape(3, -1)).reshape(sides.shape)
     matrix = mass_entries(Basis(), spot.size, variance.size) - gamma * stiffness
     assert stencil_transposed(matrix, solved) == pytest.approx(sides, abs=1e-10)
 
