@@ -15,12 +15,13 @@ import numpy as np
 from solver.adapt.entry import Entry, kept
 from solver.adapt.fixed import fixed_solution
 from solver.adapt.ladder import extended
-from solver.adapt.refine import NO_RUNG, first_solution, may_refine, refined, rungs_for
+from solver.adapt.refine import NO_RUNG, first_solution, is_surer, may_refine, refined, rungs_for
 from solver.compiled import Floats, Indices
 from solver.mesh.fixed import fixed_mesh
 from solver.mesh.goal import Goal
 from solver.mesh.layout import Axes, Layout
 from solver.protocols import cache_key
+from solver.reading.reading import Reading
 from solver.reading.solution import KnownValues, read
 from solver.stepping.mesh import Mesh
 from solver.stepping.operators import Context
@@ -72,7 +73,7 @@ class _Search:
         self.narrow, self._spots, self._variance = narrow, spots, variance
         self._known, self._context = known, context
         self._column, self._offset = narrow.problem.value_columns - 1, narrow.problem.scale.offset
-        self._greek_misses = np.full(len(spots), np.nan)  # Of each spot's answer, once it has one.
+        self._misses = np.full((2, len(spots)), np.nan)  # Of each answer, as `is_surer` takes them.
 
     def answers(self, goal: Goal, entry: Entry, key: str, places: Indices) -> Iterator[Answer]:
         """Read the spots at which an entry's price is good, and go on for those that want more."""
@@ -81,14 +82,14 @@ class _Search:
         totals = parts[:, 0].sum(axis=0)
         is_good = np.maximum(totals[cells], totals[cells + 1]) <= ROOM * goal.tolerance
         is_last = bool(goal.scheme.grid) or not may_refine(entry, for_price=True)
-        if len(chosen := places[is_good | (is_last & np.isnan(self._greek_misses[places]))]):
+        if len(chosen := places[is_good | (is_last & np.isnan(self._misses[1, places]))]):
             asked = self._column, self._spots[chosen], self._variance, self._known
             readings = read(entry.solution, goal.problem, *asked)
-            misses = goal.greek_misses(readings)
-            is_better = ~(misses >= self._greek_misses[chosen])
-            self._greek_misses[chosen[is_better]] = misses[is_better]
+            misses = np.array([Reading(*readings).error, goal.greek_misses(readings)])
+            is_better = is_surer(misses, self._misses[:, chosen])
+            self._misses[:, chosen[is_better]] = misses[:, is_better]
             yield Answer(chosen[is_better], readings[:, is_better], entry, goal)
-        if is_last or not (is_open := ~(self._greek_misses[places] <= 1.0)).any():
+        if is_last or not (is_open := ~(self._misses[1, places] <= 1.0)).any():
             return
         layout, axes = Layout(goal).focused(entry.focus), np.full(len(places), NO_RUNG)
         there = np.maximum(parts[..., cells[is_open]], parts[..., cells[is_open] + 1])

@@ -10,7 +10,7 @@ import numpy as np
 
 from solver.adapt.entry import Effort, Entry
 from solver.adapt.ladder import RUNG_AXES, checked_solve
-from solver.compiled import Floats, Indices
+from solver.compiled import Flags, Floats, Indices
 from solver.limits import FACTOR_BYTES
 from solver.mesh.box import BOX_GAIN
 from solver.mesh.focus import boundaries_of, find_focus
@@ -48,6 +48,7 @@ MOST_GREEK_GAIN, ROUNDS_FOR_GREEKS = 6.0, 2
 # The work of a main solve for the Greeks alone. They get only the second, and the third for each
 # period, beside an exercise boundary, where their errors fall slowly, and in a round for the price.
 GREEK_WORK, LITTLE_WORK, PERIOD_WORK = 6e9, 8e8, 2e8
+MUCH_FINER = 3.0  # Times less error in the price.
 BESIDE = 0.9  # A window is beside a boundary if this share of the error from there reaches it.
 
 
@@ -62,6 +63,15 @@ def may_refine(entry: Entry, *, for_price: bool) -> bool:
     _, rounds, rounds_for_greeks, _, is_spent = entry.effort
     is_open = for_price or rounds_for_greeks < ROUNDS_FOR_GREEKS
     return is_open and rounds < MOST_ROUNDS and not is_spent
+
+
+def is_surer(later: Floats, earlier: Floats) -> Flags:
+    """Which later readings replace earlier ones, by (2, options) bars of their prices and misses.
+
+    A miss is the largest of the Greeks' bars over their targets, or NaN if there is no reading.
+    Beside a boundary, a much finer mesh may show that the earlier one's were too narrow.
+    """
+    return np.asarray(~(later[1] > earlier[1]) | (MUCH_FINER * later[0] < earlier[0]))
 
 
 def rungs_for(layout: Layout, start: Entry, misses: Floats) -> Indices:

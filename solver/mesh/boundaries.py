@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.compiled import Floats, compiled
+from solver.compiled import Floats, compiled, inlined
 from solver.lrpi.axis import mapped_with_slope
 from solver.lrpi.interpolation import cell_of
 from solver.mesh.variance_nodes import feller_violation, todays_share
@@ -32,6 +32,22 @@ class Edge(NamedTuple):
     spacing: float  # Of the nodes.
 
 
+@inlined
+def _gamma_beside(sheet: Sheet, column: int, row: int, side: int) -> float:
+    """The mean gamma over the two cells outside an edge, from what waiting adds to the payment.
+
+    Gamma at the nodes would miss a turn that lies within a cell, as it does where jumps make most
+    of the variance.
+    """
+    nodes, edge, outward = sheet.nodes, sheet.edges[column, row, side], 2 * side - 1
+    if not nodes[2] < edge < nodes[-3]:
+        return 0.0
+    cell = cell_of(nodes, edge)
+    node = cell + (edge > 0.5 * (nodes[cell] + nodes[cell + 1])) + 2 * outward
+    payment = sheet.obstacles[column, 0] + sheet.obstacles[column, 1] * math.exp(nodes[node])
+    return float(2.0 * abs(sheet.values[column, node, row] - payment) / (nodes[node] - edge) ** 2)
+
+
 @compiled
 def _edge_table(sheet: Sheet, band: tuple[float, float]) -> Floats:
     """A row for each `Edge` that is inside the box."""
@@ -47,6 +63,7 @@ def _edge_table(sheet: Sheet, band: tuple[float, float]) -> Floats:
                 cell = cell_of(nodes, 0.5 * (low + high))
                 line = sheet.values[c, :, row : row + 1].copy()
                 gamma = abs(convexity(nodes, line, sheet.edges[c, row : row + 1])[cell, 0])
+                gamma = max(gamma, _gamma_beside(sheet, c, row, side))
                 edge = float(c), float(side), low, high, gamma, nodes[cell + 1] - nodes[cell]
                 for k in range(len(edge)):
                     out[count, k] = edge[k]

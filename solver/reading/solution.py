@@ -108,12 +108,13 @@ def _read(
     baseline: tuple[float, float],
     scale: Scale,
 ) -> Floats:
-    """A `Reading` at each spot; and the weight of exercised rows, and the distance to their edge.
+    """A `Reading` at each spot; the weight of exercised rows; and the distance to their edge, in y
+    and in cells.
 
     `variance` is `v0`, and its place in the band.
     """
     (sheet, fields, (points, bars, changes, extrapolation)), (v0, across) = solution, variance
-    y, out = np.log(spots * (scale[0] / scale[1])), np.empty((_ROWS + 2, len(spots)))
+    y, out = np.log(spots * (scale[0] / scale[1])), np.empty((_ROWS + 3, len(spots)))
     found = _sampled(sheet, fields, column, y, np.full(1, v0), baseline, scale)[:, 0]
     low, high = edges_at(sheet.edges[column], mapped_with_slope(sheet.row_clusters, v0)[0])
     nodes, bar = 1.0 + abs(sheet.nodes.sum()) + sheet.row_clusters.sum(), np.empty(bars.shape[1])
@@ -147,6 +148,7 @@ def _read(
             out[row, k] = reading[row]
         out[_ROWS, k] = found[IN_CONTACT, k]
         out[_ROWS + 1, k] = min(abs(y[k] - low), abs(y[k] - high))
+        out[_ROWS + 2, k] = out[_ROWS + 1, k] / (points[cell + 1] - points[cell])
     return out
 
 
@@ -155,14 +157,19 @@ def _take_obstacle(found: Floats, spots: Floats, cash: float, asset: float) -> N
     """Where the value is on its obstacle to within its error, make it exactly that payment.
 
     Gamma steps to 0 at the exercise boundary. Where the price's bar leaves it open which side of
-    that a spot is on, gamma's bar spans the step. Further in, the Greeks are exact.
+    that a spot is on, gamma's bar spans the step. Within a cell of it so do the others', since
+    they may turn within that. Further in, the Greeks are exact.
     """
     price, error, delta, gamma, theta, by_variance = found[:6]
-    bars, contact, distance = found[6:10], found[_ROWS], found[_ROWS + 1]
+    bars, contact, distance, cells = found[6:10], found[_ROWS], found[_ROWS + 1], found[_ROWS + 2]
     for k, spot in enumerate(spots):
         if price[k] - cash - asset * spot > error[k]:
             continue
         bars[1, k] += abs(gamma[k])
+        if cells[k] < 1.0:
+            bars[0, k] = max(bars[0, k], abs(delta[k] - asset))
+            bars[2, k] = max(bars[2, k], abs(theta[k]))
+            bars[3, k] = max(bars[3, k], abs(by_variance[k]))
         if contact[k] > 0.5:
             if 0.5 * abs(gamma[k]) * (spot * distance[k]) ** 2 > error[k]:
                 bars[:, k] = 0.0

@@ -8,7 +8,7 @@ import numpy as np
 
 from solver.adapt.answers import answers
 from solver.adapt.entry import Entry
-from solver.adapt.refine import first_solution, may_refine, refined
+from solver.adapt.refine import first_solution, is_surer, may_refine, refined
 from solver.compiled import Flags, Floats, Indices
 from solver.reading.reading import BARS, Reading
 from solver.valuation.strikes import StrikeColumns, columns_for, split
@@ -106,8 +106,8 @@ class _SharedSolves:
         readings, added = columns.read(entry.solution, goal.problem, options, model.v0, known)
         misses = np.array([Reading(*readings).error / tolerance, goal.greek_misses(readings)])
         misses[np.isnan(misses)] = np.inf
-        now, before = np.maximum(misses, 1.0), np.maximum(self._misses[:, chosen], 1.0)
-        is_better = (now[0] < before[0]) | ((now[0] == before[0]) & (now[1] <= before[1]))
+        now, before = np.maximum(misses[0], 1.0), np.maximum(self._misses[0, chosen], 1.0)
+        is_better = (now < before) | ((now == before) & is_surer(misses, self._misses[:, chosen]))
         better = chosen[is_better]
         sources = [Source(contract, solve=solve)] * len(better)
         self._priced.put(better.tolist(), Priced(readings[:, is_better], sources))

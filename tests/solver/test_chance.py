@@ -550,3 +550,19 @@ def test_gamma_holds_in_a_steep_wing_beside_a_boundary_at_which_it_hardly_jumps(
         for each in (3.90625e-5, 6e-7)
     )
     assert (np.abs(found.gamma - fine.gamma) <= found.gamma_error + fine.gamma_error).all()
+
+
+@pytest.mark.parametrize(("spot", "tolerance"), [(75.897, 2.419e-4), (76.5, 3.4e-3)])
+def test_a_chain_holds_where_its_value_leaves_the_payoff_within_a_cell(spot, tolerance):
+    diffusion = 0.011262, 2.0713, 0.12143, 0.12509, 0.18929
+    model = SVCJ(*diffusion, 1.1535, 0.1, 0.35725, 0.012739, -0.90466)
+    market = Market(spot, Curve([0.053393, 0.083927, 0.11545], [0.1, 0.099015, 0.085931]), 0.077879)
+    strikes = 100 * np.exp((model.theta * 0.1566) ** 0.5 * np.linspace(-2, 2, 15))
+    found, fine = (
+        price_chain(model, market, "put", "american", strikes, 0.1566, tolerance=each)
+        for each in (tolerance, 4e-6)
+    )
+    assert (np.abs(found.price - fine.price) <= found.error_estimate + fine.error_estimate).all()
+    for name in "delta", "gamma", "theta", "vega":
+        bars = found[f"{name}_error"] + fine[f"{name}_error"]
+        assert (np.abs(found[name] - fine[name]) <= bars).all()
