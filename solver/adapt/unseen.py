@@ -14,9 +14,9 @@ from solver.mesh.steps import lost_after_steps, lost_in_exercise
 from solver.mesh.targets import AtTheMoney, at_the_money
 from solver.mesh.variance_nodes import (
     feller_violation,
+    is_carried,
     today_over_typical,
     todays_share,
-    travels_far,
 )
 from solver.models.heston import Model, integrated_variance, jump_law, memory
 from solver.pde.problem import Problem
@@ -90,7 +90,7 @@ def slow_order_factors(problem: Problem) -> Floats:
         apart = problem.band[1] / max(piece.model.sigma for piece in problem.pieces)
         extra *= float(np.interp(apart / problem.deviation, RIDGE_APART, (0.0, 1.0)))
     factors = np.full(len(AXES), 1.0 + extra)
-    if travels_far(problem) and not feller_violation(problem):
+    if is_carried(problem):
         factors[VARIANCE] *= CARRIED_FACTOR
     else:
         factors[VARIANCE] *= np.interp(today_over_typical(problem), HIGH_V0S, (1.0, HIGH_V0_FACTOR))

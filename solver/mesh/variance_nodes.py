@@ -30,6 +30,7 @@ MOST_NARROWING, NEGLIGIBLE = 1e3, 1e-13  # The second is a variance.
 # A low variance today narrows the clusters at a step, to no less than this share.
 LEAST_VOLATILITY_SHARE = 0.14
 FAR, FAR_WITH_A_STEP = 3.0, 2.0  # As ratios of today's variance and the typical one.
+OUTRUNS = 4.0  # As a ratio of how far the variance drifts to its deviation.
 
 
 @memo(8)
@@ -75,6 +76,21 @@ def feller_violation(problem: Problem) -> float:
     return found
 
 
+def is_carried(problem: Problem) -> bool:
+    """Whether the variance drifts far, or much further than it spreads, and stays clear of 0."""
+    at_last, deviation = _at_the_horizon(problem)
+    outruns = abs(at_last - problem.typical_model.v0) > OUTRUNS * deviation
+    return (outruns or travels_far(problem)) and not feller_violation(problem)
+
+
+def _at_the_horizon(problem: Problem) -> tuple[float, float]:
+    """About the variance's mean then, and its deviation."""
+    model, horizon = problem.typical_model, problem.horizon
+    mean = model.v0 + model.kappa * memory(model, horizon) * (model.theta - model.v0)
+    sigma = max(piece.model.sigma for piece in problem.pieces)
+    return mean, sigma * math.sqrt(0.5 * memory(model, 2.0 * horizon) * max(mean, 0.0))
+
+
 def is_hard(problem: Problem) -> bool:
     """Whether the value steps, or the variance travels far or more likely than not reaches 0."""
     return has_step(problem) or travels_far(problem) or feller_violation(problem) > 0.5
@@ -88,12 +104,8 @@ def is_sharp(problem: Problem) -> bool:
 
 def _falls_steadily(problem: Problem) -> bool:
     """Whether the variance is carried down from today's, and never comes near 0."""
-    model, horizon = problem.typical_model, problem.horizon
-    if today_over_typical(problem) < FALLS_FROM:
-        return False
-    at_last = model.v0 + model.kappa * memory(model, horizon) * (model.theta - model.v0)
-    sigma = max(piece.model.sigma for piece in problem.pieces)
-    return sigma**2 * 0.5 * memory(model, 2.0 * horizon) < STEADY_BELOW**2 * at_last
+    at_last, deviation = _at_the_horizon(problem)
+    return today_over_typical(problem) >= FALLS_FROM and deviation < STEADY_BELOW * at_last
 
 
 def _power(problem: Problem) -> float:
