@@ -60,10 +60,19 @@ def outcomes_of(tasks: list[Task], split: Split | None, pricer: Pricer, stop: St
     """
     if len(wholes := [task for task in tasks if isinstance(task, Whole)]) > 1:
         with contextlib.suppress(Exception), working_to(stop):
-            orders = [Order(validated(PriceRequest, document_of(task.text))) for task in wholes]
-            if replies := pricer.price_strip(orders, stop):
+            orders = _alike([document_of(task.text) for task in wholes])
+            if orders and (replies := pricer.price_strip(orders, stop)):
                 return [f'{{"result":{reply}}}' for reply in replies]
     return [outcome_of(task, split, pricer, lambda: stop) for task in tasks]
+
+
+def _alike(documents: list[Any]) -> list[Order] | None:
+    """The orders of some requests; None unless they are the same but for their strikes."""
+    rests = [document | {"option": document["option"] | {"strike": None}} for document in documents]
+    if any(rest != rests[0] for rest in rests):
+        return None
+    first, *others = (validated(PriceRequest, document) for document in documents)
+    return [like := Order(first), *(Order(request, like) for request in others)]
 
 
 def failed(task: Task, error: ProblemError) -> str:

@@ -47,26 +47,31 @@ def is_vanilla(option: Product) -> bool:
     )
 
 
-class Order:
-    """A request for one price."""
+_Setting = tuple[solver.Model, solver.Market, Translator]
 
-    def __init__(self, request: PriceRequest) -> None:
+
+def _setting_of(request: PriceRequest) -> _Setting:
+    """A request's model and market, and the translator that has made just those."""
+    translator = Translator(request.market, tolerance=request.tolerance or DEFAULT_TOLERANCE)
+    with translator.refusing():
+        return translator.model(request.model), translator.market(), translator
+
+
+class Order:
+    """A request for one price. If it is `like` another in all but its strike, they share the rest."""
+
+    def __init__(self, request: PriceRequest, like: "Order | None" = None) -> None:
         self.started = time.perf_counter()
         self.tolerance = request.tolerance
-        self.translator = Translator(request.market, tolerance=self.tolerance or DEFAULT_TOLERANCE)
+        self._setting: _Setting = like._setting if like else _setting_of(request)
+        self.model, self.market, before = self._setting
+        self.translator = before.copy()
         with self.translator.refusing():
-            self.model = self.translator.model(request.model)
-            self.market = self.translator.market()
             if (product := self.translator.product(request)) is None:
                 raise solver.InputError("option", "It is missing.", "Give option or note.")
             self.option = product
             self.method = _method(request.method)
         self.outputs = request.outputs or []
-
-    @property
-    def all_but_option(self) -> tuple[object, ...]:
-        """Everything else that the reply depends on."""
-        return self.model, self.market, self.tolerance, self.method, self.outputs
 
     @property
     def is_simulated(self) -> bool:

@@ -56,9 +56,12 @@ class Pricer:
             return self._reply(order, fetches, deadline, spare)
 
     def price_strip(self, orders: list[Order], deadline: solver.Deadline) -> list[str] | None:
-        """What `price` gives for each, far sooner; or None, if more than their strikes differ."""
+        """What `price` gives for each, far sooner. They must differ only in their strikes.
+
+        It is None if they cannot share their solves.
+        """
         first, options = orders[0], [order.option for order in orders]
-        if first.outputs or any(order.all_but_option != first.all_but_option for order in orders):
+        if first.outputs:
             return None
         with self.solving(first.cost.bytes, deadline) as fetches:
             asked = first.tolerance, first.method, fetches, deadline

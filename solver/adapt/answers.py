@@ -91,13 +91,13 @@ class _Search:
             yield Answer(chosen[is_better], readings[:, is_better], entry, goal)
         if is_last or not (is_open := ~(self._misses[1, places] <= 1.0)).any():
             return
-        layout, axes = Layout(goal).focused(entry.focus), np.full(len(places), NO_RUNG)
+        axes = np.full(len(places), NO_RUNG)
         there = np.maximum(parts[..., cells[is_open]], parts[..., cells[is_open] + 1])
         there[:, 0] /= ROOM * goal.tolerance
-        axes[is_open] = rungs_for(layout, entry, there)
+        axes[is_open] = rungs_for(goal, entry, there)
         for axis in set(axes.tolist()) - {NO_RUNG}:
             after = cache_key("solution", key, axis)
-            make = functools.partial(extended, layout, entry, axis, self._context)
+            make = functools.partial(extended, goal, entry, axis, self._context)
             finer = kept(self._context.cache, after, make)
             yield from self.answers(goal, finer, after, places[axes == axis])
         is_open &= axes == NO_RUNG

@@ -63,11 +63,12 @@ def climbed(goal: Goal, meshes: Sequence[Mesh], context: Context) -> tuple[Solut
     return _with_errors(solutions[-1], points, parts[in_order], changes[in_order])
 
 
-def extended(layout: Layout, start: Entry, axis: int, context: Context) -> Entry:
+def extended(goal: Goal, start: Entry, axis: int, context: Context) -> Entry:
     """The solution on one more rung of `start`'s ladder."""
+    layout = Layout(goal).focused(start.focus)
     mesh = layout.main(resolution := next_rung(layout, start.resolution, axis))
     solution, before = solution_on(layout.problem, mesh, context), start.solution.errors
-    points, part, change = _measured(layout.goal, [start.solution, solution], (axis,), mesh)
+    points, part, change = _measured(goal, [start.solution, solution], (axis,), mesh)
     parts, changes = (
         _moved(each, before.points, points) for each in (start.parts, before.changes.swapaxes(0, 1))
     )

@@ -12,10 +12,11 @@ from solver.adapt.entry import Effort, Entry
 from solver.adapt.ladder import RUNG_AXES, checked_solve
 from solver.compiled import Flags, Floats, Indices
 from solver.limits import FACTOR_BYTES
+from solver.memos import memo
 from solver.mesh.box import BOX_GAIN
 from solver.mesh.focus import boundaries_of, find_focus
 from solver.mesh.goal import Goal
-from solver.mesh.layout import AXES, SPOT, TIME, Layout, Resolution
+from solver.mesh.layout import AXES, SPOT, TIME, Focus, Layout, Resolution
 from solver.mesh.resolution import (
     ORDERS,
     affordable,
@@ -74,20 +75,30 @@ def is_surer(later: Floats, earlier: Floats) -> Flags:
     return np.asarray(~(later[1] > earlier[1]) | (MUCH_FINER * later[0] < earlier[0]))
 
 
-def rungs_for(layout: Layout, start: Entry, misses: Floats) -> Indices:
+@memo(64)  # A look-up asks again at each rung that it passes through.
+def _next_costs(goal: Goal, focus: Focus, resolution: Resolution) -> Floats:
+    """(axes, 1): the work of the next rung along each. It is infinite past the limit on memory."""
+    layout = Layout(goal).focused(focus)
+    meshes = (layout.main(next_rung(layout, resolution, axis)) for axis in AXES)
+    return np.array(
+        [
+            [work_of(goal.problem, mesh) if mesh.space.factor_bytes <= FACTOR_BYTES else math.inf]
+            for mesh in meshes
+        ]
+    )
+
+
+def rungs_for(goal: Goal, start: Entry, misses: Floats) -> Indices:
     """For each option, the axis along which to extend a ladder, or `NO_RUNG` if a few won't do.
 
     `misses` is (axes, 2, options): the parts of the price's bar and the Greeks', over their
     targets. Options that need the same rungs take them in the same order, and so share them.
     """
-    problem, left, options = layout.problem, misses.copy(), np.arange(misses.shape[2])
-    for_greeks = _little_work(problem) if layout.focus.spot else GREEK_WORK
+    problem, left, options = goal.problem, misses.copy(), np.arange(misses.shape[2])
+    for_greeks = _little_work(problem) if start.focus.spot else GREEK_WORK
     limits = np.where(misses[:, 0].sum(axis=0) > 1.0, math.inf, for_greeks)
     limits = np.minimum(limits, ROUND_WORK * (budget_of(problem) - start.effort.work))
-    meshes = (layout.main(next_rung(layout, start.resolution, axis)) for axis in AXES)
-    is_affordable = np.array(
-        [(work_of(problem, m) <= limits) & (m.space.factor_bytes <= FACTOR_BYTES) for m in meshes]
-    )
+    is_affordable = _next_costs(goal, start.focus, start.resolution) <= limits
     is_needed = np.zeros_like(is_affordable)
     for _ in range(PLANNED_RUNGS - max(start.effort.added_rungs - 1, 0)):
         totals = left.sum(axis=0)

@@ -99,6 +99,12 @@ class Translator:
         translator._dating.timeline = market.timeline
         return translator
 
+    def copy(self) -> Self:
+        """One that goes on from what this has made and noted so far."""
+        other = object.__new__(type(self))
+        vars(other).update(vars(self), _names=self._names.copy(), _remarks=self._remarks.copy())
+        return other
+
     def for_item(self) -> Self:
         """A translator for one option of many, whose warnings leave out the market's."""
         item = object.__new__(type(self))

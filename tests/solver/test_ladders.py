@@ -11,7 +11,7 @@ from solver.adapt import trials
 from solver.adapt.ladder import extended
 from solver.adapt.refine import first_solution
 from solver.contracts.groups import group_of
-from solver.mesh.layout import AXES, Layout
+from solver.mesh.layout import AXES
 from solver.protocols import NoDeadline
 from solver.reading.solution import read_one
 from solver.valuation.groups import valuation_of
@@ -35,7 +35,7 @@ def test_a_rung_is_one_solve_that_cuts_its_own_part_and_keeps_the_bar_true(axis,
     valuation = valuation_of(MODEL, group, 1e-4, None, NoDeadline())
     goal, context = valuation.goal, valuation.context
     first = first_solution(goal, context)
-    finer = extended(Layout(goal), first, axis, context)
+    finer = extended(goal, first, axis, context)
     assert len(solves) == 5
     assert (np.greater(finer.grid, first.grid) == np.equal(AXES, axis)).all()
     before, after = (
