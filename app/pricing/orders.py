@@ -58,7 +58,7 @@ def _setting_of(request: PriceRequest) -> _Setting:
 
 
 class Order:
-    """A request for one price. If it is `like` another in all but its strike, they share the rest."""
+    """A request for one price. One that it is `like` differs from it only in its strike."""
 
     def __init__(self, request: PriceRequest, like: "Order | None" = None) -> None:
         self.started = time.perf_counter()

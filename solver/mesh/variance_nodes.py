@@ -24,8 +24,9 @@ SMOOTH_POWER, SHARP_POWER = 0.3, 1.0  # For a smooth value; for one with a bound
 FELLER_POWER, SAVED_AWAY, NO_SIDE = 1.6, 0.65, 0.5
 FELLER_LIMIT = 1.3  # Above this ratio 2κθ/σ², the variance is too seldom near 0 to matter.
 # Nodes that crowd ever more at 0 make a finer mesh little finer at a high `v0`. So they do
-# not if the variance falls by the first ratio, and its deviation stays under the second share.
-FALLS_FROM, STEADY_BELOW = 1.15, 0.35
+# not if its deviation stays under the first share, and it falls by the next ratio or is carried up
+# from over the last.
+STEADY_BELOW, FALLS_FROM, RISES_FROM = 0.35, 1.15, 0.2
 MOST_NARROWING, NEGLIGIBLE = 1e3, 1e-13  # The second is a variance.
 # A low variance today narrows the clusters at a step, to no less than this share.
 LEAST_VOLATILITY_SHARE = 0.14
@@ -102,14 +103,15 @@ def is_sharp(problem: Problem) -> bool:
     return is_dated or bool(problem.obstacle_rates.side) or has_step(problem)
 
 
-def _falls_steadily(problem: Problem) -> bool:
-    """Whether the variance is carried down from today's, and never comes near 0."""
-    at_last, deviation = _at_the_horizon(problem)
-    return today_over_typical(problem) >= FALLS_FROM and deviation < STEADY_BELOW * at_last
+def _keeps_clear_of_0(problem: Problem) -> bool:
+    """Whether the variance drifts from today's, and is never near 0 on the way."""
+    (at_last, deviation), ratio = _at_the_horizon(problem), today_over_typical(problem)
+    drifts = ratio >= FALLS_FROM or (ratio > RISES_FROM and is_carried(problem))
+    return drifts and deviation < STEADY_BELOW * at_last
 
 
 def _power(problem: Problem) -> float:
-    if not is_sharp(problem) or _falls_steadily(problem):
+    if not is_sharp(problem) or _keeps_clear_of_0(problem):
         return SMOOTH_POWER
     sides = {problem.obstacle_rates.side, *(w.side for c in problem.columns for w in c.walls)} - {0}
     rhos = {piece.model.rho for piece in problem.pieces}

@@ -566,3 +566,12 @@ def test_a_chain_holds_where_its_value_leaves_the_payoff_within_a_cell(spot, tol
     for name in "delta", "gamma", "theta", "vega":
         bars = found[f"{name}_error"] + fine[f"{name}_error"]
         assert (np.abs(found[name] - fine[name]) <= bars).all()
+
+
+def test_gamma_holds_on_a_barrier_where_it_is_read_from_one_side():
+    model = Heston(0.10015, 3.0163, 0.047486, 0.44192, 0.38143)
+    market = Market(60.107, 0.1, dividends=[Dividend(k / 4, 0.64659) for k in range(1, 11)])
+    put = Option("put", "european", 100, 2.53, barrier=Barrier("out", upper=60.137, rebate=2.2075))
+    found, fine = (price(model, market, put, tolerance=each) for each in (1e-2, 1e-4))
+    bars = found.greek_errors.gamma + fine.greek_errors.gamma
+    assert abs(found.greeks.gamma - fine.greeks.gamma) <= bars
