@@ -23,7 +23,6 @@ from solver.pde.problem import Problem
 from solver.reading.reading import BY_VARIANCE, QUANTITIES, THETA
 from solver.reading.sheet import Sheet
 from solver.stepping.mesh import Mesh
-from solver.stepping.schedule import changes_model
 
 # The exercise boundary lies between two nodes, which leaves an irregular error beside it. In each
 # quantity it is this share of the jump in gamma times the square of the spacing. Further off it
@@ -41,12 +40,9 @@ RIDGE_APART = 0.06, 0.2
 # the variance come to count this many times.
 HIGH_V0S, HIGH_V0_FACTOR = (1.3, 2.2), 1.5
 CARRIED_FACTOR = 3.0  # And this many times where a drift carries it far.
-# On up to so many intervals, the mean variance is off by this share of it, times the fourth power of
-# the rows' mapped spacing.
-CANCEL_UP_TO, VARIANCE_BIAS = 25, 0.12
-# Half of that counts where kappa times the maturity is the first figure, and at least the second.
-# Under periods the third does, since the rows suit the worst one alone.
-MANY_REVERSIONS, LEAST_WEIGHT, UNDER_PERIODS = 10.0, 0.3, 1.6
+# On up to so many intervals, the mean variance is off by this share of it, times the fourth power
+# of the rows' mapped spacing.
+CANCEL_UP_TO, VARIANCE_BIAS = 25, 0.16
 BENDING_SHARE = 0.7  # Of a price's bar: what is taken to change over a deviation.
 HIGH_V0_BEND = 0.4  # Of a high `v0`: the move in it over which an error in the price changes.
 
@@ -70,17 +66,12 @@ def least_change_per_vega(problem: Problem, mesh: Mesh) -> float:
     """The least that a price's change along the variance counts for, over its slope in `v0`.
 
     Rows that crowd ever more at 0 gain little elsewhere, where they bias the mean variance. That
-    error and the one at 0 have opposite signs, and their changes can cancel. If the variance
-    reverts many times, they do so at every spot and `v0` at once.
+    error and the one at 0 have opposite signs, and on few rows their changes can cancel at every
+    spot at once.
     """
-    model, horizon = problem.typical_model, problem.horizon
-    if mesh.space.variance.last > CANCEL_UP_TO:
-        return 0.0
-    reversions = model.kappa * horizon
-    weight = reversions**2 / (reversions**2 + MANY_REVERSIONS**2)
-    weight = UNDER_PERIODS if changes_model(problem) else max(weight, LEAST_WEIGHT)
-    bias = weight * feller_violation(problem) * VARIANCE_BIAS * mesh.space.variance.step**4
-    return bias * integrated_variance(model, horizon) / memory(model, horizon)
+    model, horizon, rows = problem.typical_model, problem.horizon, mesh.space.variance
+    bias = VARIANCE_BIAS * feller_violation(problem) * rows.step**4 * (rows.last <= CANCEL_UP_TO)
+    return bias and bias * integrated_variance(model, horizon) / memory(model, horizon)
 
 
 def slow_order_factors(problem: Problem) -> Floats:
