@@ -50,4 +50,4 @@ def test_only_a_process_that_compiles_says_so_and_only_once(tmp_path):
 
 def test_the_warm_up_reaches_every_kernel_that_the_solver_calls():
     done = run(UNREACHED)
-    assert done.stdout == "['solve']\n", done.stderr  # The march solves in place.
+    assert done.stdout == "[]\n", done.stderr

@@ -151,7 +151,11 @@ def test_the_curve_is_convex_and_smooth_and_meets_the_payoff(model, kind, sign):
     assert np.all(gammas[~exercised] >= 0)
     assert np.diff(deltas).min() > -2e-4
     # One hump, and perhaps a rise at the boundary: any ringing would add to the total variation.
-    held = gammas[~exercised]
+    # At the spots that may be on either side of it, gamma's bar spans the step.
+    is_open = ~exercised & (payoffs > 0) & (prices - payoffs < [r.error_estimate for r in results])
+    assert all(results[k].greek_errors.gamma >= gammas[k] for k in np.flatnonzero(is_open))
+    assert is_open.sum() <= 2
+    held = gammas[~exercised & ~is_open]
     assert (
         np.abs(np.diff(held)).sum()
         < 1.05 * (2 * held.max() - held[0] - held[-1]) + 0.1 * held.max()
