@@ -9,9 +9,11 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from app.schemas.price import EXAMPLE
-from benchmarks.cases import Json, changed
+from benchmarks.cases import Json, changed, request_of
+from benchmarks.draws import draw_case
 from benchmarks.processes import Client, Server
 from benchmarks.report import Report
+from benchmarks.requests import REPORTING
 from benchmarks.timing import cold, posted, seconds_of, unseen
 
 
@@ -45,13 +47,21 @@ def look_ups(report: Report) -> None:
 
 
 def threads(report: Report, solves: int = 80) -> None:
-    """Batches of cold Bates puts, with `/health` asked every 50 ms. Two processes share no GIL."""
+    """Cold prices a second: of a quick Bates put, and of drawn Americans."""
+    drawn = [request_of(draw_case(REPORTING + k, "american")) for k in range(solves // 2)]
+    for name, requests in ("The manual's Bates put", [EXAMPLE] * solves), ("Drawn", drawn):
+        report.say(name)
+        _side_by_side(report, requests)
+
+
+def _side_by_side(report: Report, requests: list[Json]) -> None:
+    """In batches, with `/health` asked every 50 ms. Two processes share no GIL."""
 
     def book() -> Json:
-        return {"requests": [unseen(EXAMPLE) for _ in range(solves)]}
+        return {"requests": list(map(unseen, requests))}
 
     def rate(server: Server) -> float:
-        return solves / posted(Client(server.port), "/price/batch", book, 1)[0]
+        return len(requests) / posted(Client(server.port), "/price/batch", book, 1)[0]
 
     with (
         Server(threads=1) as one,
@@ -62,7 +72,7 @@ def threads(report: Report, solves: int = 80) -> None:
         setups = {"one thread": [one], "two threads": [two], "two processes": [one, other]}
         rates: dict[str, list[float]] = {name: [] for name in setups}
         waits: dict[str, list[float]] = {name: [] for name in setups}
-        for name, servers in 7 * list(setups.items()):  # In turns, since a machine's speed drifts.
+        for name, servers in 5 * list(setups.items()):  # In turns, since a machine's speed drifts.
             done = threading.Event()
             probes = pool.submit(probe_health, servers[0].port, done)
             rates[name].append(sum(pool.map(rate, servers)))

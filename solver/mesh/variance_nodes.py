@@ -10,7 +10,7 @@ import math
 from solver.lrpi.axis import Cluster
 from solver.memos import memo
 from solver.mesh.goal import Goal
-from solver.models.heston import integrated_variance, memory
+from solver.models.heston import integrated_variance, jump_law, memory
 from solver.models.tails import variance_reach
 from solver.pde.conditions import Floor
 from solver.pde.problem import Problem
@@ -80,7 +80,9 @@ def feller_violation(problem: Problem) -> float:
 def is_carried(problem: Problem) -> bool:
     """Whether the variance drifts far, or much further than it spreads, and stays clear of 0."""
     at_last, deviation = _at_the_horizon(problem)
-    outruns = abs(at_last - problem.typical_model.v0) > OUTRUNS * deviation
+    model, law = problem.typical_model, jump_law(problem.typical_model)
+    after_a_jump = law.variance_mean * model.kappa * memory(model, problem.horizon) if law else 0.0
+    outruns = max(abs(at_last - model.v0), after_a_jump) > OUTRUNS * deviation
     return (outruns or travels_far(problem)) and not feller_violation(problem)
 
 

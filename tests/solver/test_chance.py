@@ -575,3 +575,16 @@ def test_gamma_holds_on_a_barrier_where_it_is_read_from_one_side():
     found, fine = (price(model, market, put, tolerance=each) for each in (1e-2, 1e-4))
     bars = found.greek_errors.gamma + fine.greek_errors.gamma
     assert abs(found.greeks.gamma - fine.greeks.gamma) <= bars
+
+
+def test_vega_holds_where_the_variance_only_jumps_and_drifts_back():
+    period = {"time": 0.59948, "kappa": 1.2617, "rho": -0.53762, "jump_intensity": 2.2551}
+    period |= {"jump_mean": 0.063038, "jump_std": 0.032117, "jump_correlation": -1.0}
+    diffusion = 0.076289, 4.9226, 0.12222, 0.069546, 0.073967
+    model = SVCJ(*diffusion, 0.05, -0.58965, 0.059894, 0.19886, -0.805, periods=[period])
+    yields = Curve([0.24155, 0.4635, 0.68621], [-0.022308, -0.03078, -0.033772])
+    put = Option("put", "bermudan", 100, 0.68589, exercise_times=0.062354 * np.arange(1, 11))
+    terms = model, Market(108.02, 0.053616, yields), put
+    found, fine = (price(*terms, tolerance=each) for each in (3.5274e-3, 2e-5))
+    bars = found.greek_errors.vega + fine.greek_errors.vega
+    assert abs(found.greeks.vega - fine.greeks.vega) <= bars
