@@ -4,6 +4,7 @@ A jump smooths over its own width, so the result is computed at a few of the spo
 interpolated to the rest. A move in variance adds a short sum of products, on those few nodes.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,9 @@ FEWEST_TARGETS = 12
 TARGET_SPACING = 0.3  # In the density's scale. Interpolation between targets is of sixth order.
 SPOT_PIECE, VARIANCE_PIECE = 0.8, 0.7  # Of quadrature, in the density's scale; also of sixth order.
 LAGUERRE_TERMS = 3.2
+# The series is slower if the spot's move with the variance crosses a whole bend in the value. That
+# is about this wide, besides what the spot's own move smooths. Its terms then grow with the rows.
+CROSSED_BEND = 0.2
 GAP_GROWTH = 1.3  # From one gap to the next, between targets beyond the nodes.
 
 
@@ -113,9 +117,11 @@ def jump_operator(
         within_cells, decays = tail_integrals(spot.nodes, *own)
         return NO_JUMPS._replace(gather=within_cells, decays=decays)
     targets, piece, gather, scatter = recent.call(own_jump, law, spot, has_walls)
-    terms = round(LAGUERRE_TERMS * (variance.size / 10) ** 0.6)
     if not law.variance_mean:
         return JumpOperator(gather, NO_ROWS, NO_RECURSION, _NO_PRODUCT, scatter, _NO_DECAYS)
+    crossed = law.coupled_shifts(1)[0].scale / math.hypot(2.0 * own.scale, CROSSED_BEND)
+    fineness = variance.size / 10
+    terms = round(LAGUERRE_TERMS * (fineness**0.6 + fineness * min(0.25 * crossed**2, 1.0)))
     couple = recent.call(_couple, law, tuple(targets.tolist()), piece, terms)
     return JumpOperator(
         gather, *couple, recent.call(_lift, law, variance, terms), scatter, _NO_DECAYS
