@@ -31,7 +31,7 @@ MOST_NARROWING, NEGLIGIBLE = 1e3, 1e-13  # The second is a variance.
 # A low variance today narrows the clusters at a step, to no less than this share.
 LEAST_VOLATILITY_SHARE = 0.14
 FAR, FAR_WITH_A_STEP = 3.0, 2.0  # As ratios of today's variance and the typical one.
-OUTRUNS = 4.0  # As a ratio of how far the variance drifts to its deviation.
+OUTRUNS = 2.5  # As a ratio of how far the variance drifts to its deviation.
 
 
 @memo(8)

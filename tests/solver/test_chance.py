@@ -588,3 +588,11 @@ def test_vega_holds_where_the_variance_only_jumps_and_drifts_back():
     found, fine = (price(*terms, tolerance=each) for each in (3.5274e-3, 2e-5))
     bars = found.greek_errors.vega + fine.greek_errors.vega
     assert abs(found.greeks.vega - fine.greeks.vega) <= bars
+
+
+def test_vega_holds_where_the_variance_rises_a_little_faster_than_it_spreads():
+    model = Kou(0.089523, 3.7896, 0.25772, 0.32558, -0.4713, 0.4252, 0.082026, 0.23817, 0.10184)
+    terms = model, Market(56.766, 0.035332, -0.026895), Option("put", "american", 100, 6.113)
+    found, fine = (price(*terms, tolerance=each) for each in (1.9055e-3, 3e-5))
+    bars = found.greek_errors.vega + fine.greek_errors.vega
+    assert abs(found.greeks.vega - fine.greeks.vega) <= bars
