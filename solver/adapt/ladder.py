@@ -27,7 +27,7 @@ from solver.mesh.layout import AXES, SPOT, TIME, VARIANCE, Axes, Layout, Resolut
 from solver.mesh.resolution import next_rung
 from solver.mesh.work import work_of
 from solver.pde.problem import Problem
-from solver.reading.reading import BY_VARIANCE, DELTA, GAMMA, PRICE
+from solver.reading.reading import BY_VARIANCE, DELTA, GAMMA, PRICE, THETA
 from solver.reading.solution import IN_CONTACT, Errors, Solution, sampled
 from solver.stepping.mesh import Mesh
 from solver.stepping.operators import Context
@@ -166,6 +166,9 @@ def seen_parts(
         parts[:, :, GAMMA] *= np.where(is_on_wall[:, 0], ON_A_WALL, 1.0)
     per_price = bars_per_price(problem.typical_model, problem.horizon, problem.band[1])
     parts[:, :, 1:] += per_price[1:, None] * parts[:, :, :1]
+    if TIME in axes:  # An error in time grows over the life.
+        in_time = parts[axes.index(TIME)]
+        in_time[:, THETA] += in_time[:, PRICE] / problem.horizon
     return parts
 
 

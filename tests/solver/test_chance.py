@@ -596,3 +596,14 @@ def test_vega_holds_where_the_variance_rises_a_little_faster_than_it_spreads():
     found, fine = (price(*terms, tolerance=each) for each in (1.9055e-3, 3e-5))
     bars = found.greek_errors.vega + fine.greek_errors.vega
     assert abs(found.greeks.vega - fine.greeks.vega) <= bars
+
+
+def test_theta_holds_on_steps_that_are_longer_than_the_variance_takes_to_revert():
+    model, market = (
+        Heston(0.18344, 10, 0.22537, 0.51011, 0.3219),
+        Market(109.48, 0.023911, -0.032491),
+    )
+    put = Option("put", "european", 100, 2.5529, barrier=Barrier("out", upper=148.97, rebate=3))
+    found, fine = (price(model, market, put, tolerance=each) for each in (3.1265e-4, 1e-5))
+    bars = found.greek_errors.theta + fine.greek_errors.theta
+    assert abs(found.greeks.theta - fine.greeks.theta) <= bars
