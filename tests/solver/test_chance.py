@@ -607,3 +607,15 @@ def test_theta_holds_on_steps_that_are_longer_than_the_variance_takes_to_revert(
     found, fine = (price(model, market, put, tolerance=each) for each in (3.1265e-4, 1e-5))
     bars = found.greek_errors.theta + fine.greek_errors.theta
     assert abs(found.greeks.theta - fine.greeks.theta) <= bars
+
+
+def test_a_bermudans_greeks_hold_where_one_periods_jumps_leave_ripples():
+    jumps = (5.009, 4.2593, -0.5352), (6.2562, 0.069425, -0.15995), (6.7965, 0.10892, -0.32165)
+    periods = [{"time": t, "jump_intensity": rate, "jump_mean": mean} for t, rate, mean in jumps]
+    diffusion = 0.0081175, 0.69748, 0.20527, 1.3425, -0.81984
+    model = Bates(*diffusion, 3.3705, -0.36408, 0.040572, periods=periods)
+    call = Option("call", "bermudan", 100, 6.2655, exercise_times=[2.0885, 4.177])
+    terms = model, Market(197.9, -0.03499, 0.086244), call
+    found, fine = (price(*terms, tolerance=each) for each in (2.8014e-3, 2e-4))
+    bars = np.add(found.greek_errors, fine.greek_errors)
+    assert (np.abs(np.subtract(found.greeks, fine.greeks)) <= bars).all()
