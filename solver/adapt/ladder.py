@@ -39,6 +39,8 @@ EXTRAPOLATION = np.array([0.15, 0.16, 0.25])
 REACH = 3.0  # In deviations from the window. A change that is further away does not count.
 FAR_JUMPS = 1.3  # Jumps that widen the deviation by this factor bring errors from that far as well.
 CLEAR = 3  # An exercised point has no error if every solve agrees on that for this many around.
+# Under those, exercise can leave a bend in cells of these deviations, too wide for the usual order.
+WIDE_CELLS, IN_WIDE_CELLS = (0.4, 1.0), 2.5
 ON_A_WALL = 2.5  # Times as much error in gamma, which is read there from one side alone.
 BROKEN = 1e3  # The change of a solve that is not finite.
 
@@ -161,6 +163,9 @@ def seen_parts(
     parts = parts_of(points, sizes, problem.deviation, growth, axes)
     if problem.total_deviation > FAR_JUMPS * problem.deviation:
         parts = np.maximum(parts, parts_of(points, sizes, problem.total_deviation, growth, axes))
+        if SPOT in axes and problem.obstacle_rates.side:
+            cells = np.gradient(points) / problem.deviation
+            parts[axes.index(SPOT)] *= np.interp(cells, WIDE_CELLS, (1.0, IN_WIDE_CELLS))
     if problem.has_walls:
         is_on_wall = np.minimum(np.abs(points - lows), np.abs(points - highs)) < 1e-9
         parts[:, :, GAMMA] *= np.where(is_on_wall[:, 0], ON_A_WALL, 1.0)

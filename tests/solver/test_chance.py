@@ -619,3 +619,13 @@ def test_a_bermudans_greeks_hold_where_one_periods_jumps_leave_ripples():
     found, fine = (price(*terms, tolerance=each) for each in (2.8014e-3, 2e-4))
     bars = np.add(found.greek_errors, fine.greek_errors)
     assert (np.abs(np.subtract(found.greeks, fine.greeks)) <= bars).all()
+
+
+def test_a_deep_puts_greeks_hold_where_exercise_leaves_a_bend_within_a_wide_cell():
+    diffusion = 0.010087, 0.25492, 0.39296, 1.0045, -0.14388
+    model = Kou(*diffusion, 1.7494, 0.53785, 0.27422, 0.19895)
+    market = Market(62.434, 0.058823, dividends=[Dividend(0.101, fraction=0.00828)])
+    put = Option("put", "american", 100, 0.119, earliest_exercise_time=0.0303)
+    found, fine = (price(model, market, put, tolerance=each) for each in (3.36e-5, 1e-6))
+    bars = np.add(found.greek_errors, fine.greek_errors)
+    assert (np.abs(np.subtract(found.greeks, fine.greeks)) <= bars).all()
