@@ -41,8 +41,8 @@ RIDGE_APART = 0.06, 0.2
 HIGH_V0S, HIGH_V0_FACTOR = (1.3, 2.2), 1.5
 CARRIED_FACTOR = 3.0  # And this many times where a drift carries it far.
 # On up to so many intervals, the mean variance is off by this share of it, times the fourth power
-# of the rows' mapped spacing.
-CANCEL_UP_TO, VARIANCE_BIAS = 25, 0.16
+# of the rows' mapped spacing, as far as the Feller condition fails; and at least by the last share.
+CANCEL_UP_TO, VARIANCE_BIAS, LEAST_BIAS = 25, 0.16, 0.003
 BENDING_SHARE = 0.7  # Of a price's bar: what is taken to change over a deviation.
 HIGH_V0_BEND = 0.4  # Of a high `v0`: the move in it over which an error in the price changes.
 
@@ -70,7 +70,11 @@ def least_change_per_vega(problem: Problem, mesh: Mesh) -> float:
     spot at once.
     """
     model, horizon, rows = problem.typical_model, problem.horizon, mesh.space.variance
-    bias = VARIANCE_BIAS * feller_violation(problem) * rows.step**4 * (rows.last <= CANCEL_UP_TO)
+    bias = (
+        max(VARIANCE_BIAS * feller_violation(problem), LEAST_BIAS)
+        * rows.step**4
+        * (rows.last <= CANCEL_UP_TO)
+    )
     return bias and bias * integrated_variance(model, horizon) / memory(model, horizon)
 
 
