@@ -72,7 +72,8 @@ def _alike(documents: list[Any]) -> list[Order] | None:
     if any(rest != rests[0] for rest in rests):
         return None
     first, *others = (validated(PriceRequest, document) for document in documents)
-    return [like := Order(first), *(Order(request, like) for request in others)]
+    like = Order(first)
+    return [like, *(Order(request, like) for request in others)]
 
 
 def failed(task: Task, error: ProblemError) -> str:
