@@ -38,9 +38,9 @@ RUNG_AXES = TIME, SPOT, VARIANCE  # That which each rung refines.
 EXTRAPOLATION = np.array([0.15, 0.16, 0.25])
 REACH = 3.0  # In deviations from the window. A change that is further away does not count.
 FAR_JUMPS = 1.3  # Jumps that widen the deviation by this factor bring errors from that far as well.
-CLEAR = 3  # An exercised point has no error if every solve agrees on that for this many around.
 # Under those, exercise can leave a bend in cells of these deviations, too wide for the usual order.
 WIDE_CELLS, IN_WIDE_CELLS = (0.4, 1.0), 2.5
+CLEAR = 3  # An exercised point has no error if every solve agrees on that for this many around.
 ON_A_WALL = 2.5  # Times as much error in gamma, which is read there from one side alone.
 BROKEN = 1e3  # The change of a solve that is not finite.
 
