@@ -29,8 +29,9 @@ from solver.mesh.fixed import fixed_mesh
 from solver.mesh.goal import Goal
 from solver.mesh.layout import Layout
 from solver.stepping import patterns
-from solver.stepping.march import Batch, Run, march
-from solver.stepping.operators import Context, Operators, StepMatrix
+from solver.stepping.factors import Precisions, StepMatrix
+from solver.stepping.march import Groups, Runs, march
+from solver.stepping.operators import Context, Operators
 from solver.stepping.schemes import SchemeName
 from solver.stepping.state import NO_OBSTACLE, Rules, begin_segment, new_state
 from solver.stepping.walls import pins_of
@@ -88,16 +89,15 @@ def spectral_radius(cases: list[Json], kernel: KernelName, grid: Grid) -> float:
     pins, size = pins_of(problem.columns, space.spot, 0.0), math.prod(shape)
     no_line, no_nodes = np.zeros((1, 2)), np.zeros((1, 2), np.int64)
     rules = Rules(no_line, np.array([[NO_OBSTACLE, 0.0]]), no_line, no_nodes, pins)
-    uses = [StepMatrix(gamma, (-1, space.spot.size))]
-    operators = Operators(problem.periods[0], space, uses, DOUBLE, Context())
-    factors, units, columns = operators.next_factors().factors, np.ones((1, 3)), []
-    batch, weights = Batch(np.zeros(1, np.int64), 1, factors, factors), patterns.euler(1).weights
+    uses, euler = [[StepMatrix(gamma, -1, space.spot.size)]], patterns.euler(1)
+    operators = Operators(problem.periods[0], space, uses, Precisions(), Context())
+    factors, units, columns = operators.factors, np.ones((2, 3)), []
+    runs = Runs(np.array([gamma]), euler.stops, np.array([1]), np.array(factors.next_slots(1)))
+    parts = operators.matrices, factors.slots, Groups(np.array([0]), np.array([1])), runs
     state, scratch = new_state(shape, np.ones(space.spot.size), DOUBLE)
     for unit in np.eye(size):
         begin_segment(state, rules, unit.reshape(shape), units[0], False)
-        march(
-            operators.matrices, batch, Run(gamma, 0, 1), state, scratch, rules, weights, units, 0, 1
-        )
+        march(*parts, state, scratch, rules, euler.weights, units, 0, 1)
         columns.append(state.values[0, :size].copy())
     largest = float(np.abs(np.linalg.eigvals(np.array(columns))).max())
     return largest * math.exp(-problem.scale.interest[0] / grid.time_steps)

@@ -11,6 +11,7 @@ from benchmarks.report import Report
 from benchmarks.timing import seconds_of
 from solver import Grid, Method
 from solver.compiled import SINGLE, Reals, compiled_in_place
+from solver.linalg.band import factors_in
 from solver.linalg.registers import TILE, add_multiples, empty_block, store_block
 from solver.linalg.simd import LANES, aligned_empty, like, load, store
 from solver.lrpi.jumps import jump_operator
@@ -20,6 +21,7 @@ from solver.mesh.fixed import fixed_mesh
 from solver.mesh.layout import Layout
 from solver.models.heston import jump_law
 from solver.pde.problem import Problem
+from solver.stepping.factors import Precisions
 from solver.stepping.mesh import Mesh
 from solver.stepping.operators import Context, Operators
 from solver.stepping.plan import legs_of
@@ -85,9 +87,11 @@ def _step_seconds(setup: tuple[str, int, int, int], rounding: float) -> float:
 
 def _needs(problem: Problem, mesh: Mesh) -> tuple[int, int]:
     """The entries of the largest step's factors, and all the multiply-adds of one column."""
-    (spot, variance, _), uses = mesh.space, legs_of(problem, mesh, 1)[0].uses[-1:]
-    operators = Operators(problem.periods[0], mesh.space, uses, SINGLE, Context(), SINGLE)
-    factors = operators.next_factors().factors
+    (spot, variance, _), uses = mesh.space, legs_of(problem, mesh, 1, Recent())[0].uses
+    precisions = Precisions(SINGLE, SINGLE)
+    held = Operators(problem.periods[0], mesh.space, uses, precisions, Context()).factors
+    slot = held.stiffest()
+    factors = factors_in(held.slots, slot)
     entries = factors.lower.size + factors.upper.size
     products = entries + ENTRIES * spot.size * variance.size
     if law := jump_law(problem.typical_model):

@@ -16,6 +16,7 @@ _KERNEL_PARTS = (
     "solver.compiled",
     "solver.linalg.",
     "solver.lrpi.",
+    "solver.reading.reading",
     "solver.stepping.patterns",
 )
 _IMPORT = re.compile(rb"^from (solver[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)

@@ -19,7 +19,7 @@ from solver.adapt.refine import NO_RUNG, first_solution, is_surer, may_refine, r
 from solver.compiled import Floats, Indices
 from solver.mesh.fixed import fixed_mesh
 from solver.mesh.goal import Goal
-from solver.mesh.layout import Axes, Layout
+from solver.mesh.layout import Axes, layout_of
 from solver.protocols import cache_key
 from solver.reading.reading import Reading
 from solver.reading.solution import KnownValues, read
@@ -40,7 +40,7 @@ class Answer(NamedTuple):
 
 def mesh_of(goal: Goal, entry: Entry, fine: Axes) -> Mesh:
     """A fixed grid's mesh, or else the one that is like an entry's main mesh along `fine`."""
-    layout = Layout(goal).focused(entry.focus)
+    layout = layout_of(goal, entry.focus)
     return fixed_mesh(layout) if goal.scheme.grid else layout.mesh(entry.resolution, fine)
 
 

@@ -49,9 +49,12 @@ class MissedDetail(NamedTuple):
         return PRICE_PER_WIDTH * felt * (1.0 + step / deviation)
 
 
+_NONE = MissedDetail(*np.zeros((len(MissedDetail._fields), 0)))
+
+
 def missed_detail(pieces: Sequence[Piece], spot: Axis) -> MissedDetail:
     """How each slice differs from what its values at the nodes make of it."""
-    found, nodes = [np.zeros((len(MissedDetail._fields), 0))], spot.nodes
+    found, nodes = [], spot.nodes
     for start, end, model in pieces:
         for leverage in (each for each in slices_of(model) if not each.is_flat):
             knots = np.log(leverage.spots)
@@ -63,4 +66,4 @@ def missed_detail(pieces: Sequence[Piece], spot: Axis) -> MissedDetail:
             shares = np.expm1(2.0 * np.where(is_in_box, seen - logs[: len(y)], 0.0))
             widths = shares * gaps.repeat(len(WITHIN_AN_INTERVAL)) / len(WITHIN_AN_INTERVAL)
             found.append(np.array([y, widths, np.full(len(y), start), np.full(len(y), end)]))
-    return MissedDetail(*np.concatenate(found, axis=1))
+    return MissedDetail(*np.concatenate(found, axis=1)) if found else _NONE

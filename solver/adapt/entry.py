@@ -56,11 +56,11 @@ class Entry(NamedTuple):
 
 def packed(entry: Entry) -> Arrays:
     """The entry as arrays of up to three dimensions."""
-    (sheet, fields, (points, bars, changes, extrapolation)), parts, resolution, focus, *_ = entry
+    (sheet, (points, bars, changes, extrapolation)), parts, resolution, focus, *_ = entry
     *sizes, box, time_factor = resolution
     return (
         *sheet,
-        *(each.reshape(-1, *each.shape[2:]) for each in (fields, changes, parts)),
+        *(each.reshape(-1, *each.shape[2:]) for each in (changes, parts)),
         points,
         bars,
         extrapolation,
@@ -72,12 +72,12 @@ def packed(entry: Entry) -> Arrays:
 def unpacked(arrays: Arrays) -> Entry:
     """The entry that `packed` made these of."""
     sheet = take(Sheet, rest := iter(arrays))
-    fields, changes, parts, points, bars, extrapolation, *focus, numbers = rest
-    fields, changes = (each.reshape(len(bars), -1, *each.shape[1:]) for each in (fields, changes))
+    changes, parts, points, bars, extrapolation, *focus, numbers = rest
+    changes, parts = (each.reshape(len(AXES), -1, *each.shape[1:]) for each in (changes, parts))
     steps, work, rounds, for_greeks, rungs, is_spent, *sizes, wide, tall, factor = numbers.tolist()
     return Entry(
-        Solution(sheet, fields, Errors(points, bars, changes, extrapolation)),
-        parts.reshape(len(AXES), -1, *parts.shape[1:]),
+        Solution(sheet, Errors(points, bars, changes, extrapolation)),
+        parts,
         Resolution(*sizes)._replace(box=(int(wide), int(tall)), time_factor=int(factor)),
         Focus(*(tuple(Cluster(*row) for row in each.tolist()) for each in focus)),
         int(steps),

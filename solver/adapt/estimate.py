@@ -88,7 +88,7 @@ def parts_of(
     `points` are rising logs of spots or strikes, and a change is NaN where there is no value. If
     the value grows like the spot, `growth` is 1: its errors do too, and reach lower spots less.
     """
-    sizes = np.ascontiguousarray(np.abs(changes).reshape(-1, len(points)))
+    sizes = np.abs(changes, order="C").reshape(-1, len(points))
     width = FADING_DEVIATIONS * deviation
     return _parts(points, sizes, np.array(axes), width, growth).reshape(changes.shape)
 

@@ -2,14 +2,16 @@
 
 import numpy as np
 
+from solver.adapt.changes import changes_between
 from solver.adapt.entry import Entry
-from solver.adapt.ladder import across_band, changes_between, checked_solve, seen_parts
+from solver.adapt.ladder import checked_solve, seen_parts, with_bends
 from solver.adapt.trials import solution_on
 from solver.mesh.fixed import fixed_mesh
 from solver.mesh.goal import Goal
 from solver.mesh.layout import VARIANCE, Layout, Resolution
 from solver.mesh.resolution import ORDERS, affordable, evenly_scaled
 from solver.mesh.work import CHEAP, work_of
+from solver.reading.solution import across_band
 from solver.stepping.operators import Context
 
 GAIN = 4.0  # How many times less error the checked solve should have, where that is cheap.
@@ -25,10 +27,11 @@ def fixed_solution(goal: Goal, context: Context) -> Entry:
     finer = affordable(layout, evenly_scaled(own, GAIN), max(work_of(problem, mesh), CHEAP))
     checked = checked_solve(layout, finer, context)
     points, bars, changes, extrapolation = checked.solution.errors
-    both = np.array([across_band(each, problem, points) for each in (solution, checked.solution)])
-    distance = changes_between(problem, both)[0]
-    bars[:, :-1] += WHOLE * seen_parts(problem, checked.solution, points, distance, (VARIANCE,))[0]
-    bars[:, -1] = 0.0
+    found = across_band([solution.sheet, checked.solution.sheet], problem, points)
+    distance = changes_between(problem, found, points, checked.solution.sheet).sizes
+    (seen,) = with_bends(problem, seen_parts(problem, points, distance, (VARIANCE,)), (VARIANCE,))
+    bars[:-1] += WHOLE * seen.swapaxes(0, 1)
+    bars[-1] = 0.0
     errors = checked.solution.errors._replace(
         changes=0.0 * changes, extrapolation=0.0 * extrapolation
     )

@@ -8,51 +8,46 @@ A ladder that falls a little short is extended by a rung along one axis. That so
 one, and its change replaces that axis's.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from solver.adapt.changes import changes_between
 from solver.adapt.entry import Effort, Entry
 from solver.adapt.estimate import parts_of
 from solver.adapt.trials import solution_on, solutions_on
 from solver.adapt.unseen import (
+    FAR_JUMPS,
     bars_per_price,
     least_change_per_vega,
     slow_order_factors,
     unseen_parts,
 )
-from solver.compiled import Flags, Floats
+from solver.compiled import Flags, Floats, compiled
 from solver.mesh.goal import Goal
-from solver.mesh.layout import AXES, SPOT, TIME, VARIANCE, Axes, Layout, Resolution
+from solver.mesh.layout import AXES, SPOT, TIME, VARIANCE, Axes, Layout, Resolution, layout_of
 from solver.mesh.resolution import next_rung
+from solver.mesh.targets import Targets
 from solver.mesh.work import work_of
 from solver.pde.problem import Problem
-from solver.reading.reading import BY_VARIANCE, DELTA, GAMMA, PRICE, THETA
-from solver.reading.solution import IN_CONTACT, Errors, Solution, sampled
+from solver.reading.reading import DELTA, GAMMA, PRICE, QUANTITIES, THETA
+from solver.reading.sheet import Sheet
+from solver.reading.solution import Errors, Solution, across_band
 from solver.stepping.mesh import Mesh
 from solver.stepping.operators import Context
 
 RUNGS = (), (TIME,), (TIME, SPOT), AXES  # The axes along which each is fine.
-RUNG_AXES = TIME, SPOT, VARIANCE  # That which each rung refines.
+RUNG_OF = {SPOT: 2, VARIANCE: 3, TIME: 1}  # That which refines each axis.
 # The error that is left along each axis is usually this share of its change, and is taken off.
 EXTRAPOLATION = np.array([0.15, 0.16, 0.25])
 REACH = 3.0  # In deviations from the window. A change that is further away does not count.
-FAR_JUMPS = 1.3  # Jumps that widen the deviation by this factor bring errors from that far as well.
-# Under those, exercise can leave a bend in cells of these deviations, too wide for the usual order.
-WIDE_CELLS, IN_WIDE_CELLS = (0.4, 1.0), 2.5
-CLEAR = 3  # An exercised point has no error if every solve agrees on that for this many around.
-ON_A_WALL = 2.5  # Times as much error in gamma, which is read there from one side alone.
-BROKEN = 1e3  # The change of a solve that is not finite.
-
-
-def ladder_of(layout: Layout, resolution: Resolution) -> list[Mesh]:
-    """The meshes, from the coarsest up to the main one."""
-    return [layout.mesh(resolution, fine) for fine in RUNGS]
+_QUANTITIES = len(QUANTITIES)
+_ANY_GREEKS = Targets((np.inf,) * (_QUANTITIES - 1), (1.0,) * (_QUANTITIES - 1))
 
 
 def checked_solve(layout: Layout, resolution: Resolution, context: Context) -> Entry:
     """Solve on a resolution's ladder."""
-    meshes = ladder_of(layout, resolution)
+    meshes = [layout.mesh(resolution, fine) for fine in RUNGS]
     solution, parts = climbed(layout.goal, meshes, context)
     effort = Effort(sum(work_of(layout.problem, mesh) for mesh in meshes))
     return Entry(solution, parts, resolution, layout.focus, sum(meshes[-1].steps), effort)
@@ -60,145 +55,110 @@ def checked_solve(layout: Layout, resolution: Resolution, context: Context) -> E
 
 def climbed(goal: Goal, meshes: Sequence[Mesh], context: Context) -> tuple[Solution, Floats]:
     """The solution on a ladder's last mesh with its errors, and their `Entry.parts`."""
-    solutions = solutions_on(goal.problem, meshes, context)
-    points, parts, changes = _measured(goal, solutions, RUNG_AXES, meshes[-1])
-    in_order = np.argsort(RUNG_AXES)
-    return _with_errors(solutions[-1], points, parts[in_order], changes[in_order])
+    sheets = [each.sheet for each in solutions_on(goal.problem, meshes, context)]
+    return _with_errors(sheets[-1], *_measured(goal, sheets, RUNG_OF, meshes[-1]))
 
 
 def extended(goal: Goal, start: Entry, axis: int, context: Context) -> Entry:
     """The solution on one more rung of `start`'s ladder."""
-    layout = Layout(goal).focused(start.focus)
+    layout, (last, before) = layout_of(goal, start.focus), start.solution
     mesh = layout.main(resolution := next_rung(layout, start.resolution, axis))
-    solution, before = solution_on(layout.problem, mesh, context), start.solution.errors
-    points, part, change = _measured(goal, [start.solution, solution], (axis,), mesh)
-    parts, changes = (
-        _moved(each, before.points, points) for each in (start.parts, before.changes.swapaxes(0, 1))
-    )
+    sheet = solution_on(layout.problem, mesh, context).sheet
+    points, part, change = _measured(goal, [last, sheet], {axis: 1}, mesh)
+    parts, changes = (_moved(each, before.points, points) for each in (start.parts, before.changes))
     parts[axis], changes[axis] = part[0], change[0]
     effort = start.effort._replace(
         work=start.effort.work + work_of(layout.problem, mesh),
         added_rungs=start.effort.added_rungs + 1,
     )
-    solved = _with_errors(solution, points, parts, changes)
+    solved = _with_errors(sheet, points, parts, changes)
     return Entry(*solved, resolution, layout.focus, sum(mesh.steps), effort)
 
 
 def _measured(
-    goal: Goal, solutions: Sequence[Solution], axes: Axes, mesh: Mesh
+    goal: Goal, sheets: Sequence[Sheet], rung_of: Mapping[int, int], mesh: Mesh
 ) -> tuple[Floats, Floats, Floats]:
-    """The window's points; and for each of `axes`, its `Entry.parts` and its change in the price.
+    """The window's points; and for some axes, their `Entry.parts` and their changes in the price.
 
-    Each solution is finer than the one before along its axis, and the last is on `mesh`.
+    The sheet `rung_of` an axis is finer along it than the one before. The last is on `mesh`.
     """
-    problem, last = goal.problem, solutions[-1].sheet
-    points = _around(goal, last.nodes, REACH * problem.total_deviation)
-    found = np.array([across_band(each, problem, points) for each in solutions])
-    changes, is_exact = changes_between(problem, found)
-    sizes = np.abs(changes)
-    if VARIANCE in axes and (least := least_change_per_vega(problem, mesh)):
-        vegas = found[-1, :, BY_VARIANCE] - problem.has_control * found[-1, -1, BY_VARIANCE]
-        own = sizes[axes.index(VARIANCE), :, PRICE]
-        np.fmax(own, least * np.abs(vegas) * (own > 0.0), out=own)
-    seen = seen_parts(problem, solutions[0], points, sizes, axes) * ~is_exact[:, None]
-    seen *= slow_order_factors(problem)[list(axes), None, None, None]
-    window = _slice_of(points, np.add(goal.window, problem.scale.offset))
-    points, seen, is_exact = points[window].copy(), seen[..., window], is_exact[:, window]
-    bars = seen + unseen_parts(problem, mesh, last, points, is_exact)[list(axes)]
-    over_targets = _over_targets(goal, points, found[-1, ..., window], bars) * ~is_exact
-    parts = np.concatenate((bars, seen[:, :, :1], over_targets[:, :, None]), axis=2)
-    return points, parts.swapaxes(1, 2), changes[:, :, PRICE, :, window]
+    problem, last, axes = goal.problem, sheets[-1], tuple(rung_of)
+    low, high = (end + problem.scale.offset for end in goal.window)
+    reach = REACH * problem.total_deviation
+    around = last.nodes[_slice_of(last.nodes, low - reach, high + reach)]
+    found = across_band(sheets, problem, around)
+    least = [least_change_per_vega(problem, mesh) if axis == VARIANCE else 0.0 for axis in axes]
+    changes = changes_between(problem, found, around, sheets[0], [*rung_of.values()], least)
+    points = around[window := _slice_of(around, low, high)].copy()
+    factors = slow_order_factors(problem, mesh, points, sheets[0].limits).take(axes, 0)
+    seen = seen_parts(problem, around, changes.sizes, axes)[..., window]
+    seen = with_bends(problem, factors * seen, axes)
+    is_exact = changes.is_exact[:, window].copy()
+    unseen = unseen_parts(problem, mesh, last, points, is_exact).take(axes, 0)
+    solved, spots = found[-1, :, :, window].copy(), np.exp(points - problem.scale.offset)
+    parts = _parts_from(seen, unseen, is_exact, solved, spots, goal.targets or _ANY_GREEKS)
+    return points, parts, changes.in_price[..., window].copy()
+
+
+def seen_parts(problem: Problem, points: Floats, sizes: Floats, axes: Axes) -> Floats:
+    """(axes, columns, quantities, points): the estimator's parts, from `Changes.sizes`."""
+    growth = float(all(column.baseline.asset for column in problem.columns))
+    parts = parts_of(points, sizes, problem.deviation, growth, axes)
+    if problem.total_deviation > FAR_JUMPS * problem.deviation:
+        return np.maximum(parts, parts_of(points, sizes, problem.total_deviation, growth, axes))
+    return parts
+
+
+def with_bends(problem: Problem, parts: Floats, axes: Axes) -> Floats:
+    """The same, with what the price's part means for each Greek's."""
+    per_price = bars_per_price(problem.typical_model, problem.horizon, problem.band[1])
+    shares = per_price[None].repeat(len(AXES), 0)
+    shares[:, PRICE] = 0.0
+    shares[TIME, THETA] += 1.0 / problem.horizon  # An error in time grows over the life.
+    return np.asarray(parts + shares.take(axes, 0)[:, None, :, None] * parts[:, :, :1])
+
+
+@compiled
+def _parts_from(
+    seen: Floats, unseen: Floats, is_exact: Flags, solved: Floats, spots: Floats, targets: Targets
+) -> Floats:
+    """`Entry.parts`. A Greek's target goes by its least size in the band and at the next points."""
+    axes, columns, _, count = seen.shape
+    parts = np.zeros((axes, _QUANTITIES + 2, columns, count))
+    for c in range(columns):
+        for k in range(count):
+            counts = 0.0 if is_exact[c, k] else 1.0
+            for q in range(_QUANTITIES):
+                power, size = q if q in (DELTA, GAMMA) else 0, np.inf
+                for near in range(max(k - 1, 0), min(k + 2, count)):
+                    for m in range(solved.shape[1]):
+                        size = min(size, abs(solved[c, m, near, q]) / spots[near] ** power)
+                size = size if targets.least[q - 1] < size < np.inf else targets.least[q - 1]
+                allowed = targets.shares[q - 1] * size * spots[k] ** power if q else np.inf
+                for a in range(axes):
+                    parts[a, q, c, k] = bar = counts * seen[a, c, q, k] + unseen[a, c, q, k]
+                    parts[a, -1, c, k] = max(parts[a, -1, c, k], counts * bar / allowed)
+            for a in range(axes):
+                parts[a, -2, c, k] = counts * seen[a, c, PRICE, k]
+    return parts
 
 
 def _with_errors(
-    solution: Solution, points: Floats, parts: Floats, changes: Floats
+    sheet: Sheet, points: Floats, parts: Floats, changes: Floats
 ) -> tuple[Solution, Floats]:
-    bars, changes = (each.swapaxes(0, 1).copy() for each in (parts[:, :-1].sum(axis=0), changes))
-    return solution._replace(errors=Errors(points, bars, changes, EXTRAPOLATION)), parts
+    return Solution(sheet, Errors(points, parts[:, :-1].sum(axis=0), changes, EXTRAPOLATION)), parts
 
 
 def _moved(values: Floats, points: Floats, others: Floats) -> Floats:
     """(..., points) values, interpolated at other points."""
     places = np.interp(others, points, np.arange(len(points)))
     below = np.minimum(places.astype(int), len(points) - 2)
-    return np.asarray(
-        (below + 1 - places) * values[..., below] + (places - below) * values[..., below + 1]
-    )
+    lower, upper = values.take(below, -1), values.take(below + 1, -1)
+    return np.asarray(lower + (places - below) * (upper - lower))
 
 
-def across_band(solution: Solution, problem: Problem, points: Floats) -> Floats:
-    """`sampled` at both ends of the band of `v0` and in its middle."""
-    low, high = problem.band
-    return sampled(solution, problem, points, np.array([low, 0.5 * (low + high), high]))
-
-
-def changes_between(problem: Problem, found: Floats) -> tuple[Floats, Flags]:
-    """From each of some solves' `across_band` to the next; and where their values are exact.
-
-    They are (solves - 1, columns, quantities, 3, points), and (columns, points). With a control
-    variate they are those of the value less the control, except where the value is exercised.
-    """
-    is_held = np.abs(found[:, :, IN_CONTACT:] - 1.0) > 1e-9
-    changes = found[1:, :, :IN_CONTACT] - found[:-1, :, :IN_CONTACT]
-    if problem.has_control:
-        changes -= changes[:, -1:]
-    changes = np.where(np.abs(changes) < BROKEN**3, changes, BROKEN)
-    is_near = np.asarray(is_held.any(axis=(0, 2, 3)))
-    for _ in range(0 if is_near.all() else CLEAR):
-        is_near[:, 1:] |= is_near[:, :-1]
-        is_near[:, :-1] |= is_near[:, 1:]
-    return changes * (is_held[1:] | is_held[:-1]), ~is_near
-
-
-def seen_parts(
-    problem: Problem, coarsest: Solution, points: Floats, changes: Floats, axes: Axes
-) -> Floats:
-    """(axes, columns, quantities, points): the estimator's parts, for the worst of the band.
-
-    Nothing counts beyond a barrier, or beyond the box of the `coarsest` solve.
-    """
-    sizes, (lows, highs) = np.abs(changes).max(axis=3), coarsest.sheet.limits.T[:, :, None, None]
-    sizes = np.where((lows - 1e-9 <= points) & (points <= highs + 1e-9), sizes, np.nan)
-    growth = float(all(column.baseline.asset for column in problem.columns))
-    parts = parts_of(points, sizes, problem.deviation, growth, axes)
-    if problem.total_deviation > FAR_JUMPS * problem.deviation:
-        parts = np.maximum(parts, parts_of(points, sizes, problem.total_deviation, growth, axes))
-        if SPOT in axes and problem.obstacle_rates.side:
-            cells = np.gradient(points) / problem.deviation
-            parts[axes.index(SPOT)] *= np.interp(cells, WIDE_CELLS, (1.0, IN_WIDE_CELLS))
-    if problem.has_walls:
-        is_on_wall = np.minimum(np.abs(points - lows), np.abs(points - highs)) < 1e-9
-        parts[:, :, GAMMA] *= np.where(is_on_wall[:, 0], ON_A_WALL, 1.0)
-    per_price = bars_per_price(problem.typical_model, problem.horizon, problem.band[1])
-    parts[:, :, 1:] += per_price[1:, None] * parts[:, :, :1]
-    if TIME in axes:  # An error in time grows over the life.
-        in_time = parts[axes.index(TIME)]
-        in_time[:, THETA] += in_time[:, PRICE] / problem.horizon
-    return parts
-
-
-def _around(goal: Goal, nodes: Floats, reach: float) -> Floats:
-    """The nodes within `reach` of a goal's window."""
-    low, high = np.add(goal.window, goal.problem.scale.offset)
-    return nodes[_slice_of(nodes, np.array([low - reach, high + reach]))]
-
-
-def _slice_of(points: Floats, span: Floats) -> slice:
+def _slice_of(points: Floats, low: float, high: float) -> slice:
     """The fewest points that cover a span, and at least two."""
-    first, last = points.searchsorted(span).tolist()
+    first, last = points.searchsorted((low, high)).tolist()
     first = max(min(first, len(points) - 1) - 1, 0)
     return slice(first, max(last + 1, first + 2))
-
-
-def _over_targets(goal: Goal, points: Floats, found: Floats, parts: Floats) -> Floats:
-    """(axes, columns, points): the largest of the Greeks' parts, each over its target."""
-    if goal.targets is None:
-        return np.zeros(parts[:, :, PRICE].shape)
-    powers = np.ones((IN_CONTACT, 1, len(points)))
-    powers[DELTA] = np.exp(points - goal.problem.scale.offset)
-    powers[GAMMA] = powers[DELTA] ** 2
-    least = np.abs(found[:, :IN_CONTACT]).min(axis=2).swapaxes(0, 1) / powers
-    least[..., 1:] = np.minimum(least[..., 1:], least[..., :-1])
-    least[..., :-1] = np.minimum(least[..., :-1], least[..., 1:])
-    allowed = (goal.targets.allowed(np.fmax(least[1:], 0.0)) * powers[1:]).swapaxes(0, 1)
-    return np.asarray((parts[:, :, 1:] / allowed).max(axis=2))

@@ -9,14 +9,14 @@ from collections.abc import Callable
 import numpy as np
 
 from solver.adapt.entry import Effort, Entry
-from solver.adapt.ladder import RUNG_AXES, checked_solve
+from solver.adapt.ladder import RUNG_OF, checked_solve
 from solver.compiled import Flags, Floats, Indices
 from solver.limits import FACTOR_BYTES
 from solver.memos import memo
 from solver.mesh.box import BOX_GAIN
 from solver.mesh.focus import boundaries_of, find_focus
 from solver.mesh.goal import Goal
-from solver.mesh.layout import AXES, SPOT, TIME, Focus, Layout, Resolution
+from solver.mesh.layout import AXES, SPOT, TIME, Focus, Layout, Resolution, layout_of
 from solver.mesh.resolution import (
     ORDERS,
     affordable,
@@ -55,7 +55,7 @@ BESIDE = 0.9  # A window is beside a boundary if this share of the error from th
 
 def first_solution(goal: Goal, context: Context) -> Entry:
     """The checked solve on a goal's first mesh."""
-    layout = Layout(goal)
+    layout = layout_of(goal)
     return checked_solve(layout, first_resolution(layout), context)
 
 
@@ -78,7 +78,7 @@ def is_surer(later: Floats, earlier: Floats) -> Flags:
 @memo(64)  # A look-up asks again at each rung that it passes through.
 def _next_costs(goal: Goal, focus: Focus, resolution: Resolution) -> Floats:
     """(axes, 1): the work of the next rung along each. It is infinite past the limit on memory."""
-    layout = Layout(goal).focused(focus)
+    layout = layout_of(goal, focus)
     meshes = (layout.main(next_rung(layout, resolution, axis)) for axis in AXES)
     return np.array(
         [
@@ -107,7 +107,7 @@ def rungs_for(goal: Goal, start: Entry, misses: Floats) -> Indices:
         is_needed[axes, options] |= is_open
         left[axes[is_open], :, options[is_open]] /= RUNG_GAIN
     found = np.full(len(options), NO_RUNG)
-    for axis in RUNG_AXES[::-1]:
+    for axis in sorted(AXES, key=RUNG_OF.__getitem__, reverse=True):
         found[is_needed[axis]] = axis
     return np.where(left.sum(axis=0).max(axis=0) <= 1.0, found, NO_RUNG)
 
@@ -119,7 +119,7 @@ def refined(goal: Goal, start: Entry, judge: Judge, context: Context, *, for_pri
     spent, if no finer solution is within the limits.
     """
     (work, rounds, for_greeks, *_), problem = start.effort, goal.problem
-    plain, sheet, last = Layout(goal), start.solution.sheet, start.resolution
+    plain, sheet, last = layout_of(goal), start.solution.sheet, start.resolution
     for_greeks += not for_price
     allowed = goal.allowed / MOST_GREEK_GAIN**for_greeks  # At an exercise boundary.
     in_price, in_greeks = _misses(

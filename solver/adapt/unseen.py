@@ -5,6 +5,7 @@ Each is known from the equation, and joins the part of the axis that would cure 
 
 import numpy as np
 
+from solver.adapt.changes import ON_THE_LIMIT
 from solver.adapt.detail import missed_detail
 from solver.adapt.ripples import lost_ripples
 from solver.compiled import Flags, Floats
@@ -20,7 +21,7 @@ from solver.mesh.variance_nodes import (
 )
 from solver.models.heston import Model, integrated_variance, jump_law, memory
 from solver.pde.problem import Problem
-from solver.reading.reading import BY_VARIANCE, QUANTITIES, THETA
+from solver.reading.reading import BY_VARIANCE, GAMMA, QUANTITIES, THETA
 from solver.reading.sheet import Sheet
 from solver.stepping.mesh import Mesh
 
@@ -32,14 +33,18 @@ AT_BOUNDARY = np.array([[0.13], [0.12], [0.4], [0.03], [0.1]])
 # then left, about half the mean square of its distance from a node, times the second for each unit
 # of the cell's Péclet number. Paths bring that to all spots alike, so another error can hide it.
 LEFT_BY_DRIFT, PER_PECLET = 1.2 / 24, 0.5
-# At these sizes of rho, changes count for this much more if the variance is sure to reach 0.
-STRONG_RHOS, STRONG_RHO_EXTRAS = (0.8, 1.0), (0.0, 1.5)
+# Between these sizes of rho, changes come to count this much more if the variance surely reaches 0.
+STRONG_RHOS, STRONG_RHO_EXTRA = (0.8, 1.0), 1.5
 # That sets in as their spot, v0/sigma away, leaves the crowded nodes: between these deviations.
 RIDGE_APART = 0.06, 0.2
 # As `v0` goes from the first to the second of these times the typical variance, the changes along
-# the variance come to count this many times.
-HIGH_V0S, HIGH_V0_FACTOR = (1.3, 2.2), 1.5
-CARRIED_FACTOR = 3.0  # And this many times where a drift carries it far.
+# the variance come to count this much more.
+HIGH_V0S, HIGH_V0_EXTRA = (1.3, 2.2), 0.5
+CARRIED_FACTOR = 3.0  # They count this many times where a drift carries it far.
+FAR_JUMPS = 1.3  # Jumps that widen the deviation by this factor bring errors from that far as well.
+# Under those, changes come to count this many times in cells between these deviations wide.
+WIDE_CELLS, IN_WIDE_CELLS = (0.4, 1.0), 2.5
+ON_A_WALL = 2.5  # And this many times in gamma on a wall.
 # On up to so many intervals, the mean variance is off by this share of it, times the fourth power
 # of the rows' mapped spacing, as far as the Feller condition fails; and at least by the last share.
 CANCEL_UP_TO, VARIANCE_BIAS, LEAST_BIAS = 25, 0.16, 0.003
@@ -70,33 +75,44 @@ def least_change_per_vega(problem: Problem, mesh: Mesh) -> float:
     spot at once.
     """
     model, horizon, rows = problem.typical_model, problem.horizon, mesh.space.variance
-    bias = (
-        max(VARIANCE_BIAS * feller_violation(problem), LEAST_BIAS)
-        * rows.step**4
-        * (rows.last <= CANCEL_UP_TO)
-    )
-    return bias and bias * integrated_variance(model, horizon) / memory(model, horizon)
+    if rows.last > CANCEL_UP_TO:
+        return 0.0
+    bias = max(VARIANCE_BIAS * feller_violation(problem), LEAST_BIAS) * rows.step**4
+    return bias * integrated_variance(model, horizon) / memory(model, horizon)
 
 
-def slow_order_factors(problem: Problem) -> Floats:
-    """The factor on each axis's changes, where a finer mesh gains less than it usually does.
+def slow_order_factors(problem: Problem, mesh: Mesh, points: Floats, limits: Floats) -> Floats:
+    """(axes, columns, quantities, points): how many times a change counts, if refining gains less.
 
     Under a strong rho, the paths whose variance falls to 0 all end near one spot. That leaves a
     ridge in the value, at a slant to the mesh. And more rows of variance crowd more tightly at 0,
     so they are little closer at a high `v0`. Where a drift carries the variance far, with little
-    to spread it, that axis has no regular order.
+    to spread it, that axis has no regular order. Where jumps make most of the deviation, exercise
+    can leave a bend in cells that are wide against the diffusion. Gamma on a wall, which is one of
+    the `limits` of a column, is read from one side alone.
     """
     rho = max(abs(piece.model.rho) for piece in problem.pieces)
-    extra = float(np.interp(rho, STRONG_RHOS, STRONG_RHO_EXTRAS)) * feller_violation(problem)
-    if extra:
+    if extra := _ramp(rho, STRONG_RHOS) * STRONG_RHO_EXTRA * feller_violation(problem):
         apart = problem.band[1] / max(piece.model.sigma for piece in problem.pieces)
-        extra *= float(np.interp(apart / problem.deviation, RIDGE_APART, (0.0, 1.0)))
-    factors = np.full(len(AXES), 1.0 + extra)
+        extra *= _ramp(apart / problem.deviation, RIDGE_APART)
+    factors = np.full((len(AXES), len(limits), len(QUANTITIES), len(points)), 1.0 + extra)
     if is_carried(problem):
         factors[VARIANCE] *= CARRIED_FACTOR
-    else:
-        factors[VARIANCE] *= np.interp(today_over_typical(problem), HIGH_V0S, (1.0, HIGH_V0_FACTOR))
+    elif high := _ramp(today_over_typical(problem), HIGH_V0S):
+        factors[VARIANCE] *= 1.0 + HIGH_V0_EXTRA * high
+    if problem.obstacle_rates.side and problem.total_deviation > FAR_JUMPS * problem.deviation:
+        nodes, per_y, _ = mesh.space.spot.at_nodes
+        cells = 1.0 / (problem.deviation * per_y[nodes.searchsorted(points)])
+        factors[SPOT] *= np.interp(cells, WIDE_CELLS, (1.0, IN_WIDE_CELLS))
+    if problem.has_walls:
+        is_on_wall = (np.abs(points - limits[:, :, None]) < ON_THE_LIMIT).any(axis=1)
+        factors[:, :, GAMMA] *= np.where(is_on_wall, ON_A_WALL, 1.0)
     return factors
+
+
+def _ramp(x: float, ends: tuple[float, float]) -> float:
+    """From 0 to 1, as `x` goes from one end to the other."""
+    return min(max((x - ends[0]) / (ends[1] - ends[0]), 0.0), 1.0)
 
 
 def unseen_parts(
@@ -107,10 +123,10 @@ def unseen_parts(
     everywhere, kinks = lost_ripples(problem, mesh, sizes), problem.known.kinks
     places, step = [kink.log_spot for kink in kinks], max(kink.height for kink in kinks)
     missed = missed_detail(problem.pieces, mesh.space.spot)
-    by_leverage = missed.cost(problem.horizon, places, problem.total_deviation, step)
-    everywhere[SPOT] += sizes.spread(by_leverage, problem.deviation)
-    in_time = lost_in_exercise(problem, mesh) + step * lost_after_steps(problem, mesh)
-    everywhere[TIME] += sizes.spread(in_time, problem.deviation)
+    if by_leverage := missed.cost(problem.horizon, places, problem.total_deviation, step):
+        everywhere[SPOT] += sizes.spread(by_leverage, problem.deviation)
+    if in_time := lost_in_exercise(problem, mesh) + step * lost_after_steps(problem, mesh):
+        everywhere[TIME] += sizes.spread(in_time, problem.deviation)
     parts = np.empty((len(AXES), len(problem.columns), len(QUANTITIES), len(points)))
     parts[...] = everywhere[:, None, :, None]
     _add_boundaries(problem, sheet, sizes, points, is_exact, parts[SPOT])

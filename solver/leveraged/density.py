@@ -21,10 +21,10 @@ from solver.linalg.band import BandFactors, solve, transposed
 from solver.lrpi.assembly import stiffness_of
 from solver.lrpi.interpolation import POINTS, derivative_weights, stencil_start
 from solver.lrpi.jumps import jump_operator
-from solver.lrpi.step_matrix import factorize_step
 from solver.lrpi.transposed import jumps_transposed, mass_entries, stencil_transposed
 from solver.models.heston import jump_law, with_values
 from solver.pde.drops import before_drop
+from solver.stepping.factors import factorize_step
 from solver.stepping.mesh import Space
 from solver.stepping.operators import Context
 
@@ -122,8 +122,7 @@ class LegMarch:
         return rate
 
     def _factors(self, gamma: float) -> BandFactors:
-        no_walls = -1, self._space.spot.size
-        return transposed(factorize_step(self.stiffness, self._space.basis, gamma, no_walls))
+        return transposed(factorize_step(self.stiffness, self._space.basis, gamma))
 
     def _stage(
         self, factors: BandFactors, weights: Floats, change: Floats | None, shapes: Floats | None

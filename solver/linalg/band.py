@@ -24,7 +24,6 @@ from solver.compiled import (
     compiled_in_place,
     inlined,
 )
-from solver.linalg.elimination import eliminate
 from solver.linalg.registers import TILE, load_tile, prefetch, tile_times
 from solver.linalg.simd import (
     LANES,
@@ -41,6 +40,7 @@ from solver.linalg.simd import (
 # it is about what rounding does. In a wide band, up to half the fill-in is that small.
 NEGLIGIBLE = {SINGLE: 3e-8, DOUBLE: 1e-17}
 TILES_AHEAD = 8  # Of the one in use, for prefetching.
+USUAL_SIDES = 2  # A value and its control. The loop over so many is unrolled, which saves a sixth.
 
 
 class BandFactors(NamedTuple):
@@ -51,16 +51,19 @@ class BandFactors(NamedTuple):
     """
 
     lower: Reals
-    lower_places: NDArray[
-        np.int32
-    ]  # (tiles, 2): the first unknown that it writes, and that it reads
+    lower_places: NDArray[np.int32]  # (tiles, 2): the first unknown that it writes, and reads
     upper: Reals
     upper_places: NDArray[np.int32]
     swaps: Indices  # (swaps, 3): how many tiles of `lower` come before it, and its two rows
 
-    @property
-    def nbytes(self) -> int:
-        return sum(array.nbytes for array in self)
+
+class Slots(NamedTuple):
+    """Room for the `BandFactors` of several matrices of one shape, as `eliminate` leaves them."""
+
+    tiles: Reals  # (slots, entries)
+    places: NDArray[np.int32]  # (slots, tiles, 2)
+    swaps: Indices  # (slots, unknowns, 3)
+    ends: Indices  # (slots, 3): what `eliminate` returned
 
 
 def factor_bytes(size: int, bandwidth: int, precision: Precision = DOUBLE) -> int:
@@ -69,59 +72,70 @@ def factor_bytes(size: int, bandwidth: int, precision: Precision = DOUBLE) -> in
     return tiles * (TILE * precision.itemsize + 8)
 
 
-def factorize(
-    entries: Reals, offsets: Indices, bandwidth: int, precision: Precision = DOUBLE
-) -> BandFactors:
-    """Factorize the matrix that has `entries[r, k]` in row r, column r + `offsets[r % m, k]`.
-
-    The factors are worked out in the precision of `entries`, and kept in `precision`. `offsets` has
-    shape (m, k) and stays within `bandwidth`. An entry that would fall outside the matrix must be
-    zero. A singular matrix gives factors that are not finite.
-    """
-    panels, below = -(-len(entries) // LANES), -(-bandwidth // LANES)
-    window = aligned_empty((below + 2) * (2 * below + 1) * TILE, entries.dtype)
-    swaps, lower_room = np.empty((panels * LANES, 3), np.int64), panels * (below + 1)
-    for widening in (1, 2):  # Swaps can double the width of the upper factor, but seldom do.
-        room = lower_room + widening * (panels + 2) * below
-        tiles, places = aligned_empty(room * TILE, precision), np.empty((room, 2), np.int32)
-        lower_end, upper_begin, swap_count = eliminate(
-            entries, offsets, below, NEGLIGIBLE[precision], window, tiles, places, swaps
-        )
-        if lower_end:
-            break
-    return BandFactors(
-        tiles[: lower_end * TILE],
-        places[:lower_end],
-        tiles[upper_begin * TILE :],
-        places[upper_begin:],
-        swaps[:swap_count].copy(),
+def empty_slots(
+    count: int, size: int, bandwidth: int, precision: Precision, *, is_wide: bool = False
+) -> Slots:
+    """Swaps can double the width of an upper factor, but seldom do. Only wide slots allow that."""
+    panels, below = -(-size // LANES), -(-bandwidth // LANES)
+    room = panels * (below + 1) + (1 + is_wide) * (panels + 2) * below
+    return Slots(
+        aligned_empty(count * room * TILE, precision).reshape(count, -1),
+        np.empty((count, room, 2), np.int32),
+        np.empty((count, panels * LANES, 3), np.int64),
+        np.empty((count, 3), np.int64),
     )
 
 
 @inlined
-def solve_in_place(factors: BandFactors, x: Reals, begin: int, end: int, stride: int) -> None:
+def factors_in(slots: Slots, k: int) -> BandFactors:
+    """Views of those in one slot."""
+    tiles, places, ends = slots.tiles[k], slots.places[k], slots.ends[k]
+    lower, upper, swaps = ends[0], ends[1], slots.swaps[k][: ends[2]]
+    return BandFactors(
+        tiles[: lower * TILE], places[:lower], tiles[upper * TILE :], places[upper:], swaps
+    )
+
+
+def put_in(slots: Slots, k: int, factors: BandFactors) -> None:
+    """Copy factors into a slot that is wide enough for them."""
+    upper = slots.places.shape[1] - len(factors.upper_places)
+    slots.ends[k] = len(factors.lower_places), upper, len(factors.swaps)
+    for room, part in zip(factors_in(slots, k), factors, strict=True):
+        room[...] = part
+
+
+@inlined
+def _apply_tiles(
+    tiles: Reals, places: NDArray[np.int32], span: tuple[int, int], x: Reals, count: int, apart: int
+) -> None:
+    for n in range(*span):
+        prefetch(tiles, (n + TILES_AHEAD) * TILE)
+        tile, to, of = load_tile(tiles, n * TILE), places[np.uint64(n), 0], places[np.uint64(n), 1]
+        kept = like(x, to != of)
+        for c in range(count):
+            side = c * apart
+            store(x, side + to, fma(kept, load(x, side + to), tile_times(tile, x, side + of)))
+
+
+@inlined
+def solve_in_place(factors: BandFactors, x: Reals, count: int, apart: int) -> None:
     """Overwrite right-hand sides with their solutions, in the precision of the factors.
 
-    They start in `x` at `begin`, and then every `stride` before `end`. Each is padded with zeros to
-    whole vectors.
+    `x` has `count` of them, which start so far `apart`. Zeros pad each to whole vectors.
     """
     tiles, places, swaps, done = factors.lower, factors.lower_places, factors.swaps, 0
     for part in range(len(swaps) + 2):  # The lower factor up to each swap and on; then the upper.
         if part > len(swaps):
             tiles, places, done = factors.upper, factors.upper_places, 0
         stop = swaps[part, 0] if part < len(swaps) else len(places)
-        for n in range(done, stop):
-            prefetch(tiles, (n + TILES_AHEAD) * TILE)
-            tile, to, of = load_tile(tiles, n * TILE), places[n, 0], places[n, 1]
-            kept, side = like(x, to != of), begin
-            while side < end:
-                store(x, side + to, fma(kept, load(x, side + to), tile_times(tile, x, side + of)))
-                side += stride
-        done, side = stop, begin
-        while part < len(swaps) and side < end:
-            a, b = side + swaps[part, 1], side + swaps[part, 2]
+        if count == USUAL_SIDES:
+            _apply_tiles(tiles, places, (done, stop), x, USUAL_SIDES, apart)
+        else:
+            _apply_tiles(tiles, places, (done, stop), x, count, apart)
+        for c in range(count if part < len(swaps) else 0):
+            a, b = c * apart + swaps[part, 1], c * apart + swaps[part, 2]
             x[a], x[b] = x[b], x[a]
-            side += stride
+        done = stop
 
 
 @inlined
@@ -140,7 +154,7 @@ def solve(factors: BandFactors, sides: Floats) -> Floats:
     (count, size), out = sides.shape, np.empty_like(sides)
     x = aligned_zeros(count * padded(size))
     _copy(sides, x.reshape(count, padded(size)), size)
-    solve_in_place(factors, x, 0, len(x), padded(size))
+    solve_in_place(factors, x, count, padded(size))
     _copy(x.reshape(count, padded(size)), out, size)
     return out
 

@@ -4,10 +4,12 @@ Eight columns, a panel, are eliminated together. Only the tiles that are still b
 held, in a window that stays in the nearest cache. Its rows and columns of tiles are rings.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
-from solver.compiled import Indices, Reals, compiled, inlined
+from solver.compiled import Indices, Precision, Reals, inlined
 from solver.linalg.registers import (
     TILE,
     flush_denormals,
@@ -15,11 +17,42 @@ from solver.linalg.registers import (
     restore_denormals,
     tile_times,
 )
-from solver.linalg.simd import LANES, clear, fma, lane_max, like, load, maximum, store
+from solver.linalg.simd import (
+    LANES,
+    aligned_empty,
+    clear,
+    fma,
+    lane_max,
+    like,
+    load,
+    maximum,
+    store,
+)
 
 # Rows are swapped when the diagonal is under this share of its column's largest entry. Every
 # swap widens the upper factor, so, as in sparse LU codes, near ties are left alone.
 PIVOT_THRESHOLD = 0.1
+_IDENTITY = np.eye(LANES)
+
+
+class Window(NamedTuple):
+    """The tiles that are being updated, and where each row and each column of them starts.
+
+    The columns number a power of two, so that a mask wraps round them. Each row has one tile more,
+    or all would fall in the same sets of the cache. The panel comes after the last row.
+    """
+
+    tiles: Reals
+    row_at: Indices
+    column_at: Indices
+
+
+def window_for(bandwidth: int, precision: Precision) -> Window:
+    """One for matrices that reach so far from the diagonal."""
+    below = -(-bandwidth // LANES)
+    wide = 1 << (2 * below).bit_length()
+    tiles = aligned_empty((below + 1) * (wide + 2) * TILE, precision)
+    return Window(tiles, np.empty(below + 1, np.int64), np.empty(wide, np.int64))
 
 
 @inlined
@@ -64,10 +97,14 @@ def _jordan_step(panel: Reals, tall: int, c: int) -> None:
         panel[c + 48],
         panel[c + 56],
     )
+    # Lanes are masked, since a vector that is loaded over a freshly stored number stalls.
+    unit = like(panel, load(_IDENTITY, c * LANES))
+    scaled, kept = fma(load(panel, c * LANES), 1.0 - unit, unit) * scale, 1.0 - unit
     for other in range(LANES):
-        panel[other * LANES + c] = 0.0
-    panel[c * LANES + c] = 1.0
-    for s in range(tall - 1, -1, -1):  # The top tile is last, by when those writes have landed.
+        at = other * LANES
+        store(panel, at, fma(scaled, pivot_row[other], load(panel, at) * kept))
+    store(panel, c * LANES, scaled)
+    for s in range(1, tall):
         scaled = load(panel, s * TILE + c * LANES) * scale
         for other in range(LANES):
             at = s * TILE + other * LANES
@@ -90,44 +127,46 @@ def _rotate(ring: Indices) -> None:
     ring[-1] = first
 
 
-@compiled
+@inlined
 def eliminate(
     entries: Reals,
     offsets: Indices,
-    below: int,
     negligible: float,
-    window: Reals,
+    room: Window,
     tiles: Reals,
     places: NDArray[np.int32],
     swaps: Indices,
 ) -> tuple[int, int, int]:
     """Fill `tiles` and `places` with the lower factor from the front and the upper from the back.
 
-    The band reaches `below` tiles under the diagonal. Returns where the lower factor ends and the
-    upper begins, and the number of `swaps`; or zeros, if there was no room.
+    The matrix has `entries[r, k]` in row r, column r + `offsets[r % len(offsets), k]`. An entry
+    that would fall outside it must be zero. A singular one gives factors that are not finite.
+
+    Returns where the lower factor ends and the upper begins, and the number of `swaps`; or zeros,
+    if `tiles` is too short.
     """
-    size, tall, wide = len(entries), below + 1, 2 * below + 1
-    panels, panel = (size + LANES - 1) // LANES, window[tall * wide * TILE :]
-    row_at, column_at = np.empty(tall, np.int64), np.empty(wide, np.int64)
+    (window, row_at, column_at), size = room, len(entries)
+    below, tall, wide = len(row_at) - 1, len(row_at), len(column_at)
+    panels, panel = (size + LANES - 1) // LANES, window[tall * (wide + 1) * TILE :]
+    ring = wide * TILE - 1
     for k in range(wide):
-        row_at[k % tall], column_at[k] = k % tall * TILE, k * tall * TILE
+        row_at[k % tall], column_at[k] = k % tall * (wide + 1) * TILE, k * TILE
     clear(window, 0, len(window))
     lower, upper, swap_count, loaded, pattern, last_column = 0, len(places), 0, 0, 0, 0
     mode = flush_denormals()
 
     for p in range(panels):
-        if upper - lower < tall + wide - 1:
+        if upper - lower < tall + 2 * below:
             lower = upper = swap_count = 0
             break
         while loaded < min(p + tall, panels) * LANES:
             local = loaded - p * LANES
             row = row_at[local >> 3] + (local & 7)
             if loaded >= size:  # The last panel is padded with rows of the identity.
-                window[row + column_at[local >> 3] + (local & 7) * LANES] = 1.0
+                window[row + (loaded * LANES & ring)] = 1.0
             for k in range(entries.shape[1] if loaded < size else 0):
-                to = np.uint64(max(local + offsets[np.uint64(pattern), k], 0))
-                place = column_at[to >> np.uint64(3)] + np.int64(to & np.uint64(7)) * LANES
-                window[np.uint64(row + place)] += entries[np.uint64(loaded), k]
+                column = (loaded + offsets[np.uint64(pattern), k]) * LANES & ring
+                window[np.uint64(row + column)] = entries[np.uint64(loaded), k]
             loaded, pattern = loaded + 1, pattern + 1 if pattern + 1 < len(offsets) else 0
 
         height = min(tall, panels - p)
@@ -145,7 +184,7 @@ def eliminate(
                 swaps[swap_count, 1], swaps[swap_count, 2] = p * LANES + c, p * LANES + r
                 swap_count, last_column = swap_count + 1, max(last_column, p + (r >> 3) + below)
                 _swap_rows(panel, c, (r >> 3) * TILE + (r & 7))
-                for t in range(1, wide):
+                for t in range(1, 2 * below + 1):
                     other = column_at[t] + row_at[r >> 3] + (r & 7)
                     _swap_rows(window, column_at[t] + row_at[0] + c, other)
             _jordan_step(panel, height, c)

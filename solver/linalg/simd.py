@@ -8,7 +8,6 @@ A vector has the precision of the array that it was loaded from. An operation on
 highest precision among its vectors, and a plain number stands for itself in every lane.
 """
 
-import ctypes
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -229,10 +228,16 @@ def clear(array: Reals, begin: int, end: int) -> None:
 
 
 @compiled
+def _to_a_line(block: Reals) -> int:
+    """How many elements come before the first that starts a cache line."""
+    return int(-np.int64(block.ctypes.data) % CACHE_LINE // block.itemsize)
+
+
+@compiled
 def aligned_zeros(count: int) -> Floats:
     """Zeros that start on a cache line, so that no vector straddles two."""
     block = np.empty(count + 2 * LANES)
-    skip = -int(np.int64(block.ctypes.data // np.uint64(8))) % LANES
+    skip = _to_a_line(block)
     clear(block, skip, skip + count)
     return block[skip : skip + count]
 
@@ -243,5 +248,5 @@ def aligned_empty(count: int, precision: Precision) -> Reals:
     It is not made in a kernel, since NumPy asks for huge pages and so saves most page faults.
     """
     block = np.empty(count + 2 * LANES, precision)
-    skip = -ctypes.addressof(ctypes.c_char.from_buffer(block.data)) % CACHE_LINE // block.itemsize
+    skip = _to_a_line(block)
     return block[skip : skip + count]

@@ -32,7 +32,7 @@ class PackedJumps(NamedTuple):
     condense: RowBlocks  # If it has rows, `gather` takes its result in place of the field.
     gather: RowBlocks
     couple: RowBlocks
-    recursion: Recursion
+    recursion: Recursion  # Less the identity, since a weight near 1 would magnify its own rounding.
     lift: RightProduct
     scatter: RowBlocks
     decays: Floats
@@ -51,11 +51,13 @@ def packed_jumps(jumps: JumpOperator, precision: Precision) -> PackedJumps:
     if precision == SINGLE and len(jumps.gather.values) > DENSE * nodes > 0:
         product = as_product(jumps.gather, ENTRY_ROUNDING)
     outer, inner = product or Product(jumps.gather, NO_ROWS)
+    order, weights = jumps.recursion
+    weights = (weights - (np.arange(weights.shape[1]) == 0)).astype(precision)
     return PackedJumps(
         condense=row_blocks_of(inner, precision),
         gather=row_blocks_of(outer, precision),
         couple=row_blocks_of(jumps.couple, precision),
-        recursion=jumps.recursion,
+        recursion=Recursion(order, weights),
         lift=jumps.lift._replace(values=jumps.lift.values.astype(precision, copy=False)),
         scatter=row_blocks_of(jumps.scatter, precision),
         decays=jumps.decays,
@@ -74,6 +76,19 @@ def jumps_for(
     """The packed operator of a law on one grid. With no law it has no parts."""
     if law is None:
         return _no_jumps(precision)
+    # Where the variance does not jump, the operator is the same on any rows.
+    rows = variance if law.variance_mean else None
+    return recent.call(_packed_for, law, spot, rows, has_walls, precision, recent)
+
+
+def _packed_for(
+    law: JumpLaw,
+    spot: Axis,
+    variance: Axis | None,
+    has_walls: bool,
+    precision: Precision,
+    recent: Recent,
+) -> PackedJumps:
     return packed_jumps(jump_operator(law, spot, variance, recent, has_walls=has_walls), precision)
 
 
@@ -105,17 +120,18 @@ def _sum_tails(within_cells: Reals, decays: Floats, rows: int, scratch: Reals, o
 
 @inlined
 def _recur(recursion: Recursion, fields: Reals, pitch: int) -> None:
-    """Run a recursion in place, on a field for each term whose lines are whole vectors."""
+    """Run a packed recursion in place, on a field for each term whose lines are whole vectors."""
     count, terms = recursion.weights.shape
     for k in range(1, count):
         here, before = recursion.order[k] * pitch, recursion.order[k - 1] * pitch
         for t in range(terms):
             for lane in range(0, pitch, LANES):
-                total = splat(0.0) + load(fields, t * count * pitch + here + lane)
+                total = load(fields, t * count * pitch + here + lane)
                 for s in range(t + 1):
                     term = load(fields, s * count * pitch + before + lane)
                     total = fma(broadcast(recursion.weights, k * terms + t - s), term, total)
-                store(fields, t * count * pitch + here + lane, total)
+                kept = load(fields, t * count * pitch + before + lane)
+                store(fields, t * count * pitch + here + lane, total + kept)
 
 
 @inlined

@@ -110,14 +110,14 @@ def own_jump(law: JumpLaw, spot: Axis, has_walls: bool) -> OwnJump:
 
 
 def jump_operator(
-    law: JumpLaw, spot: Axis, variance: Axis, recent: Recent, *, has_walls: bool = False
+    law: JumpLaw, spot: Axis, variance: Axis | None, recent: Recent, *, has_walls: bool = False
 ) -> JumpOperator:
-    """The operator for one grid."""
+    """The operator for one grid. It needs no `variance` axis unless the variance jumps."""
     if isinstance(own := law.own_shift(), Tails):
         within_cells, decays = tail_integrals(spot.nodes, *own)
         return NO_JUMPS._replace(gather=within_cells, decays=decays)
     targets, piece, gather, scatter = recent.call(own_jump, law, spot, has_walls)
-    if not law.variance_mean:
+    if variance is None or not law.variance_mean:
         return JumpOperator(gather, NO_ROWS, NO_RECURSION, _NO_PRODUCT, scatter, _NO_DECAYS)
     crossed = law.coupled_shifts(1)[0].scale / math.hypot(2.0 * own.scale, CROSSED_BEND)
     fineness = variance.size / 10

@@ -1,19 +1,10 @@
-"""The matrices of one time step: the mass matrix M, the stiffness A, and the factors of M - γA."""
+"""The matrices of one time step: the mass matrix M, the stiffness A, and M - γA."""
 
 import functools
 
 import numpy as np
 
-from solver.compiled import (
-    DOUBLE,
-    Floats,
-    Indices,
-    Precision,
-    Reals,
-    compiled_in_place,
-    inlined,
-)
-from solver.linalg.band import BandFactors, factorize
+from solver.compiled import Floats, Indices, Precision, Reals, inlined
 from solver.linalg.multiply import RightProduct, right_multiply, right_product_of
 from solver.linalg.simd import LANES, fma, lane_sum, load, splat, store
 from solver.lrpi.discs import disc_tables, places
@@ -85,8 +76,8 @@ def add_stiffness_product(stiffness: Floats, field: Floats, weight: float, out: 
         out[count * rows - 1] += weight * stiffness[count - 1, rows - 1, n] * there
 
 
-@compiled_in_place
-def _fill_step_matrix(
+@inlined
+def fill_step_matrix(
     stiffness: Floats,
     mass: Floats,
     place: Indices,
@@ -94,6 +85,11 @@ def _fill_step_matrix(
     walls: tuple[int, int],
     entries: Reals,
 ) -> None:
+    """Write M - γA to the (nodes, 25) `entries`.
+
+    At and beyond the spot nodes `walls`, rows are the identity's. A side with no wall has a number
+    beyond the axis.
+    """
     count, rows, _ = stiffness.shape
     for i in range(count):
         is_free = 1.0 if walls[0] < i < walls[1] else 0.0
@@ -113,22 +109,3 @@ def _fill_step_matrix(
                 for a in range(len(PAST_A_WALL)):
                     entries[row, b + inward * (a + 1) * WIDTH] += PAST_A_WALL[a] * entries[row, b]
                 entries[row, b] = 0.0
-
-
-def factorize_step(
-    stiffness: Floats,
-    basis: Basis,
-    gamma: float,
-    walls: tuple[int, int],
-    precision: Precision = DOUBLE,
-    elimination: Precision = DOUBLE,
-) -> BandFactors:
-    """The factors of M - γA. At and beyond the spot nodes `walls`, rows are the identity's.
-
-    A side with no wall has a number beyond the axis. They are worked out in the precision
-    `elimination`, and kept in the other.
-    """
-    count, rows, _ = stiffness.shape
-    entries = np.empty((count * rows, ENTRIES), elimination)
-    _fill_step_matrix(stiffness, disc_tables(basis).mass, places(rows), gamma, walls, entries)
-    return factorize(entries, stencil_offsets(rows), bandwidth_of(rows), precision)

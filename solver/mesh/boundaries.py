@@ -10,7 +10,6 @@ from solver.lrpi.axis import mapped_with_slope
 from solver.lrpi.interpolation import cell_of
 from solver.mesh.variance_nodes import feller_violation, todays_share
 from solver.pde.problem import Problem
-from solver.reading.convexity import convexity
 from solver.reading.region import edges_at
 from solver.reading.sheet import Sheet
 
@@ -61,9 +60,7 @@ def _edge_table(sheet: Sheet, band: tuple[float, float]) -> Floats:
             low, high = min(ends[0][side], ends[1][side]), max(ends[0][side], ends[1][side])
             if nodes[2] < low <= high < nodes[-3]:
                 cell = cell_of(nodes, 0.5 * (low + high))
-                line = sheet.values[c, :, row : row + 1].copy()
-                gamma = abs(convexity(nodes, line, sheet.edges[c, row : row + 1])[cell, 0])
-                gamma = max(gamma, _gamma_beside(sheet, c, row, side))
+                gamma = max(abs(sheet.convexity[c, cell, row]), _gamma_beside(sheet, c, row, side))
                 edge = float(c), float(side), low, high, gamma, nodes[cell + 1] - nodes[cell]
                 for k in range(len(edge)):
                     out[count, k] = edge[k]

@@ -19,7 +19,7 @@ SOON = 0.15  # In deviations: the most that the spot may diffuse before the firs
 # Across this many nodes either side of a step, gamma rises from under this share of its top.
 STEP_NODES, STEP_FROM = 4, 0.3
 FELT = 0.25  # The wait smooths the step, so it leaves the error of one with this share of its size.
-_NO_EDGES = np.zeros((0, 2))
+_NO_EDGES = np.zeros((1, 0, 2))
 
 
 def _gamma_step(nodes: Floats, gammas: Floats) -> tuple[float, float] | None:
@@ -45,7 +45,7 @@ def _coming_edges(problem: Problem, sheet: Sheet) -> list[Edge]:
     is_within = np.abs(sheet.nodes - problem.scale.offset) < FARTHEST * problem.deviation
     near, edges = np.flatnonzero(is_within)[:: -int(side)], []
     for c, values in enumerate(sheet.values[: problem.value_columns]):
-        gammas = convexity(sheet.nodes, values[:, row : row + 2].copy(), _NO_EDGES)
+        gammas = convexity(sheet.nodes, values[None, :, row : row + 2].copy(), _NO_EDGES)[0]
         below, above = (_gamma_step(sheet.nodes[near], line) for line in gammas[near].T)
         if below and above:
             (place, gamma), moved = below, above[0] - below[0]

@@ -6,6 +6,7 @@ import math
 from typing import NamedTuple
 
 from solver.lrpi.axis import Axis, Cluster, Stretch
+from solver.memos import memo
 from solver.mesh import clusters
 from solver.mesh.box import FARTHEST, Box, box_of
 from solver.mesh.goal import Goal
@@ -53,14 +54,14 @@ class Focus(NamedTuple):
 
 
 class Layout:
-    """The stretch of each axis, and the boxes in their mapped coordinates."""
+    """The stretch of each axis, and the boxes in their mapped coordinates. Threads may share it."""
 
     def __init__(self, goal: Goal) -> None:
         self.goal, self.focus = goal, Focus()
         problem = self.problem = goal.problem
         self.spot = Stretch(clusters.spot_clusters(goal), clusters.FAR_WEIGHT)
         self._at_zero = VarianceCluster(goal)
-        self._boxes: list[Box] = []
+        self._boxes: dict[int, Box] = {}
         self._reach = functools.cache(functools.partial(box_of, goal))
         self._fewest = stable_steps(problem, goal.scheme.time)
         self._meshes: dict[tuple[Resolution, Axes], Mesh] = {}
@@ -70,7 +71,7 @@ class Layout:
         if not (focus.spot or focus.variance):
             return self
         other = copy.copy(self)
-        other.focus, other._boxes, other._meshes = focus, [], {}
+        other.focus, other._boxes, other._meshes = focus, {}, {}
         other.spot = self.spot._replace(clusters=self.spot.clusters + focus.spot)
         return other
 
@@ -85,17 +86,17 @@ class Layout:
 
     def box(self, level: int) -> Box:
         """The box at a level: along the spot in the mapped coordinate, and its top variance."""
-        while len(self._boxes) <= level:
-            low, high, top = self._reach(len(self._boxes))
+        if level not in self._boxes:
+            low, high, top = self._reach(level)
             box = Box(self.spot.mapped(low), self.spot.mapped(high), top)
-            if self._boxes:
-                last, room = self._boxes[-1], SPOT_ROOM if -low < FARTHEST / 2 > high else 0.0
+            if level:
+                last, room = self.box(level - 1), SPOT_ROOM if -low < FARTHEST / 2 > high else 0.0
                 box = Box(
                     min(box.low, last.low - room),
                     max(box.high, last.high + room),
                     max(box.top, last.top * VARIANCE_ROOM),
                 )
-            self._boxes.append(box)
+            self._boxes[level] = box
         return self._boxes[level]
 
     def main(self, resolution: Resolution) -> Mesh:
@@ -174,3 +175,9 @@ class Layout:
         if VARIANCE not in fine:
             step = small / max(round(small / step), FEWEST_VARIANCE_INTERVALS)
         return Axis(stretch, step, 0, round((large if VARIANCE in fine else small) / step))
+
+
+@memo(16)
+def layout_of(goal: Goal, focus: Focus | None = None) -> Layout:
+    """A goal's layout with some more clusters, kept for the later rungs and rounds."""
+    return Layout(goal) if focus is None else layout_of(goal).focused(focus)

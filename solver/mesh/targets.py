@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.compiled import Floats
+from solver.compiled import Floats, compiled
 from solver.memos import memo
 from solver.models.heston import (
     Model,
@@ -22,6 +22,7 @@ from solver.reading.reading import BARS, VALUES
 # and any Greek's at least this share of its size at the money, since it may pass through 0.
 DELTA_SHARE, GREEK_SHARE, LEAST_SIZE = 0.002, 0.02, 0.25
 LOOSEST = 1e-4  # Past this tolerance the shares grow with its root, as the Greeks' errors do.
+_GREEKS, _BARS = tuple(VALUES[1:]), tuple(BARS[1:])
 
 
 class AtTheMoney(NamedTuple):
@@ -44,8 +45,10 @@ class AtTheMoney(NamedTuple):
         The errors change over this `width` in the log of the spot. By the pricing equation, those
         in theta and vega follow that in gamma. Delta and gamma are for a spot of 1.
         """
-        sharpness = (self.deviation / width) ** np.array([0, 1, 2, 2, 2])
-        return np.asarray(np.multiply.outer(np.array(self) * sharpness / self.price, errors))
+        sharpness = self.deviation / width
+        bend = sharpness * sharpness / self.price
+        per_error = 1.0, 1.0 / width, self.gamma * bend, self.theta * bend, self.by_variance * bend
+        return np.asarray(np.multiply.outer(per_error, errors))
 
 
 @memo(32)
@@ -82,5 +85,15 @@ class Targets(NamedTuple):
 
     def misses(self, readings: Floats) -> Floats:
         """(4, spots): each Greek's bar over what it may be. It is infinite for a broken one."""
-        ratios = readings[BARS[1:]] / self.allowed(readings[VALUES[1:]])
-        return np.where(ratios == ratios, ratios, np.inf)
+        return _misses(np.ascontiguousarray(readings), self.shares, self.least)
+
+
+@compiled
+def _misses(readings: Floats, shares: tuple[float, ...], least: tuple[float, ...]) -> Floats:
+    out = np.empty((len(shares), readings.shape[1]))
+    for q in range(len(out)):
+        for k in range(out.shape[1]):
+            size, bar = abs(readings[_GREEKS[q], k]), readings[_BARS[q], k]
+            ratio = bar / (max(size, least[q]) * shares[q])
+            out[q, k] = math.inf if math.isnan(size + ratio) else ratio
+    return out

@@ -13,7 +13,7 @@ from solver.memos import memo
 from solver.models.heston import jump_law
 from solver.pde.problem import Problem
 from solver.stepping.mesh import Mesh
-from solver.stepping.precision import may_be_single
+from solver.stepping.precision import Allowance
 from solver.stepping.schedule import segments_of
 from solver.stepping.schemes import TimeScheme
 
@@ -66,7 +66,7 @@ def tally_of(problem: Problem, mesh: Mesh) -> Tally:
     factorizations = sum(scheme.factorizations(count, kind.is_graded) for kind, count in kinds)
     rows, steps = mesh.space.variance.size, sum(mesh.steps)
     nodes, passes = mesh.space.spot.size * rows, len(scheme.passes)
-    weighted_nodes = nodes * (1.0 if may_be_single(problem, mesh) else DOUBLE_OVER_SINGLE)
+    weighted_nodes = nodes * (1.0 if Allowance(problem, mesh).may_suffice else DOUBLE_OVER_SINGLE)
     updates = weighted_nodes * scheme.band_solves(steps)
     column_updates = updates * len(problem.columns)
     return Tally(

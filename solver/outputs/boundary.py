@@ -19,7 +19,7 @@ from solver.models.heston import is_constant
 from solver.outputs.result import BoundaryPoint
 from solver.pde.problem import ANY_RISE
 from solver.reading.region import edges_at
-from solver.reading.sheet import sheet_of
+from solver.reading.sheet import contacts_of
 from solver.stepping.mesh import Mesh
 from solver.stepping.operators import Context
 from solver.stepping.schedule import segments_of
@@ -59,12 +59,12 @@ def exercise_boundary(valuation: Valuation, strike: float) -> list[BoundaryPoint
         if time and not life.can_exercise_at(time):
             return
         units = problem.units_at(time)
-        sheet = sheet_of(problem, mesh.space, values[:1].copy(), rules, units)
+        edges, _, _ = contacts_of(y, mesh.space.spot.exp_nodes, values[:1].copy(), rules, units)
         low, high = (
             strike * units.spot * math.exp(edge)
             if y[UNTRUSTED] < edge < y[-1 - UNTRUSTED]
             else None
-            for edge in edges_at(sheet.edges[0], row)
+            for edge in edges_at(edges[0], row)
         )
         near, far = (low, high) if contract.sign > 0 else (high, low)
         points[time] = BoundaryPoint(time, near, far if near else None)

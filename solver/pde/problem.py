@@ -153,7 +153,7 @@ class Problem:
         """How many columns are not the control."""
         return len(self.columns) - self.has_control
 
-    @property
+    @cached_property
     def horizon(self) -> float:
         return self.periods[-1].end
 
@@ -170,6 +170,11 @@ class Problem:
             self.known,
             self.has_control,
         )
+
+    @cached_property
+    def baselines(self) -> Floats:
+        """(columns, 2): the `Line` of each."""
+        return np.array([tuple(column.baseline) for column in self.columns], float)
 
     @cached_property
     def has_walls(self) -> bool:
@@ -260,3 +265,8 @@ class Problem:
     @cached_property
     def today(self) -> Units:
         return self.units_at(0.0)
+
+    @cached_property
+    def scale_today(self) -> tuple[float, float, float, float, float, float]:
+        """The `Units` today, and then `Scale.rates_today`."""
+        return *self.today, *self.scale.rates_today()

@@ -24,41 +24,55 @@ def _smooth(out: Floats, row: int, begin: int, end: int, most: float) -> None:
             out[i, row], before = min(max(mean, here - most), here + most), here
 
 
-@compiled
-def convexity(y: Floats, values: Floats, edges: Floats) -> Floats:
-    """S² times gamma, which is u_yy - u_y, by five-point differences.
+@inlined
+def _carry_past_edges(y: Floats, edges: Floats, out: Floats) -> None:
+    """Gamma jumps to 0 at a free boundary, and differences across a jump ring.
 
-    Gamma jumps to 0 at a free boundary, and differences across a jump ring. So the last
-    clean value is carried into the contact region, and the reader sets gamma to 0 there.
+    So the last clean value is carried into the contact region, where a reading sets gamma to 0.
     """
-    columns, rows = values.shape
-    out, weights = np.zeros_like(values), np.empty((3, 5))
-    for i in range(2, columns - 2):
-        derivative_weights(y, i - 2, y[i], weights)
-        stencil, defect = weights[2] - weights[1], 0.0
-        if y[i + 1] - y[i] < WIDEST_EXACT_CELL:  # The spot itself has no convexity.
-            for a in range(5):
-                defect += stencil[a] * math.expm1(y[i + a - 2] - y[i])
-            defect /= math.exp(y[i + 1] - y[i]) - math.exp(y[i - 1] - y[i])
-            stencil[3], stencil[1] = stencil[3] - defect, stencil[1] + defect
-        for a in range(5):
-            for j in range(rows):
-                out[i, j] += stencil[a] * values[i + a - 2, j]
+    count = len(y)
     for j in range(len(edges)):
         if math.isnan(edges[j, 0]):
             continue
         below = np.searchsorted(y, edges[j, 0]) - 3
         above = np.searchsorted(y, edges[j, 1]) + 2
-        for i in range(max(below + 1, 0), min(above, columns)):
-            is_nearer_above = above < columns and (below < 0 or above - i < i - below)
+        for i in range(max(below + 1, 0), min(above, count)):
+            is_nearer_above = above < count and (below < 0 or above - i < i - below)
             side, outward = (above, 1) if is_nearer_above else (below, -1)
-            if 2 <= side + 2 * outward < columns - 2:
+            if 2 <= side + 2 * outward < count - 2:
                 # Continue the slope for a few nodes, within a factor 2.
                 reach = min(abs(side - i), 4) / 2.0
                 value = out[side, j] + reach * (out[side, j] - out[side + 2 * outward, j])
                 out[i, j] = min(max(value, 0.5 * out[side, j]), 2.0 * out[side, j])
         for edge in (below + 3, above - 2):
-            if 3 < edge < columns - 3:
-                begin, end = max(edge - SMOOTHED_NODES, 3), min(edge + SMOOTHED_NODES, columns - 3)
+            if 3 < edge < count - 3:
+                begin, end = max(edge - SMOOTHED_NODES, 3), min(edge + SMOOTHED_NODES, count - 3)
                 _smooth(out, j, int(begin), int(end), LARGEST_RIPPLE * abs(out[edge, j]))
+
+
+@compiled
+def convexity(y: Floats, values: Floats, edges: Floats) -> Floats:
+    """S² times gamma, which is u_yy - u_y, by five-point differences.
+
+    `values` and `edges` are as in a `Sheet`, though the edges may have no rows.
+    """
+    (columns, count, rows), out, weights = values.shape, np.zeros(values.shape), np.empty((3, 5))
+    stencil = weights[2]
+    for i in range(2, count - 2):
+        derivative_weights(y, i - 2, y[i], weights)
+        defect = 0.0
+        for a in range(5):
+            stencil[a] -= weights[1, a]
+            defect += stencil[a] * math.expm1(y[i + a - 2] - y[i])
+        if y[i + 1] - y[i] < WIDEST_EXACT_CELL:  # The spot itself has no convexity.
+            defect /= math.exp(y[i + 1] - y[i]) - math.exp(y[i - 1] - y[i])
+            stencil[3], stencil[1] = stencil[3] - defect, stencil[1] + defect
+        for c in range(columns):
+            for j in range(rows):
+                total = 0.0
+                for a in range(5):
+                    total += stencil[a] * values[c, np.uint64(i + a - 2), j]
+                out[c, i, j] = total
+    for c in range(columns):
+        _carry_past_edges(y, edges[c], out[c])
     return out

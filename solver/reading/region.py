@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from solver.compiled import Flags, Floats, compiled, inlined
+from solver.compiled import Floats, compiled, inlined
 from solver.lrpi.interpolation import derivative_weights, lagrange
 
 SKIPPED, FITTED = 1, 4  # Nodes next to the boundary that are not trusted, and those after them.
@@ -75,31 +75,38 @@ def _continue_premium(
     return edge
 
 
-@compiled
-def contact_region(
-    y: Floats, values: Floats, obstacle: Floats, is_positive: Flags
-) -> tuple[Floats, Floats]:
-    """The values, continued smoothly a few nodes into the region, and its edges.
+@inlined
+def find_contact(
+    nodes: tuple[Floats, Floats],
+    values: Floats,
+    obstacle: tuple[float, float],
+    payment: tuple[float, float],
+    work: tuple[Floats, Floats],
+    edges: Floats,
+) -> None:
+    """Write the region's `edges`, and continue the `values` smoothly a few nodes into it.
 
-    The edges are (rows, 2): the lowest and highest y; infinite if unbounded, NaN if there is no
-    one interval. Only nodes at which the obstacle's payment `is_positive` count.
+    The edges are (rows, 2): the lowest and highest y, or infinite if unbounded. They are left as
+    they are if there is no one interval. `nodes` is y and exp(y). The `obstacle` is a line in
+    exp(y), and so is its `payment`; it counts only where that is positive.
     """
-    edges, smooth = np.full((values.shape[1], 2), np.nan), values.copy()
-    premium, spots, work = np.empty(len(y)), np.exp(y), np.empty((3, FITTED))
+    (y, spots), (premium, weights) = nodes, work
     for j in range(values.shape[1]):
-        low, high = len(y), -1
+        low, high, gap = len(y), -1, 0.0
         for i in range(len(y)):
-            premium[i] = values[i, j] - obstacle[i]
-            if is_positive[i] and _is_in_contact(premium[i], spots[i]):
+            premium[i] = values[i, j] - (obstacle[0] + obstacle[1] * spots[i])
+            if payment[1] * spots[i] > -payment[0] and _is_in_contact(premium[i], spots[i]):
                 low, high = min(low, i), i
-        if high < 0 or premium[low : high + 1].max() > GAP:
+        for i in range(low, high + 1):
+            gap = max(gap, premium[i])
+        if high < 0 or gap > GAP:
             continue
         room = min((high - low + 1) // (2 if low > 0 and high < len(y) - 1 else 1), CONTINUED)
-        edges[j, 0] = _continue_premium(y, premium, low, -1, room, work)
-        edges[j, 1] = _continue_premium(y, premium, high, 1, room, work)
+        for side in range(2):
+            last = high if side else low
+            edges[j, side] = _continue_premium(y, premium, last, 2 * side - 1, room, weights)
         for i in range(max(low - SKIPPED, 0), min(high + SKIPPED + 1, len(y))):
-            smooth[i, j] = obstacle[i] + premium[i]
-    return smooth, edges
+            values[i, j] = obstacle[0] + obstacle[1] * spots[i] + premium[i]
 
 
 @compiled

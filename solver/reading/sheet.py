@@ -21,15 +21,16 @@ from solver.lrpi.interpolation import (
     stencil_start,
 )
 from solver.pde.continuation import continue_past
-from solver.pde.lines import Line
-from solver.pde.problem import Problem
 from solver.pde.scale import Units
-from solver.reading.region import contact_region
+from solver.reading.convexity import convexity
+from solver.reading.region import FITTED, find_contact
 from solver.stepping.mesh import Space
-from solver.stepping.state import NO_OBSTACLE, Rules
+from solver.stepping.state import NO_OBSTACLE, Rules, obstacle_line
+from solver.stepping.sweep import Solved
 
-# The columns of what `read_sheet` returns.
-VALUE, BY_Y, BY_VARIANCE, CONTACT, FIELDS = range(5)
+# What `read_sheet` finds at a point. The last is the weight of the rows that are on the obstacle.
+VALUE, BY_Y, CONVEXITY, RATE, BY_VARIANCE, CONTACT = FOUND = range(6)
+_COUNT = len(FOUND)
 
 
 class Sheet(NamedTuple):
@@ -37,40 +38,52 @@ class Sheet(NamedTuple):
 
     nodes: Floats  # (spot nodes,): y
     values: Floats  # (columns, spot nodes, variance nodes)
-    edges: Floats  # (columns, variance nodes, 2), as from `contact_region`
+    rate: Floats  # Their derivative in the time to the horizon.
+    convexity: Floats
+    edges: Floats  # (columns, variance nodes, 2), as from `find_contact`, or NaN
     obstacles: Floats  # (columns, 2): lines in exp(y)
     limits: Floats  # (columns, 2): the lowest and highest y that may be read
     row_clusters: Floats  # The map from a variance to its fractional node number.
 
 
-def continue_inwards(fields: Floats, walls: Indices) -> None:
-    """Overwrite the nodes just beyond each column's walls with the quartic from inside."""
-    for field, (low, high) in zip(fields, walls.tolist(), strict=True):
-        if low >= 0:
-            continue_past(field, low, -1)
-        if high < len(field):
-            continue_past(field, high, 1)
+@compiled
+def contacts_of(
+    y: Floats, exp_y: Floats, values: Floats, rules: Rules, units: Units
+) -> tuple[Floats, Floats, Floats]:
+    """A `Sheet`'s edges, obstacles and limits. The `values` are continued past those edges."""
+    columns, count, rows = values.shape
+    edges, obstacles = np.full((columns, rows, 2), np.nan), np.zeros((columns, 2))
+    limits, work = np.empty((columns, 2)), (np.empty(count), np.empty((3, FITTED)))
+    for c in range(columns):
+        low, high = rules.pins.walls[c, 0], rules.pins.walls[c, 1]
+        limits[c, 0], limits[c, 1] = y[max(low, 0)], y[min(high, count - 1)]
+        if rules.obstacles[c, 0] != NO_OBSTACLE:
+            obstacles[c, 0], obstacles[c, 1] = line = obstacle_line(rules, c, units)
+            payment = rules.obstacles[c, 0], rules.obstacles[c, 1] * (units.asset / units.cash)
+            nodes = y[low + 1 : high], exp_y[low + 1 : high]
+            find_contact(nodes, values[c][low + 1 : high], line, payment, work, edges[c])
+    return edges, obstacles, limits
 
 
-def sheet_of(problem: Problem, space: Space, values: Floats, rules: Rules, units: Units) -> Sheet:
-    """The sheet of `values`, which it takes over, at the time of `units`."""
-    y, columns = space.spot.nodes, len(values)
-    edges = np.full((columns, space.variance.size, 2), np.nan)
-    obstacles, limits = np.zeros((columns, 2)), np.empty((columns, 2))
-    for c, (low, high) in enumerate(rules.pins.walls.tolist()):
-        limits[c] = y[max(low, 0)], y[min(high, len(y) - 1)]
-        line = Line(*rules.obstacles[c].tolist())
-        if line.cash != NO_OBSTACLE:
-            free = slice(low + 1, high)
-            cash, asset = obstacles[c] = units.unknown(line, problem.columns[c].baseline)
-            exp_y = space.spot.exp_nodes[free]
-            is_positive = line.asset * units.spot * exp_y > -line.cash
-            values[c, free], edges[c] = contact_region(
-                y[free], values[c, free], cash + asset * exp_y, is_positive
-            )
-    continue_inwards(values, rules.pins.walls)
-    row_clusters = space.variance.clusters * (1.0, 1.0, 1.0 / space.variance.step)
-    return Sheet(y, values, edges, obstacles, limits, row_clusters)
+def sheet_of(space: Space, solved: Solved, today: Units) -> Sheet:
+    """The sheet of a solve, whose arrays it takes over."""
+    (spot, variance, _), (values, rate, rules) = space, solved
+    edges, obstacles, limits = contacts_of(y := spot.nodes, spot.exp_nodes, values, rules, today)
+    walls = [
+        (c, node, side)
+        for c, pair in enumerate(rules.pins.walls.tolist())
+        for node, side in zip(pair, (-1, 1), strict=True)
+        if 0 <= node < len(y)
+    ]
+    for c, node, side in walls:
+        continue_past(values[c], node, side)
+    bends = convexity(y, values, edges)
+    for c, node, side in walls:
+        continue_past(rate[c], node, side)
+        continue_past(bends[c], node, side)
+    clusters, step = variance.stretch.clusters, variance.step
+    row_clusters = np.array([(at, width, weight / step) for at, width, weight in clusters])
+    return Sheet(y, values, rate, bends, edges, obstacles, limits, row_clusters)
 
 
 @inlined
@@ -101,89 +114,97 @@ def _weights_across(nodes: Floats, spots: Floats, y: float, out: Floats) -> int:
     cell = min(max(cell_of(nodes, y), 0), len(nodes) - 2)
     i = stencil_start(len(nodes), cell)
     derivative_weights(nodes, i, y, out)
-    match_moments(out[0], i, nodes, spots, cell, 1.0, math.exp(y))
-    match_moments(out[1], i, nodes, spots, cell, 0.0, math.exp(y))
+    spot = math.exp(y)
+    match_moments(out[0], i, nodes, spots, cell, 1.0, spot)
+    match_moments(out[1], i, nodes, spots, cell, 0.0, spot)
     return i
+
+
+@inlined
+def _read_row(sheet: Sheet, c: int, row: int, first: int, weights: Floats, out: Floats) -> None:
+    """Write a row's first four of `FOUND` to `out`, by the weights of the nodes from `first` on."""
+    value = slope = bend = rate = 0.0
+    for a in range(POINTS):
+        at = np.uint64(c), np.uint64(first + a), np.uint64(row)
+        value += weights[0, a] * sheet.values[at]
+        slope += weights[1, a] * sheet.values[at]
+        bend += weights[0, a] * sheet.convexity[at]
+        rate += weights[0, a] * sheet.rate[at]
+    out[VALUE], out[BY_Y], out[CONVEXITY], out[RATE] = value, slope, bend, rate
 
 
 @inlined
 def _add_rows(
     sheet: Sheet,
-    column: int,
-    fields: Floats,
+    c: int,
     rows: tuple[int, Floats],
-    point: tuple[float, float, int],
-    work: tuple[Floats, Floats, Floats],
+    point: tuple[float, float],
+    work: tuple[Floats, Floats, Floats, Floats],
     out: Floats,
 ) -> None:
-    """Add up some `rows` at one `point`, for `read_sheet`.
+    """Add up some `rows` of one column at one `point`, for `read_sheet`.
 
-    They are the first row and its `derivative_weights`; and y, exp(y) and the first of its nodes.
-    `work` is exp of the nodes, room for a path, and the weights for y and for a bent path.
+    They are the first row and its `derivative_weights`; and y and exp(y). `work` is exp of the
+    nodes, what each row reads at y with one to spare, and room for a path and for its weights.
     """
-    (j, along), (y, exp_y, straight), (spots, path, across) = rows, point, work
-    nodes, values, edges = sheet.nodes, sheet.values[column], sheet.edges[column]
-    cash, linear, turn = sheet.obstacles[column, 0], sheet.obstacles[column, 1] * exp_y, 0.0
+    (j, along), (y, exp_y), (spots, found, path, across) = rows, point, work
+    edges, cash, linear = sheet.edges[c], sheet.obstacles[c, 0], sheet.obstacles[c, 1] * exp_y
     _path(edges, j, along, y, path)
+    total = by_y = bend = rate = by_variance = contact = turn = 0.0
     for b in range(along.shape[1]):
-        value, slope, weight, is_bent = cash + linear, linear, along[0, b], path[b] != y
-        i = _weights_across(nodes, spots, path[b], across[1]) if is_bent else straight
-        weights = across[1] if is_bent else across[0]
+        own, shift, weight = found[j + b], 0.0, along[0, b]
+        if path[b] != y:
+            own, shift = found[len(found) - 1], -linear * math.expm1(path[b] - y)
+            first = _weights_across(sheet.nodes, spots, path[b], across)
+            _read_row(sheet, c, j + b, first, across, own)
+        value, slope = own[VALUE] + shift, own[BY_Y] + shift
         if edges[j + b, 0] <= path[b] <= edges[j + b, 1]:
-            out[CONTACT] += weight
-        else:
-            value = slope = -linear * math.expm1(path[b] - y) if is_bent else 0.0
-            for a in range(POINTS):
-                there = values[np.uint64(i + a), np.uint64(j + b)]
-                value, slope = value + weights[0, a] * there, slope + weights[1, a] * there
-        out[VALUE] += weight * value
-        out[BY_Y] += weight * slope
-        out[BY_VARIANCE] += along[1, b] * value
-        turn += along[1, b] * (path[b] - y)
-        for f in range(len(fields)):
-            for a in range(POINTS):
-                out[FIELDS + f] += weight * weights[0, a] * fields[f, i + a, j + b]
-    out[BY_VARIANCE] -= turn * (out[BY_Y] - linear)
+            value, slope, contact = cash + linear, linear, contact + weight
+        total, by_y = total + weight * value, by_y + weight * slope
+        bend, rate = bend + weight * own[CONVEXITY], rate + weight * own[RATE]
+        by_variance, turn = by_variance + along[1, b] * value, turn + along[1, b] * (path[b] - y)
+    out[VALUE], out[BY_Y], out[CONVEXITY], out[RATE] = total, by_y, bend, rate
+    out[BY_VARIANCE], out[CONTACT] = by_variance - turn * (by_y - linear), contact
 
 
 @inlined
 def _read_points(
     sheet: Sheet,
-    column: int,
-    fields: Floats,
+    columns: Indices,
     points: Floats,
     rows: tuple[Indices, Floats, Floats],
-    work: tuple[Floats, Floats, Floats],
+    work: tuple[Floats, Floats, Floats, Floats],
+    straight: Floats,
     out: Floats,
 ) -> None:
-    """The weights of a point serve every variance. `rows` also has the rows in a unit of each."""
-    (firsts, along, slopes), (spots, _, across) = rows, work
+    """A point's weights serve every column, and a row's reading every variance.
+
+    `rows` also has the rows in a unit of each variance.
+    """
+    firsts, along, slopes = rows
     for k, y in enumerate(points):
-        point = y, math.exp(y), _weights_across(sheet.nodes, spots, y, across[0])
-        for m in range(len(firsts)):
-            _add_rows(sheet, column, fields, (firsts[m], along[m]), point, work, out[m, k])
-            out[m, k, BY_VARIANCE] *= slopes[m]
+        point, first = (y, math.exp(y)), _weights_across(sheet.nodes, work[0], y, straight)
+        for n, c in enumerate(columns):
+            for row in range(firsts[0], firsts[-1] + along.shape[2]):
+                _read_row(sheet, c, row, first, straight, work[1][row])
+            for m in range(len(firsts)):
+                _add_rows(sheet, c, (firsts[m], along[m]), point, work, out[n, m, k])
+                out[n, m, k, BY_VARIANCE] *= slopes[m]
 
 
 @compiled
-def read_sheet(
-    sheet: Sheet, column: int, fields: Floats, points: Floats, variances: Floats
-) -> Floats:
-    """One column at each variance, and each y of `points`: (variances, points, FIELDS + fields).
-
-    `CONTACT` is the weight of the rows that are on the obstacle there. `fields` are further
-    (spot nodes, variance nodes) arrays, which are read alike.
-    """
+def read_sheet(sheet: Sheet, columns: Indices, points: Floats, variances: Floats) -> Floats:
+    """(columns, variances, points, `FOUND`), at rising variances and each y of `points`."""
     rows, count = sheet.values.shape[2], len(variances)
-    out, numbers = np.zeros((count, len(points), FIELDS + len(fields))), np.empty(rows)
-    spots, path, across = exp_of(sheet.nodes), np.empty(POINTS + 1), np.empty((2, 3, POINTS))
+    out, numbers = np.empty((len(columns), count, len(points), _COUNT)), np.empty(rows)
     firsts, slopes = np.empty(count, np.int64), np.empty(count)
-    along = np.empty((count, 3, min(POINTS, rows)))
+    along, across = np.empty((count, 3, min(POINTS, rows))), np.empty((2, 3, POINTS))
     for j in range(rows):
         numbers[j] = j
     for m in range(count):
         number, slopes[m] = mapped_with_slope(sheet.row_clusters, variances[m])
         firsts[m] = stencil_start(rows, int(number))
         derivative_weights(numbers, firsts[m], number, along[m])
-    _read_points(sheet, column, fields, points, (firsts, along, slopes), (spots, path, across), out)
+    work = exp_of(sheet.nodes), np.empty((rows + 1, _COUNT)), np.empty(POINTS + 1), across[0]
+    _read_points(sheet, columns, points, (firsts, along, slopes), work, across[1], out)
     return out

@@ -13,8 +13,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.compiled import Floats, Indices, Reals, compiled, compiled_in_place, inlined
-from solver.linalg.band import BandFactors, solve_in_place
+from solver.compiled import (
+    Floats,
+    Indices,
+    Reals,
+    compiled,
+    compiled_in_place,
+    inlined,
+)
+from solver.linalg.band import Slots, factors_in, solve_in_place
 from solver.linalg.multiply import RightProduct
 from solver.linalg.registers import flush_denormals, restore_denormals
 from solver.linalg.simd import LANES, clear, fma, like, load, maximum, minimum, store
@@ -48,21 +55,20 @@ class PeriodMatrices(NamedTuple):
     transport: Floats
 
 
-class Batch(NamedTuple):
-    """The `columns` before `split` use the factors `first`, and the others `second`."""
+class Groups(NamedTuple):
+    """The `columns` in the order in which a step takes them. Those of one group share factors."""
 
     columns: Indices
-    split: int
-    first: BandFactors
-    second: BandFactors
+    ends: Indices  # Where in `columns` each group ends.
 
 
-class Run(NamedTuple):
-    """Steps that share one γ. The first is anchored, and so is one in every `anchor_every`."""
+class Runs(NamedTuple):
+    """Runs of steps that share one γ. The first of each is anchored, and one in `anchor_every`."""
 
-    gamma: float
-    first_step: int
-    anchor_every: int
+    gammas: Floats
+    stops: Indices  # (runs + 1,): the first step of each, and then the end of the last
+    anchor_every: Indices
+    slots: Indices  # (runs, groups): where the factors are
     has_base: bool = False  # Whether the jump term has one.
 
 
@@ -110,8 +116,9 @@ def _finish_step(
 @compiled_in_place
 def march(
     matrices: PeriodMatrices,
-    batch: Batch,
-    run: Run,
+    slots: Slots,
+    groups: Groups,
+    runs: Runs,
     state: State,
     scratch: Scratch,
     rules: Rules,
@@ -120,22 +127,25 @@ def march(
     begin: int,
     end: int,
 ) -> None:
-    """Take the steps of a run from `begin` to `end`. `units` has a row for each step."""
+    """Take the steps from `begin` to `end`. `units` has a row before the first, and after each."""
     count, rows, _ = matrices.stiffness.shape
-    size, room, gamma = count * rows, len(state.exp_y), run.gamma
-    sums, bordered = scratch.sums, scratch.bordered
+    size, room, run = count * rows, len(state.exp_y), 0
+    sums, bordered, trust = scratch.sums, scratch.bordered, scratch.trust
     predictor, jumped = matrices.jumps.field, matrices.jumps.jumped
-    trust, by_jumps = scratch.trust, gamma * matrices.intensity
-    write_trust(matrices.transport, gamma, trust)
     mode = flush_denormals()
     for n in range(begin, end):
-        is_anchored, first = (n - run.first_step) % run.anchor_every == 0, 0
-        carried = 0.0 if is_anchored else 1.0
-        while first < len(batch.columns):
-            is_first = first < batch.split
-            last = min(first + SOLVED_TOGETHER, batch.split if is_first else len(batch.columns))
-            for slot in range(first, last):
-                c, side = batch.columns[slot], scratch.sides[(slot - first) * room :]
+        while n >= runs.stops[run + 1]:
+            run += 1
+        gamma, by_jumps = runs.gammas[run], runs.gammas[run] * matrices.intensity
+        if n == begin or n == runs.stops[run]:
+            write_trust(matrices.transport, gamma, trust)
+        is_anchored = (n - runs.stops[run]) % runs.anchor_every[run] == 0
+        carried, first, group = 0.0 if is_anchored else 1.0, 0, 0
+        while first < len(groups.columns):
+            group += first == groups.ends[group]
+            last = min(first + SOLVED_TOGETHER, groups.ends[group])
+            for place in range(first, last):
+                c, side = groups.columns[place], scratch.sides[(place - first) * room :]
                 values, forcing, expected = state.values[c], state.forcing[c], state.expected[c]
                 walls, span = rules.pins.walls[c], obstacle_span(rules, c, rows)
                 change = state.changes[(n + KEPT_CHANGES - 1) % KEPT_CHANGES, c]
@@ -145,7 +155,7 @@ def march(
                     a, b = _on_changes(weights.predictor, n)
                     for k in range(0, size, LANES):
                         ahead = fma(a, load(change, k), b * load(older, k))
-                        rest = load(values, k) - load(base, k) if run.has_base else load(values, k)
+                        rest = load(values, k) - load(base, k) if runs.has_base else load(values, k)
                         store(predictor, k, like(base, rest) + ahead)
                     take_jump(matrices.jumps, walls, count, rows)
                 pace = weights.pace[n] * rules.obstacles[c, 1]
@@ -165,7 +175,7 @@ def march(
                     )
                     if by_jumps > 0.0:
                         total = fma(by_jumps, load(jumped, k) - load(predictor, k), total)
-                    if run.has_base:
+                    if runs.has_base:
                         total = fma(by_jumps, load(base_term, k), total)
                     store(sums, k, fma(carried, load(change, k) - load(forcing, k), total))
                     store(forcing, k, total)
@@ -179,18 +189,18 @@ def march(
                     store(inner, size, 0.0)
                     continue_past_walls(inner, walls, count, rows)
                     add_stiffness_product(matrices.stiffness, bordered, gamma, side)
-                write_pins(state, rules, c, units[n], rows, 1.0, side)
-            factors = batch.first if is_first else batch.second
-            solve_in_place(factors, scratch.sides, 0, (last - first) * room, room)
-            for slot in range(first, last):
-                c = batch.columns[slot]
+                write_pins(state, rules, c, units[n + 1], rows, 1.0, side)
+            factors = factors_in(slots, runs.slots[run, group])
+            solve_in_place(factors, scratch.sides, last - first, room)
+            for place in range(first, last):
+                c = groups.columns[place]
                 _finish_step(
                     state,
                     c,
-                    scratch.sides[(slot - first) * room :],
+                    scratch.sides[(place - first) * room :],
                     state.changes[n % KEPT_CHANGES, c],
-                    obstacle_line(rules, c, units[n]),
-                    rise_line(rules, c, units[n], gamma),
+                    obstacle_line(rules, c, units[n + 1]),
+                    rise_line(rules, c, units[n + 1], gamma),
                     obstacle_span(rules, c, rows),
                     size,
                     gamma,
@@ -201,22 +211,13 @@ def march(
 
 
 @compiled
-def _weighted_sum(fields: Reals, shares: Floats, size: int) -> Floats:
-    """(columns, size), from (terms, columns, room) `fields`."""
-    out = np.zeros((fields.shape[1], size))
-    for t in range(len(shares)):
+def last_rate(changes: Reals, history: Floats, gamma: float, size: int) -> Floats:
+    """(columns, size): the values' derivative in the time to the horizon, after the last step."""
+    n, out = len(history) - 1, np.zeros((changes.shape[1], size))
+    shares = 1.0, history[n, 1] + history[n, 2], history[n, 2]
+    for kept in range(KEPT_CHANGES):
+        share = shares[(n + KEPT_CHANGES - kept) % KEPT_CHANGES] / gamma
         for c in range(len(out)):
             for k in range(size):
-                out[c, k] += shares[t] * fields[t, c, k]
+                out[c, k] += share * changes[kept, c, k]
     return out
-
-
-def rate_after(
-    state: State, weights: Weights, n: int, gamma: float, shape: tuple[int, ...]
-) -> Floats:
-    """The values' derivative in the time to the horizon, when step `n` has just been taken."""
-    _, second, third = weights.history[n].tolist()
-    shares = np.empty(KEPT_CHANGES)
-    for back, share in enumerate((1.0, second + third, third)):
-        shares[(n - back) % KEPT_CHANGES] = share / gamma
-    return _weighted_sum(state.changes, shares, shape[1] * shape[2]).reshape(shape)

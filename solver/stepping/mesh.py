@@ -55,13 +55,15 @@ class Crossing(NamedTuple):
     gammas: tuple[float, ...]
 
 
-def crossings_of(segments: tuple[Segment, ...], mesh: Mesh, refinement: int = 1) -> list[Crossing]:
-    """The steps of each segment, in a pass that takes `refinement` times those of the mesh."""
-    scheme, found = mesh.scheme, dict[int, Crossing]()
+def crossings_of(
+    segments: tuple[Segment, ...], scheme: TimeScheme, steps: tuple[int, ...], graded_as: int
+) -> list[Crossing]:
+    """The steps of each segment. The last three arguments are as in a `Mesh`."""
+    found: dict[int, Crossing] = {}
     longest: dict[tuple[int, int], tuple[float, Crossing]] = {}
     for k in sorted(range(len(segments)), key=lambda k: -segments[k].length):
-        count, length = refinement * mesh.steps[k], segments[k].length
-        kind = count, scheme.levels(count * mesh.graded_as, segments[k].is_graded)
+        count, length = steps[k], segments[k].length
+        kind = count, scheme.levels(count * graded_as, segments[k].is_graded)
         if kind in longest:
             longer, crossing = longest[kind]
             if length > (1.0 - SAME_LENGTH) * longer:
@@ -71,6 +73,6 @@ def crossings_of(segments: tuple[Segment, ...], mesh: Mesh, refinement: int = 1)
                 found[k] = crossing._replace(pattern=shortened)
                 continue
         pattern = scheme.pattern(*kind)
-        found[k] = Crossing(pattern, tuple(length * gamma for gamma, _, _ in pattern.runs))
+        found[k] = Crossing(pattern, tuple(length * gamma for gamma in pattern.gammas))
         longest[kind] = length, found[k]
     return [found[k] for k in range(len(segments))]

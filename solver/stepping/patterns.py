@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.compiled import Floats
+from solver.compiled import Floats, Indices
 
 GAMMA_PER_STEP = 0.57
 GROWTH = 3.0  # Of the step, from one level to the next.
@@ -38,7 +38,8 @@ class Pattern(NamedTuple):
 
     ends: Floats
     weights: Weights
-    runs: tuple[tuple[float, int, int], ...]  # γ, and the steps from and to which it holds
+    gammas: tuple[float, ...]  # Of each run of steps that share one.
+    stops: Indices  # (runs + 1,): the first step of each run, and then the number of steps
 
 
 def _newest_alone(count: int) -> Floats:
@@ -50,7 +51,7 @@ def _newest_alone(count: int) -> Floats:
 def euler(count: int) -> Pattern:
     """Equal implicit Euler steps."""
     weights = Weights(_newest_alone(count), _newest_alone(count), np.zeros(count), False)
-    return Pattern(np.arange(1, count + 1) / count, weights, ((1.0 / count, 0, count),))
+    return Pattern(np.arange(1, count + 1) / count, weights, (1.0 / count,), np.array([0, count]))
 
 
 def level_count(count: int, is_graded: bool) -> int:
@@ -90,10 +91,9 @@ def bdf2(count: int, levels: int, length: float = 1.0) -> Pattern:
         a, b = back[k - 1], back[k - 2]
         scale = (a - back[k]) * (b - back[k])
         history[2:, k], predictor[2:, k] = (a * b - gammas[2:] * (a + b)) / scale, a * b / scale
-    stops = np.cumsum(counts).tolist()
-    runs = tuple((float(gammas[b - 1]), b - n, b) for n, b in zip(counts, stops, strict=True))
-    ends = np.cumsum(steps)
+    stops, ends = np.cumsum([0, *counts]), np.cumsum(steps)
     ends[-1] = 1.0
     moves = np.diff(np.sqrt(ends) if levels > 1 else ends)  # A new boundary moves like a root.
     pace = np.concatenate((np.zeros(min(count, 2)), moves[1:] / moves[:-1]))
-    return Pattern(ends, Weights(history, predictor, pace, True), runs)
+    weights = Weights(history, predictor, pace, True)
+    return Pattern(ends, weights, tuple(gammas[stops[:-1]].tolist()), stops)

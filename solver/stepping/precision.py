@@ -8,16 +8,22 @@ The constants bound what was measured on the tuning seeds, by about four times i
 `python -m benchmarks.rounding` checks them on others.
 """
 
-import functools
 import math
-import operator
 from typing import NamedTuple
 
 import numpy as np
 
-from solver.compiled import DOUBLE, SINGLE, Floats, Precision, Reals, compiled_in_place
+from solver.compiled import (
+    DOUBLE,
+    SINGLE,
+    Floats,
+    Precision,
+    Reals,
+    compiled,
+    inlined,
+)
 from solver.linalg.band import BandFactors, solve_in_place
-from solver.linalg.simd import LANES, clear
+from solver.linalg.simd import clear
 from solver.memos import memo
 from solver.models.heston import jump_law
 from solver.pde.problem import Problem
@@ -38,28 +44,31 @@ class TooCoarseError(Exception):
     """Single precision would round by more than is allowed."""
 
 
-@compiled_in_place
-def _measure_defects(factors: BandFactors, size: int, ones: Reals, defects: Floats) -> None:
+@inlined
+def measure_defects(factors: BandFactors, size: int, ones: Reals, defects: Floats) -> None:
+    """Write the largest relative error, at each variance node, of a solve with a step's factors.
+
+    Each row of a step matrix sums to 1, so a right side of ones should come back unchanged.
+    """
     clear(ones, 0, size)
     for k in range(size):
         ones[k] = 1.0
-    solve_in_place(factors, ones, 0, 1, 1)
+    solve_in_place(factors, ones, 1, 0)
     for line in range(0, size, len(defects)):
         for j in range(len(defects)):
             error = abs(ones[np.uint64(line + j)] - 1.0)
-            defects[j] = max(defects[j], error if error < 1.0 else 1.0)  # A NaN counts as 1.
+            before = defects[j] if line else 0.0
+            defects[j] = max(before, error if error < 1.0 else 1.0)  # A NaN counts as 1.
 
 
-def defects_of(factors: BandFactors, count: int, rows: int) -> Floats:
-    """At each variance node, the largest relative error of a solve with a step matrix's factors.
-
-    Each row of such a matrix sums to 1, so a right side of ones should come back unchanged. In
-    double precision nothing is measured.
-    """
-    defects = np.zeros(rows)
-    if factors.lower.dtype != DOUBLE:
-        _measure_defects(factors, count * rows, np.empty(count * rows + LANES, SINGLE), defects)
-    return defects
+@compiled
+def _felt(defects: Floats, variances: Floats, usual: float) -> Floats:
+    """A matrix is stiffest at high variances, but paths spend little time above the `usual` one."""
+    out = np.zeros(len(defects))
+    for k in range(len(defects)):
+        for j, variance in enumerate(variances):
+            out[k] = max(out[k], defects[k, j] * (usual / max(variance, usual)) ** 2)
+    return out
 
 
 class _Sizes(NamedTuple):
@@ -85,34 +94,33 @@ def _sizes_of(problem: Problem) -> _Sizes:
 
 
 class Allowance:
-    """The rounding that each pass of a solve may have, in the units of the unknown.
+    """The rounding that each pass of a solve may have, in the units of the unknown."""
 
-    The solve's factors are worked out in the precision `elimination`. In double that takes twice as
-    long, and leaves a stiff matrix's factors several times truer once they are rounded to single.
-    """
-
-    def __init__(self, problem: Problem, mesh: Mesh, elimination: Precision) -> None:
-        self.elimination = elimination
+    def __init__(self, problem: Problem, mesh: Mesh) -> None:
         self._rounding, self._steps = mesh.rounding / mesh.scheme.gain, sum(mesh.steps)
         self._sizes, self._variance = _sizes_of(problem), mesh.space.variance
-
-    @functools.cached_property
-    def _reach(self) -> list[float]:
-        """The share of an error at each variance node that reaches a price."""
-        usual = self._sizes.variance
-        return [1.0 if v <= usual else (usual / v) ** 2 for v in self._variance.nodes.tolist()]
 
     @property
     def may_suffice(self) -> bool:
         """Whether single precision is worth trying: it would do for usual values and factors."""
-        return self._between_anchors(USUAL_DEFECT, 1.0) >= 1.0
+        return bool(self._rounding) and self._between_anchors(USUAL_DEFECT, 1.0) >= 1.0
 
-    def anchor_every(self, defects: Floats, magnitude: float) -> int:
-        """The steps from one anchored step to the next, for values of this magnitude.
+    @property
+    def eliminations(self) -> tuple[Precision, ...]:
+        """The precisions to work out single factors in, in the order in which they are tried.
 
-        The matrix is stiffest at high variances, but less of an error there reaches a price.
+        In double that takes twice as long, and leaves a stiff matrix's factors several times truer
+        once they are rounded. But beside a step, a stiff matrix also makes the right side too large
+        to round, and only the defects of single elimination warn of that.
         """
-        defect = max(map(operator.mul, defects.tolist(), self._reach))
+        return (SINGLE,) if self._sizes.height else (SINGLE, DOUBLE)
+
+    def felt(self, defects: Floats) -> list[float]:
+        """Each slot's worst of (slots, variance nodes) defects, as far as that reaches a price."""
+        return list(_felt(defects, self._variance.nodes, self._sizes.variance).tolist())
+
+    def anchor_every(self, defect: float, magnitude: float) -> int:
+        """The steps from one anchored step to the next, for values of this magnitude."""
         return _whole(self._between_anchors(defect, magnitude))
 
     def rebase_every(self, magnitude: float) -> int:
@@ -138,20 +146,6 @@ class Allowance:
             return LONGEST_GAP
         times = (self._rounding - for_jumps) / each
         return times if has_step else 2.0 * times - 1.0
-
-
-def may_be_single(problem: Problem, mesh: Mesh) -> bool:
-    """Whether single precision is worth trying for a solve."""
-    return bool(mesh.rounding) and Allowance(problem, mesh, SINGLE).may_suffice
-
-
-def eliminations_for(problem: Problem) -> tuple[Precision, ...]:
-    """The precisions to work out single factors in, in the order in which they are tried.
-
-    Beside a step, a stiff matrix also makes the right side too large to round. Only the defects of
-    single elimination warn of that.
-    """
-    return (SINGLE,) if _sizes_of(problem).height else (SINGLE, DOUBLE)
 
 
 def _whole(steps: float) -> int:

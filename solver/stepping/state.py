@@ -20,6 +20,7 @@ from solver.compiled import (
 from solver.linalg.multiply import SPARE_LINES
 from solver.linalg.simd import LANES, aligned_empty, clear
 from solver.lrpi.shapes import EDGE
+from solver.pde.scale import Units
 from solver.stepping.walls import NO_SOURCE, Pins
 
 NO_OBSTACLE = -1e250  # As an obstacle's cash.
@@ -92,7 +93,7 @@ def new_state(shape: tuple[int, ...], exp_y: Floats, precision: Precision) -> tu
 
 
 @inlined
-def obstacle_line(rules: Rules, c: int, units: Floats) -> tuple[float, float]:
+def obstacle_line(rules: Rules, c: int, units: Floats | Units) -> tuple[float, float]:
     """A column's obstacle as a line in exp(y)."""
     return (
         rules.obstacles[c, 0] * units[0] - rules.baselines[c, 0],

@@ -7,21 +7,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.compiled import DOUBLE, SINGLE, Floats, Precision
+from solver.compiled import DOUBLE, Floats
+from solver.lrpi.axis import Axis
 from solver.pde.conditions import sampled
 from solver.pde.problem import Instant, Problem
 from solver.pde.scale import Units
+from solver.stepping.factors import Factors, Precisions
 from solver.stepping.jump_term import move_base
-from solver.stepping.march import Batch, Run, march, rate_after
+from solver.stepping.march import Runs, last_rate, march
 from solver.stepping.mesh import AN_INSTANT, Mesh
 from solver.stepping.operators import Context, Operators
 from solver.stepping.plan import Leg, legs_of
 from solver.stepping.precision import NEVER, Allowance
+from solver.stepping.schedule import segments_of
 from solver.stepping.state import Rules, begin_segment, new_state
-from solver.stepping.walls import NO_SOURCE, active_walls, release_walls
+from solver.stepping.walls import active_walls, release_walls
 
 BYTES_BETWEEN_CHECKS = 2e8  # Of the deadline, in factors streamed for a column: about 5 ms.
 OBSERVATIONS = 48  # In each segment with an obstacle.
+AT_THE_HORIZON = Units(1.0, 1.0, 1.0)
 
 # Called with a time, and the values of waiting then: before each dated condition, and now and then
 # under an obstacle.
@@ -39,63 +43,61 @@ class Solved(NamedTuple):
     rules: Rules  # Those of today.
 
 
-def _terminal(problem: Problem, mesh: Mesh, first: Leg) -> Floats:
-    """The values at the horizon, as seen from inside any walls."""
-    spot, variance, _ = mesh.space
-    values = np.empty((len(problem.columns), spot.size, variance.size))
-    units, known = Units(*first.units[0].tolist()), dict[object, Floats]()
+def _terminal(problem: Problem, spot: Axis) -> Floats:
+    """(columns, spot nodes, 1): the values at the horizon, as seen from inside any walls."""
+    values, known = np.empty((len(problem.columns), spot.size, 1)), dict[object, Floats]()
     for c, column in enumerate(problem.columns):
         payment = column.terminal
         if column.walls:
-            low, high = active_walls(column, 0.5 * (first.segment.early + first.segment.late))
+            first = segments_of(problem)[0]
+            low, high = active_walls(column, 0.5 * (first.early + first.late))
             payment = payment.continued(low.level if low else 0, high.level if high else math.inf)
         if (key := (payment, column.baseline)) not in known:
-            known[key] = sampled(payment, spot, units, column.baseline)[:, None]
-        values[c] = known[key]
+            known[key] = sampled(payment, spot, AT_THE_HORIZON, column.baseline)
+        values[c, :, 0] = known[key]
     return values
 
 
 class Sweep:
-    """One march from the horizon to today: in single precision if it has an `allowance`."""
+    """One march from the horizon to today. In single precision it may raise `TooCoarseError`."""
 
     def __init__(
         self,
         problem: Problem,
         mesh: Mesh,
-        allowance: Allowance | None,
+        precisions: Precisions,
         context: Context,
         observe: Observer | None,
     ) -> None:
-        precision: Precision = SINGLE if allowance else DOUBLE
-        self._problem, self._mesh, self._precision = problem, mesh, precision
-        self._allowance, self._has_base = allowance, False
-        self._context, self._observe = context, observe
-        self._baselines = tuple(column.baseline for column in problem.columns)
+        self._problem, self._mesh, self._precisions = problem, mesh, precisions
+        self._allowance = None if precisions.kept == DOUBLE else Allowance(problem, mesh)
+        self._context, self._observe, self._has_base = context, observe, False
         spot, variance, _ = mesh.space
         shape = len(problem.columns), spot.size, variance.size
-        self._state, self._scratch = new_state(shape, spot.exp_nodes, precision)
-        self._newest = self._state.values[:, : spot.size * variance.size].reshape(shape)
-        streamed = mesh.space.factor_bytes_in(precision) * len(problem.columns)
+        self._state, self._scratch = new_state(shape, spot.exp_nodes, precisions.kept)
+        self._newest = self._state.values[:, : shape[1] * shape[2]].reshape(shape)
+        streamed = mesh.space.factor_bytes_in(precisions.kept) * shape[0]
         self._chunk = max(int(BYTES_BETWEEN_CHECKS // streamed), 1)
 
     def run(self, refinement: int) -> Solved:
-        space, legs = self._mesh.space, legs_of(self._problem, self._mesh, refinement)
-        values, last = _terminal(self._problem, self._mesh, legs[0]), None
-        elimination = self._allowance.elimination if self._allowance else DOUBLE
+        problem, space, context = self._problem, self._mesh.space, self._context
+        legs, last = legs_of(problem, self._mesh, refinement, context.recent), None
+        values = context.recent.call(_terminal, problem, space.spot).repeat(space.variance.size, 2)
         for _, group in itertools.groupby(legs, lambda leg: leg.segment.period.end):
             within = list(group)
             uses = [use for leg in within for use in leg.uses]
-            period = within[0].segment.period
-            operators = Operators(period, space, uses, self._precision, self._context, elimination)
+            context.deadline.check()
+            operators = Operators(within[0].segment.period, space, uses, self._precisions, context)
             for leg in within:
                 magnitude = self._begin(leg, last, values)
                 if self._allowance and last is None:  # Better to give up before any step.
-                    self._allowance.anchor_every(operators.stiffest().defects, magnitude)
+                    stiffest = operators.factors.stiffest()
+                    self._anchor_gaps(operators.factors, [[stiffest]], magnitude)
                 self._cross(leg, operators, magnitude)
                 values[...], last = self._newest, leg
-        (ends, weights, _), gammas = legs[-1].crossing
-        rate = rate_after(self._state, weights, len(ends) - 1, gammas[-1], values.shape)
-        return Solved(values, rate, legs[-1].rules)
+        pattern, gammas = legs[-1].crossing
+        rate = last_rate(self._state.changes, pattern.weights.history, gammas[-1], values[0].size)
+        return Solved(values, rate.reshape(values.shape), legs[-1].rules)
 
     def _begin(self, leg: Leg, last: Leg | None, values: Floats) -> float:
         """Carry the values from the `last` leg into this one, and return their magnitude."""
@@ -107,7 +109,8 @@ class Sweep:
             keeps_multiplier = False
         if segment.conditions:
             units = Units(*leg.units[0].tolist())
-            at = Instant(values, self._mesh.space.spot, units, self._baselines)
+            baselines = tuple(column.baseline for column in self._problem.columns)
+            at = Instant(values, self._mesh.space.spot, units, baselines)
             for condition in segment.conditions:
                 if self._observe:
                     self._observe(segment.late, values)
@@ -116,44 +119,36 @@ class Sweep:
         return begin_segment(self._state, leg.rules, values, leg.units[0], keeps_multiplier)
 
     def _cross(self, leg: Leg, operators: Operators, magnitude: float) -> None:
-        """Take a leg's steps, in runs that share their factors."""
-        (ends, _, runs), gammas = leg.crossing
-        chunk = self._chunk
-        if self._observe and any(leg.segment.has_obstacle):
-            chunk = min(chunk, max(len(ends) // OBSERVATIONS, 1))
-        if len(leg.pairings) > 1 and (leg.rules.pins.sources != NO_SOURCE).any():
-            chunk = 1  # A column must not get ahead of one that takes its value.
+        """Take a leg's steps: all in one call, unless that would take long or much memory."""
+        (_, weights, _, stops), gammas = leg.crossing
+        observe, chunk = self._observe if any(leg.segment.has_obstacle) else None, self._chunk
+        if observe:
+            chunk = min(chunk, max(int(stops[-1]) // OBSERVATIONS, 1))
         rebase_every = self._allowance.rebase_every(magnitude) if self._allowance else NEVER
         # A base holds only under one leg's walls and period, so each later leg first moves it.
         self._has_base = self._has_base or rebase_every != NEVER
-        for gamma, (_, start, end) in zip(gammas, runs, strict=True):
-            batches, anchor_every = self._batches(leg, operators, magnitude)
-            run = Run(gamma, start, anchor_every, self._has_base)
+        factors, fields = operators.factors, (self._state, self._scratch, leg.rules, weights)
+        count = len(gammas) if factors.is_at_once else 1
+        for first in range(0, len(gammas), count):
+            slots, own = factors.next_slots(count), stops[first : first + count + 1]
+            gaps = np.array(self._anchor_gaps(factors, slots, magnitude))
+            runs = Runs(np.array(gammas[first:]), own, gaps, np.array(slots), self._has_base)
+            start, *_, end = own.tolist()
             while start < end:
                 self._context.deadline.check()
                 if self._has_base and not start % rebase_every:
                     shape = self._newest.shape[1:]
                     move_base(operators.exact_jumps, self._state, leg.rules.pins.walls, *shape)
                 stop = min(start + chunk, end, start + rebase_every - start % rebase_every)
-                self._march(leg, operators, batches, run, range(start, stop))
+                parts = operators.matrices, factors.slots, leg.groups, runs, *fields
+                march(*parts, leg.units, start, stop)
+                if observe:
+                    observe(float(leg.times[stop]), self._newest)
                 start = stop
-            del batches  # Factors that have had their last use go before the next are made.
 
-    def _batches(self, leg: Leg, operators: Operators, magnitude: float) -> tuple[list[Batch], int]:
-        """A leg's columns with the factors for its next run, and how often that is anchored."""
-        batches, gaps = [], [NEVER]
-        for columns, split, walls in leg.pairings:
-            factored = [operators.next_factors() for _ in walls]
-            batches.append(Batch(columns, split, factored[0].factors, factored[-1].factors))
-            if self._allowance:
-                gaps += (self._allowance.anchor_every(each.defects, magnitude) for each in factored)
-        return batches, min(gaps)
-
-    def _march(
-        self, leg: Leg, operators: Operators, batches: list[Batch], run: Run, steps: range
-    ) -> None:
-        fields = self._state, self._scratch, leg.rules, leg.crossing.pattern.weights, leg.units[1:]
-        for batch in batches:
-            march(operators.matrices, batch, run, *fields, steps.start, steps.stop)
-        if self._observe and any(leg.segment.has_obstacle):
-            self._observe(float(leg.times[steps.stop]), self._newest)
+    def _anchor_gaps(self, factors: Factors, slots: list[list[int]], magnitude: float) -> list[int]:
+        """How often each run is anchored, if it uses the factors in those slots."""
+        if self._allowance is None:
+            return [NEVER] * len(slots)
+        felt = self._allowance.felt(factors.defects)
+        return [self._allowance.anchor_every(max(felt[k] for k in own), magnitude) for own in slots]

@@ -13,6 +13,7 @@ from solver.contracts.problems import problem_of
 from solver.fourier.european import european
 from solver.limits import DEFAULT_TOLERANCE, SIMULATION_TOLERANCE
 from solver.lrpi.shapes import Basis
+from solver.memos import memo
 from solver.mesh.goal import Goal, Scheme, band_around, band_of
 from solver.mesh.targets import AtTheMoney, Targets, at_the_money
 from solver.method import Method
@@ -39,6 +40,11 @@ def default_tolerance(model: Model, contract: Contract, method: Method) -> float
     return SIMULATION_TOLERANCE if is_simulated(model, contract, method) else DEFAULT_TOLERANCE
 
 
+@memo(8)
+def _sizes_in_band(model: Model, maturity: float) -> AtTheMoney:
+    return at_the_money(with_values(model, v0=0.5 * sum(band_of(model, maturity))), maturity)
+
+
 class Valuation(NamedTuple):
     """One contract under one model, with the spot and any leverage's knots counted in strikes."""
 
@@ -57,8 +63,7 @@ class Valuation(NamedTuple):
     @property
     def sizes(self) -> AtTheMoney:
         """Those of the price and the Greeks. They are the same throughout a band of `v0`."""
-        model, maturity = self.model, self.contract.life.maturity
-        return at_the_money(with_values(model, v0=0.5 * sum(band_of(model, maturity))), maturity)
+        return _sizes_in_band(self.model, self.contract.life.maturity)
 
     @property
     def targets(self) -> Targets:

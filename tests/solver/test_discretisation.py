@@ -1,11 +1,13 @@
 import math
 
+import numba
 import numpy as np
 import pytest
 
 from solver import Grid, Heston, Kou, Market, Method, Option, price
 from solver.compiled import DOUBLE, SINGLE
 from solver.linalg import band
+from solver.linalg.elimination import eliminate, window_for
 from solver.linalg.low_rank import as_product
 from solver.linalg.multiply import Rows, apply_rows
 from solver.lrpi.assembly import stiffness_matrix, stiffness_of
@@ -16,11 +18,11 @@ from solver.lrpi.jump_product import packed_jumps
 from solver.lrpi.jumps import jump_operator
 from solver.lrpi.recent import Recent
 from solver.lrpi.shapes import POWERS, STENCIL, Basis, shape_functions
-from solver.lrpi.step_matrix import factorize_step
 from solver.lrpi.transposed import jumps_transposed, mass_entries, stencil_transposed
 from solver.models.coefficients import Diffusion
 from solver.models.heston import jump_law, with_values
 from solver.models.transform import exponent, variance_path
+from solver.stepping.factors import factorize_step
 from solver.stepping.jump_term import jump_term_of, move_base
 from solver.stepping.state import new_state, room_for
 from tests.solver.common import BATES, EUROPEAN, HESTON, JUMPY, LRPI, MARKET, PUT
@@ -166,6 +168,11 @@ def test_the_discounted_forward_is_a_martingale(model):
     assert call.price == pytest.approx(100 * math.exp(-0.01) - 0.01 * math.exp(-0.03), abs=1e-7)
 
 
+@numba.njit
+def eliminated(entries, offsets, window, tiles, places, swaps):
+    return eliminate(entries, offsets, 0.0, window, tiles, places, swaps)
+
+
 @pytest.mark.parametrize(("size", "width"), [(5, 2), (64, 8), (203, 21)])
 def test_the_band_lu_pivots_and_matches_a_dense_solve(size, width):
     rng, offsets = np.random.default_rng(size), np.arange(-width, width + 1)
@@ -175,7 +182,10 @@ def test_the_band_lu_pivots_and_matches_a_dense_solve(size, width):
     entries[::3, width] = 0.0
     dense, right = np.zeros((size, size)), rng.standard_normal((7, size))
     dense[np.nonzero(inside)[0], columns[inside]] = entries[inside]
-    factors = band.factorize(entries, offsets[None].copy(), width)
+    slots = band.empty_slots(1, size, width, DOUBLE, is_wide=True)
+    room = window_for(width, DOUBLE), slots.tiles[0], slots.places[0], slots.swaps[0]
+    slots.ends[0] = eliminated(entries, offsets[None].copy(), *room)
+    factors = band.factors_in(slots, 0)
     assert len(factors.swaps)
     for own, matrix in (factors, dense), (band.transposed(factors), dense.T):
         exact = np.linalg.solve(matrix, right.T).T
@@ -195,7 +205,7 @@ def test_the_transposed_jump_operator_is_the_adjoint(model):
 def test_the_transposed_products_undo_the_transposed_solve():
     (spot, variance), gamma = axes(12), 0.01
     stiffness = stiffness_of(HESTON, 0.03, spot, variance, Basis())
-    factors = factorize_step(stiffness, Basis(), gamma, (-1, spot.size))
+    factors = factorize_step(stiffness, Basis(), gamma)
     sides = np.random.default_rng(2).standard_normal((3, spot.size, variance.size))
     solved = band.solve(band.transposed(factors), sides.reshape(3, -1)).reshape(sides.shape)
     matrix = mass_entries(Basis(), spot.size, variance.size) - gamma * stiffness

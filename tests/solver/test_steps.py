@@ -12,14 +12,16 @@ from benchmarks.cases import case_of
 from benchmarks.requests import FAMILIES, draw_request
 from benchmarks.rounding import rounding_of, solves_of
 from solver import Bates, Market, Option, price
+from solver.linalg import band
 from solver.lrpi.axis import Axis, Cluster, Stretch
 from solver.lrpi.shapes import Basis
+from solver.lrpi.transposed import mass_entries, stencil_transposed
 from solver.models.heston import with_values
 from solver.pde.conditions import Floor
 from solver.pde.lines import Line, Piecewise
 from solver.pde.problem import Column, Kink, Known, Obstacle, Period, Problem, Wall
 from solver.pde.scale import Scale
-from solver.stepping import operators
+from solver.stepping import factors
 from solver.stepping.mesh import Mesh, Space
 from solver.stepping.operators import Context
 from solver.stepping.schedule import segments_of
@@ -59,8 +61,13 @@ def values_of(problem, *settings, context=None, **named):
 
 @pytest.fixture
 def factorized():
-    with mock.patch.object(operators, "factorize_step", wraps=operators.factorize_step) as spy:
-        yield lambda: [call.args[2:] for call in spy.call_args_list]
+    """For each factorization so far: its matrix, and the precisions that it is kept and made in."""
+    with mock.patch.object(factors, "_factorize", wraps=factors._factorize) as spy:
+        yield lambda: [
+            (*matrix[1:], slots.tiles.dtype, work[0].dtype)
+            for matrices, _, _, work, _, slots, _ in (call.args for call in spy.call_args_list)
+            for matrix in matrices.tolist()
+        ]
 
 
 @pytest.mark.parametrize("model", MODELS, ids=name_of)
@@ -186,10 +193,31 @@ def test_no_factors_are_made_twice_unless_memory_runs_short(factorized):
     problem = problem_of(HESTON, put(), conditions=QUARTERLY)
     values = values_of(problem, steps=70)
     assert len(factorized()) == len(set(factorized())) == 3
-    two = 2 * mesh_of(problem).space.factor_bytes
-    with mock.patch.object(operators, "HELD_BYTES", two):
+    with mock.patch.object(factors, "AT_ONCE_BYTES", 0):
         assert np.array_equal(values_of(problem, steps=70), values)
-    assert 3 < len(factorized()) - 3 < 12
+        assert len(factorized()) == 6
+        with mock.patch.object(factors, "HELD_BYTES", 2 * mesh_of(problem).space.factor_bytes):
+            assert np.array_equal(values_of(problem, steps=70), values)
+    assert 3 < len(factorized()) - 6 < 12
+
+
+@pytest.mark.parametrize("at_once", [0, factors.AT_ONCE_BYTES])
+def test_factors_that_outgrow_their_slots_are_made_again_in_wider_ones(at_once):
+    """A random matrix swaps most of its rows. That of a short step is nearly M, and swaps none."""
+    rng, shape = np.random.default_rng(0), (SPOT.size, VARIANCE.size, 25)
+    stiffness = rng.standard_normal(shape)
+    stiffness[:2] = stiffness[-2:] = 0.0
+    uses = [[factors.StepMatrix(gamma, -1, SPOT.size)] for gamma in (1e-6, 10.0, 1e-6)]
+    with mock.patch.object(factors, "AT_ONCE_BYTES", at_once):
+        made = factors.Factors(stiffness, Basis(), uses, factors.Precisions())
+    narrow, sides = made.slots.tiles.size, rng.standard_normal((1, *shape[:2]))
+    for ((gamma, _, _),) in uses:
+        ((slot,),) = made.next_slots(1)
+        own = band.transposed(band.factors_in(made.slots, slot))
+        solved = band.solve(own, sides.reshape(1, -1)).reshape(sides.shape)
+        matrix = mass_entries(Basis(), *shape[:2]) - gamma * stiffness
+        assert stencil_transposed(matrix, solved) == pytest.approx(sides, abs=1e-6)
+    assert made.slots.tiles.size > narrow
 
 
 def test_an_observer_does_not_change_the_values():
