@@ -20,6 +20,7 @@ from solver.compiled import Floats, Indices
 from solver.mesh.fixed import fixed_mesh
 from solver.mesh.goal import Goal
 from solver.mesh.layout import Axes, layout_of
+from solver.mesh.work import budget_of
 from solver.protocols import cache_key
 from solver.reading.reading import Reading
 from solver.reading.solution import KnownValues, read
@@ -27,6 +28,12 @@ from solver.stepping.mesh import Mesh
 from solver.stepping.operators import Context
 
 ROOM = 0.99  # Of the tolerance. A reading adds rounding, and the error of its control variate.
+# Rungs that were added for one spot are a poor guide to its window. So the first round starts
+# without them, and serves all its spots alike, unless they took this share of the limit on work.
+FORGETTABLE = 0.1
+
+
+_Keyed = tuple[Entry, str]
 
 
 class Answer(NamedTuple):
@@ -75,8 +82,13 @@ class _Search:
         self._column, self._offset = narrow.problem.value_columns - 1, narrow.problem.scale.offset
         self._misses = np.full((2, len(spots)), np.nan)  # Of each answer, as `is_surer` takes them.
 
-    def answers(self, goal: Goal, entry: Entry, key: str, places: Indices) -> Iterator[Answer]:
-        """Read the spots at which an entry's price is good, and go on for those that want more."""
+    def answers(
+        self, goal: Goal, entry: Entry, key: str, places: Indices, foot: _Keyed | None = None
+    ) -> Iterator[Answer]:
+        """Read the spots at which an entry's price is good, and go on for those that want more.
+
+        `foot` is the whole ladder that the entry has added rungs to, if it has.
+        """
         points, parts = entry.solution.errors.points, entry.misses[:, :, self._column]
         cells = points[1:-1].searchsorted(np.log(self._spots[places]) + self._offset, "right")
         totals = parts[:, 0].sum(axis=0)
@@ -91,7 +103,7 @@ class _Search:
             yield Answer(chosen[is_better], readings[:, is_better], entry, goal)
         if is_last or not (is_open := ~(self._misses[1, places] <= 1.0)).any():
             return
-        axes = np.full(len(places), NO_RUNG)
+        axes, foot = np.full(len(places), NO_RUNG), foot or (entry, key)
         there = np.maximum(parts[..., cells[is_open]], parts[..., cells[is_open] + 1])
         there[:, 0] /= ROOM * goal.tolerance
         axes[is_open] = rungs_for(goal, entry, there)
@@ -99,8 +111,10 @@ class _Search:
             after = cache_key("solution", key, axis)
             make = functools.partial(extended, goal, entry, axis, self._context)
             finer = kept(self._context.cache, after, make)
-            yield from self.answers(goal, finer, after, places[axes == axis])
+            yield from self.answers(goal, finer, after, places[axes == axis], foot)
         is_open &= axes == NO_RUNG
+        if not entry.effort.rounds and entry.effort.work < FORGETTABLE * budget_of(goal.problem):
+            entry, key = foot
         # If the window's prices need a first round, the spots that want only Greeks share it.
         if not entry.effort.rounds and is_open.any():
             is_good &= self._worst(entry) <= goal.tolerance

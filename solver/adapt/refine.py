@@ -39,8 +39,12 @@ AIM = 0.85  # The share of what is allowed that a round aims at, to the power of
 MOST_REFINING, MOST_COARSENING = (3.5, 2.6, 6.0), 0.6
 MOST_ROUNDS = 8
 # A ladder is extended if so many more rungs should do, each of which divides its axis's part of a
-# bar by about the gain. It gets one to spare and no more, since its first changes grow stale.
-PLANNED_RUNGS, RUNG_GAIN = 3, 3.0
+# bar by about its gain. It gets one to spare and no more, since its first changes grow stale.
+PLANNED_RUNGS, RUNG_GAINS = 4, np.array([3.0, 3.0, 3.7])
+MOST_ALONG_SPOT = 2  # Of those rungs. Beyond that, new clusters gain more than nodes everywhere.
+# Errors along the spot come mostly from an exercise boundary. So the first clusters there cut them
+# by about this factor, besides what they do to the spacing at the option's own spot.
+FOCUS_GAIN = 4.0
 NO_RUNG = -1
 ROUND_WORK = 0.35  # The share of the work that is left which one main solve may take.
 # Beside an exercise boundary or a barrier no mesh may pin a Greek down. So no round aims to cut a
@@ -99,17 +103,19 @@ def rungs_for(goal: Goal, start: Entry, misses: Floats) -> Indices:
     limits = np.where(misses[:, 0].sum(axis=0) > 1.0, math.inf, for_greeks)
     limits = np.minimum(limits, ROUND_WORK * (budget_of(problem) - start.effort.work))
     is_affordable = _next_costs(goal, start.focus, start.resolution) <= limits
-    is_needed = np.zeros_like(is_affordable)
+    counts = np.zeros(is_affordable.shape, int)
     for _ in range(PLANNED_RUNGS - max(start.effort.added_rungs - 1, 0)):
         totals = left.sum(axis=0)
         axes = (left[:, totals.argmax(axis=0), options] * is_affordable).argmax(axis=0)
-        is_open = (totals.max(axis=0) > 1.0) & is_affordable[axes, options]
-        is_needed[axes, options] |= is_open
-        left[axes[is_open], :, options[is_open]] /= RUNG_GAIN
+        if not (is_open := (totals.max(axis=0) > 1.0) & is_affordable[axes, options]).any():
+            break
+        counts[axes, options] += is_open
+        left[axes, :, options] /= np.where(is_open, RUNG_GAINS[axes], 1.0)[:, None]
     found = np.full(len(options), NO_RUNG)
     for axis in sorted(AXES, key=RUNG_OF.__getitem__, reverse=True):
-        found[is_needed[axis]] = axis
-    return np.where(left.sum(axis=0).max(axis=0) <= 1.0, found, NO_RUNG)
+        found[counts[axis] > 0] = axis
+    will_do = (left.sum(axis=0).max(axis=0) <= 1.0) & (counts[SPOT] <= MOST_ALONG_SPOT)
+    return np.where(will_do, found, NO_RUNG)
 
 
 def refined(goal: Goal, start: Entry, judge: Judge, context: Context, *, for_price: bool) -> Entry:
@@ -165,6 +171,8 @@ def _misses(layout: Layout, start: Entry, judge: Judge) -> Floats:
         [layout.spot.slope(y) for y in points.tolist()]
     )
     parts[SPOT] *= np.minimum(spacings / np.gradient(points), 1.0) ** (ORDERS[SPOT] - 0.5)
+    if layout.focus.spot and not start.effort.rounds:
+        parts[SPOT] /= FOCUS_GAIN
     return np.asarray(judge(points, parts).max(axis=2).T)
 
 

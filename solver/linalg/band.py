@@ -8,7 +8,7 @@ right-hand side uses a tile while it is in registers.
 Only this module and `elimination` know that form.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -101,7 +101,7 @@ def put_in(slots: Slots, k: int, factors: BandFactors) -> None:
     upper = slots.places.shape[1] - len(factors.upper_places)
     slots.ends[k] = len(factors.lower_places), upper, len(factors.swaps)
     for room, part in zip(factors_in(slots, k), factors, strict=True):
-        room[...] = part
+        np.copyto(cast(Reals, room), cast(Reals, part))
 
 
 @inlined

@@ -6,13 +6,15 @@ import numpy as np
 
 from solver.compiled import Floats, Indices, Precision, Reals, inlined
 from solver.linalg.multiply import RightProduct, right_multiply, right_product_of
-from solver.linalg.simd import LANES, fma, lane_sum, load, splat, store
+from solver.linalg.simd import LANES, fma, lane_sum, load, store
 from solver.lrpi.discs import disc_tables, places
 from solver.lrpi.shapes import EDGE, ENTRIES, WIDTH, Basis
 
 # The stencil next to a wall reaches one node past it. There it takes the cubic through the wall's
 # node and the three inside, since the value itself has a kink at the wall.
 PAST_A_WALL = (4.0, -6.0, 4.0, -1.0)
+# A product with A goes along so many lines at a time, and keeps the stencil's values in registers.
+LINES_TOGETHER = 8
 _STENCIL_LANES = np.array([1.0] * WIDTH + [0.0] * (LANES - WIDTH))
 
 
@@ -63,14 +65,19 @@ def add_stiffness_product(stiffness: Floats, field: Floats, weight: float, out: 
     """
     count, rows, _ = stiffness.shape
     used = load(_STENCIL_LANES, 0)
-    for i in range(count):
-        for j in range(rows if i < count - 1 else rows - 1):
-            node, first = i * rows + j, i * rows + min(max(j - EDGE, 0), rows - WIDTH)
-            total = splat(0.0)
-            for a in range(WIDTH):
-                entries = load(stiffness, node * ENTRIES + a * WIDTH)
-                total = fma(entries, load(field, first + a * rows), total)
-            out[np.uint64(node)] += weight * lane_sum(total * used)
+    for begin in range(0, count, LINES_TOGETHER):
+        for j in range(rows):
+            at = begin * rows + min(max(j - EDGE, 0), rows - WIDTH)
+            b, c = load(field, at) * used, load(field, at + rows) * used
+            d, e = load(field, at + 2 * rows) * used, load(field, at + 3 * rows) * used
+            end = min((begin + LINES_TOGETHER) * rows, count * rows - 1)
+            for node in range(begin * rows + j, end, rows):
+                a, b, c, d, e = b, c, d, e, load(field, at + 4 * rows) * used
+                n, at = node * ENTRIES, at + rows
+                total = fma(load(stiffness, n + WIDTH), b, load(stiffness, n) * a)
+                total = fma(load(stiffness, n + 2 * WIDTH), c, total)
+                rest = fma(load(stiffness, n + 4 * WIDTH), e, load(stiffness, n + 3 * WIDTH) * d)
+                out[np.uint64(node)] += weight * lane_sum(total + rest)
     for n in range(ENTRIES):  # A vector would read past the end of the last row.
         there = field[(count + n // WIDTH) * rows - WIDTH + n % WIDTH]
         out[count * rows - 1] += weight * stiffness[count - 1, rows - 1, n] * there
