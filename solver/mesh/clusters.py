@@ -20,6 +20,8 @@ from solver.models.slices import Slice
 KINK_WIDTH = 0.36  # Of the density's peak.
 SHARPEST_KINK = 0.06  # Of that width, for a kink that has had no time to spread.
 BULK_WIDTH, BULK_WEIGHT = 0.6, 0.5  # Where the main kink has diffused to by today.
+# The value is nearly linear in the wings, so there the main kink loses this share of its nodes.
+WINGS, THINNING = 5.0, 0.9
 FAR_WEIGHT = 0.1  # Nodes in each unit of the log spot, however far from any cluster.
 # Where variance stays near 0, the density has a peak much narrower than its deviation.
 PEAK_SHARPNESS, SHARPEST_PEAK, PEAK_CORRELATION = 0.7, 30.0, 0.9
@@ -59,6 +61,8 @@ def spot_clusters(goal: Goal) -> tuple[Cluster, ...]:
         clusters += _copies(law, count, without_jump + count * law.compensator, deviation)
     clusters.append(Cluster(main.log_spot, KINK_WIDTH * peak, main.weight))
     clusters.append(Cluster(bulk, BULK_WIDTH * total, BULK_WEIGHT))
+    wings = WINGS * total + abs(bulk - main.log_spot)
+    clusters.append(Cluster(main.log_spot, wings, -THINNING * main.weight))
     for kink in others:
         if kink.gap:
             if kink.gap < total:
