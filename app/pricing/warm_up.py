@@ -25,8 +25,11 @@ from solver import (
     price,
     price_chain,
 )
+from solver.compiled import DOUBLE, SINGLE
 from solver.linalg.low_rank import as_product
 from solver.linalg.multiply import Rows
+from solver.lrpi.shapes import ENTRIES, WIDTH, Basis
+from solver.stepping.factors import Factors, Precisions, StepMatrix
 
 DIFFUSION = 0.04, 2.0, 0.04, 0.3, -0.5
 MARKET, PUT = Market(100.0, 0.03), Option("put", "american", 100.0, 0.5)
@@ -47,6 +50,12 @@ def _jumps_in_single_precision() -> None:
     """Many jumps give their term a base. A wide one is thinned out, but only on a large mesh."""
     price(Bates(*DIFFUSION, 30.0, -0.01, 0.03), MARKET, PUT, tolerance=1e-4, cache=False)
     as_product(Rows(np.arange(1), np.arange(2), np.ones(1)), 0.0)
+
+
+def _stiff_mesh() -> None:
+    """Its factors are worked out in double precision, and kept in single."""
+    uses = [[StepMatrix(1.0, -1, WIDTH)]]
+    Factors(np.zeros((WIDTH, WIDTH, ENTRIES)), Basis(), uses, Precisions(SINGLE, DOUBLE)).stiffest()
 
 
 def _leverage() -> None:
@@ -74,7 +83,7 @@ def _fits() -> None:
 
 def warm_up() -> None:
     """A test checks that no kind of request compiles anything more."""
-    for part in _prices, _jumps_in_single_precision, _leverage, _simulation, _fits:
+    for part in _prices, _jumps_in_single_precision, _stiff_mesh, _leverage, _simulation, _fits:
         part()
 
 

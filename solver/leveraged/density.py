@@ -15,13 +15,14 @@ import math
 
 import numpy as np
 
-from solver.compiled import Floats
+from solver.compiled import DOUBLE, Floats
 from solver.leveraged.legs import Leg
 from solver.linalg.band import BandFactors, solve, transposed
 from solver.lrpi.assembly import stiffness_of
 from solver.lrpi.interpolation import POINTS, derivative_weights, stencil_start
 from solver.lrpi.jumps import jump_operator
-from solver.lrpi.transposed import jumps_transposed, mass_entries, stencil_transposed
+from solver.lrpi.step_matrix import mass_product
+from solver.lrpi.transposed import jumps_transposed, mass_transposed, stencil_transposed
 from solver.models.heston import jump_law, with_values
 from solver.pde.drops import before_drop
 from solver.stepping.factors import factorize_step
@@ -80,9 +81,7 @@ class LegMarch:
     def __init__(self, leg: Leg, space: Space, steps: int, context: Context) -> None:
         self._leg, self._space, self._steps, self._context = leg, space, steps, context
         self._gamma = GAMMA * leg.length / max(steps, 1)
-        self._mass = context.recent.call(
-            mass_entries, space.basis, space.spot.size, space.variance.size
-        )
+        self._mass = mass_product(space.basis, space.variance.size, DOUBLE, is_transposed=True)
         self.stiffness = stiffness_of(leg.model, leg.growth, *space)
         self._intensity = 0.0
         if law := jump_law(leg.model):
@@ -115,8 +114,9 @@ class LegMarch:
         return weights
 
     def rate_of(self, weights: Floats) -> Floats:
-        """How fast weights change in this leg, a year."""
-        rate = stencil_transposed(self.stiffness, _solved(self._factors(0.0), weights))
+        """How fast one field of weights changes in this leg, a year."""
+        (solved,) = _solved(self._factors(0.0), weights)
+        rate = stencil_transposed(self.stiffness, solved, np.ones((1, len(solved))))
         if self._intensity:
             rate += self._intensity * (jumps_transposed(self._jumps, weights) - weights)
         return rate
@@ -128,11 +128,11 @@ class LegMarch:
         self, factors: BandFactors, weights: Floats, change: Floats | None, shapes: Floats | None
     ) -> Floats:
         if change is None or shapes is None:
-            return stencil_transposed(self._mass, _solved(factors, weights))
+            return mass_transposed(self._mass, _solved(factors, weights))
         own = _solved(factors, weights[:1])
-        sources = self._gamma * stencil_transposed(change, shapes[:, :, None] * own)
+        sources = stencil_transposed(change, self._gamma * own[0], np.ascontiguousarray(shapes))
         solved = np.concatenate((own, _solved(factors, weights[1:] + sources)))
-        return stencil_transposed(self._mass, solved)
+        return mass_transposed(self._mass, solved)
 
     def _jumped(self, weights: Floats, years: float) -> Floats:
         """exp(λ years (J - 1)) by its series, every term of which keeps the sum of the weights."""

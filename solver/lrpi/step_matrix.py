@@ -31,13 +31,15 @@ def stencil_offsets(rows: int) -> Indices:
 
 
 @functools.lru_cache(maxsize=128)
-def mass_product(basis: Basis, rows: int, precision: Precision) -> RightProduct:
+def mass_product(
+    basis: Basis, rows: int, precision: Precision, *, is_transposed: bool = False
+) -> RightProduct:
     """M, as matrices along variance for a line, its neighbours' sum, and the next pair's."""
     mass, place = disc_tables(basis).mass.reshape(WIDTH, WIDTH, WIDTH), places(rows)
     matrices = np.zeros((3, rows, rows))
     for j, own in enumerate(place):
         matrices[:, j, j - own : j - own + WIDTH] = mass[own, 2:]
-    return right_product_of(matrices, precision)
+    return right_product_of(matrices.swapaxes(1, 2) if is_transposed else matrices, precision)
 
 
 @inlined

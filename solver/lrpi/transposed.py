@@ -1,54 +1,64 @@
 """Products with the transposes of the operators, which carry a density forward in time.
 
-Each takes and returns `fields` of shape (fields, spot nodes, variance nodes).
+Fields are of shape (fields, spot nodes, variance nodes).
 """
 
 import numpy as np
 
 from solver.compiled import Floats, compiled, inlined
-from solver.linalg.multiply import Rows
-from solver.linalg.simd import LANES, aligned_zeros, clear, fma, load, store
-from solver.lrpi.discs import disc_tables, places
+from solver.linalg.multiply import SPARE_LINES, RightProduct, Rows
+from solver.linalg.simd import LANES, aligned_zeros
 from solver.lrpi.jumps import JumpOperator
-from solver.lrpi.shapes import EDGE, ENTRIES, WIDTH, Basis
-
-
-def mass_entries(basis: Basis, count: int, rows: int) -> Floats:
-    """The mass matrix M with no walls, in the form of the stiffness matrix: (count, rows, 25)."""
-    entries, place = np.zeros((count, rows, ENTRIES)), places(rows)
-    entries[:, np.arange(rows), EDGE * WIDTH + place] = 1.0
-    entries[EDGE:-EDGE] = disc_tables(basis).mass[place]
-    return entries
+from solver.lrpi.shapes import EDGE, WIDTH
+from solver.lrpi.step_matrix import apply_mass
 
 
 @compiled
-def stencil_transposed(entries: Floats, fields: Floats) -> Floats:
-    """The product with the transpose of a matrix of 25 entries for each node, such as A or M.
+def mass_transposed(product: RightProduct, fields: Floats) -> Floats:
+    """The product with the transpose of M, from its transposed `mass_product`.
 
-    Eight fields go at a time, one in each lane of a vector.
+    M is symmetric along the spot, but for the identity's rows on the two outer nodes of each side.
     """
     (size, count, rows), out = fields.shape, np.empty(fields.shape)
-    values, sums = aligned_zeros(count * rows * LANES), aligned_zeros(count * rows * LANES)
-    for begin in range(0, size, LANES):
-        chosen = range(begin, min(begin + LANES, size))
-        for f in chosen:
-            for i in range(count):
-                for j in range(rows):
-                    values[np.uint64((i * rows + j) * LANES + f - begin)] = fields[f, i, j]
-        clear(sums, 0, len(sums))
+    nodes, edge = count * rows, EDGE * rows
+    room = (count + 2 * EDGE + SPARE_LINES) * rows + LANES
+    sums, found = aligned_zeros(3 * room), aligned_zeros(room)
+    for f in range(size):
+        field, own = fields[f].ravel(), out[f].ravel()
+        for k in range(np.uint64(edge), np.uint64(nodes - edge)):
+            sums[k + np.uint64(edge)] = field[k]
+        apply_mass(product, sums, count + 2 * EDGE, found)
+        for k in range(np.uint64(nodes)):
+            own[k] = found[k + np.uint64(edge)]
+        for k in range(edge):
+            own[k] += field[k]
+            own[nodes - edge + k] += field[nodes - edge + k]
+    return out
+
+
+@compiled
+def stencil_transposed(entries: Floats, field: Floats, shapes: Floats) -> Floats:
+    """The products with the transpose of a matrix of 25 entries for each node, such as A.
+
+    Each is of the one `field`, times one of the (fields, spot nodes) `shapes`.
+    """
+    count, rows = field.shape
+    out, lines = np.zeros((len(shapes), count, rows)), np.zeros((count, WIDTH, rows))
+    for i in range(count):
+        for j in range(rows):
+            first = min(max(j - EDGE, 0), rows - WIDTH)
+            for a in range(WIDTH):
+                for b in range(WIDTH):
+                    weight = entries[i, j, np.uint64(a * WIDTH + b)]
+                    lines[i, a, np.uint64(first + b)] += weight * field[i, j]
+    sums, spread = out.ravel(), lines.ravel()
+    for f in range(len(shapes)):
         for i in range(count):
-            for j in range(rows):
-                first = min(max(j - EDGE, 0), rows - WIDTH)
-                value = load(values, (i * rows + j) * LANES)
-                for a in range(max(EDGE - i, 0), min(count + EDGE - i, WIDTH)):
-                    for b in range(WIDTH):
-                        weight = entries[np.uint64(i), np.uint64(j), np.uint64(a * WIDTH + b)]
-                        to = ((i + a - EDGE) * rows + first + b) * LANES
-                        store(sums, to, fma(weight, value, load(sums, to)))
-        for f in chosen:
-            for i in range(count):
-                for j in range(rows):
-                    out[f, i, j] = sums[np.uint64((i * rows + j) * LANES + f - begin)]
+            first, last, weight = max(i - EDGE, 0), min(i + EDGE + 1, count), shapes[f, i]
+            to = np.uint64((f * count + first) * rows)
+            of = np.uint64((i * WIDTH + first - i + EDGE) * rows)
+            for k in range(np.uint64((last - first) * rows)):
+                sums[to + k] += weight * spread[of + k]
     return out
 
 

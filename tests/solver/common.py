@@ -9,6 +9,10 @@ from scipy.stats import norm, poisson
 
 from benchmarks.draws import draw_case
 from solver import SVCJ, Bates, Heston, Kou, Market, Method, Option
+from solver.compiled import DOUBLE
+from solver.lrpi.shapes import Basis
+from solver.lrpi.step_matrix import mass_product
+from solver.lrpi.transposed import mass_transposed, stencil_transposed
 
 HESTON = Heston(0.0625, 5.0, 0.16, 0.9, 0.1)
 BATES = Bates(0.04, 2.0, 0.04, 0.25, -0.5, 0.2, -0.5, 0.4)
@@ -82,3 +86,10 @@ def binomial(market, option, volatility, steps=2000):
 def agree(a, b):
     """Whether two results are within their error bars of each other."""
     return abs(a.price - b.price) <= a.error_estimate + b.error_estimate + 1e-12
+
+
+def step_transposed(stiffness, gamma, fields):
+    """The product of each field with the transpose of M - γA."""
+    rows, ones = stiffness.shape[1], np.ones((1, len(stiffness)))
+    mass = mass_transposed(mass_product(Basis(), rows, DOUBLE, is_transposed=True), fields)
+    return mass - gamma * np.concatenate([stencil_transposed(stiffness, f, ones) for f in fields])

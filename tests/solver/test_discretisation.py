@@ -18,14 +18,14 @@ from solver.lrpi.jump_product import packed_jumps
 from solver.lrpi.jumps import jump_operator
 from solver.lrpi.recent import Recent
 from solver.lrpi.shapes import POWERS, STENCIL, Basis, shape_functions
-from solver.lrpi.transposed import jumps_transposed, mass_entries, stencil_transposed
+from solver.lrpi.transposed import jumps_transposed, stencil_transposed
 from solver.models.coefficients import Diffusion
 from solver.models.heston import jump_law, with_values
 from solver.models.transform import exponent, variance_path
 from solver.stepping.factors import factorize_step
 from solver.stepping.jump_term import jump_term_of, move_base
 from solver.stepping.state import new_state, room_for
-from tests.solver.common import BATES, EUROPEAN, HESTON, JUMPY, LRPI, MARKET, PUT
+from tests.solver.common import BATES, EUROPEAN, HESTON, JUMPY, LRPI, MARKET, PUT, step_transposed
 
 KERNELS = pytest.mark.parametrize("kernel", ["C2", "C4", "C6"])
 POINTS = np.random.default_rng(0).uniform(-2, 2, (40, 2))
@@ -208,8 +208,12 @@ def test_the_transposed_products_undo_the_transposed_solve():
     factors = factorize_step(stiffness, Basis(), gamma)
     sides = np.random.default_rng(2).standard_normal((3, spot.size, variance.size))
     solved = band.solve(band.transposed(factors), sides.reshape(3, -1)).reshape(sides.shape)
-    matrix = mass_entries(Basis(), spot.size, variance.size) - gamma * stiffness
-    assert stencil_transposed(matrix, solved) == pytest.approx(sides, abs=1e-10)
+    assert step_transposed(stiffness, gamma, solved) == pytest.approx(sides, abs=1e-10)
+    shapes = sides[:, :, 0].copy()
+    at_once = stencil_transposed(stiffness, solved[0], shapes)
+    for shape, found in zip(shapes, at_once, strict=True):
+        alone = stencil_transposed(stiffness, shape[:, None] * solved[0], np.ones((1, spot.size)))
+        assert found == pytest.approx(alone[0], rel=1e-9, abs=1e-9)
 
 
 @KERNELS

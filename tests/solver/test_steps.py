@@ -15,7 +15,6 @@ from solver import Bates, Market, Option, price
 from solver.linalg import band
 from solver.lrpi.axis import Axis, Cluster, Stretch
 from solver.lrpi.shapes import Basis
-from solver.lrpi.transposed import mass_entries, stencil_transposed
 from solver.models.heston import with_values
 from solver.pde.conditions import Floor
 from solver.pde.lines import Line, Piecewise
@@ -27,7 +26,7 @@ from solver.stepping.operators import Context
 from solver.stepping.schedule import segments_of
 from solver.stepping.schemes import BDF2, RICHARDSON
 from solver.stepping.solve import solve
-from tests.solver.common import BATES, HESTON, JUMPY, KOU, MODELS, name_of
+from tests.solver.common import BATES, HESTON, JUMPY, KOU, MODELS, name_of, step_transposed
 
 ALLOWED = 2e-7  # A fiftieth of the default tolerance.
 SPOT = Axis(Stretch((Cluster(0.0, 0.1),), 0.1), 0.1, -40, 40)
@@ -215,8 +214,7 @@ def test_factors_that_outgrow_their_slots_are_made_again_in_wider_ones(at_once):
         ((slot,),) = made.next_slots(1)
         own = band.transposed(band.factors_in(made.slots, slot))
         solved = band.solve(own, sides.reshape(1, -1)).reshape(sides.shape)
-        matrix = mass_entries(Basis(), *shape[:2]) - gamma * stiffness
-        assert stencil_transposed(matrix, solved) == pytest.approx(sides, abs=1e-6)
+        assert step_transposed(stiffness, gamma, solved) == pytest.approx(sides, abs=1e-6)
     assert made.slots.tiles.size > narrow
 
 
