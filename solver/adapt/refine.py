@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from solver.adapt.entry import Effort, Entry
-from solver.adapt.ladder import RUNG_OF, checked_solve
+from solver.adapt.ladder import checked_solve
 from solver.compiled import Flags, Floats, Indices
 from solver.limits import FACTOR_BYTES
 from solver.memos import memo
@@ -40,11 +40,10 @@ MOST_REFINING, MOST_COARSENING = (3.5, 2.6, 6.0), 0.6
 MOST_ROUNDS = 8
 # A ladder is extended if so many more rungs should do, each of which divides its axis's part of a
 # bar by about its gain. It gets one to spare and no more, since its first changes grow stale.
-PLANNED_RUNGS, RUNG_GAINS = 4, np.array([3.0, 3.0, 3.7])
-MOST_ALONG_SPOT = 2  # Of those rungs. Beyond that, new clusters gain more than nodes everywhere.
+PLANNED_RUNGS, RUNG_GAINS = 3, np.array([3.0, 3.0, 3.7])
 # Errors along the spot come mostly from an exercise boundary. So the first clusters there cut them
 # by about this factor, besides what they do to the spacing at the option's own spot.
-FOCUS_GAIN = 4.0
+FOCUS_GAIN = 5.0
 NO_RUNG = -1
 ROUND_WORK = 0.35  # The share of the work that is left which one main solve may take.
 # Beside an exercise boundary or a barrier no mesh may pin a Greek down. So no round aims to cut a
@@ -96,26 +95,22 @@ def rungs_for(goal: Goal, start: Entry, misses: Floats) -> Indices:
     """For each option, the axis along which to extend a ladder, or `NO_RUNG` if a few won't do.
 
     `misses` is (axes, 2, options): the parts of the price's bar and the Greeks', over their
-    targets. Options that need the same rungs take them in the same order, and so share them.
+    targets. The largest part goes first, since its rung often gains enough to spare the others.
     """
     problem, left, options = goal.problem, misses.copy(), np.arange(misses.shape[2])
     for_greeks = _little_work(problem) if start.focus.spot else GREEK_WORK
     limits = np.where(misses[:, 0].sum(axis=0) > 1.0, math.inf, for_greeks)
     limits = np.minimum(limits, ROUND_WORK * (budget_of(problem) - start.effort.work))
     is_affordable = _next_costs(goal, start.focus, start.resolution) <= limits
-    counts = np.zeros(is_affordable.shape, int)
+    first = np.full(len(options), NO_RUNG)
     for _ in range(PLANNED_RUNGS - max(start.effort.added_rungs - 1, 0)):
         totals = left.sum(axis=0)
         axes = (left[:, totals.argmax(axis=0), options] * is_affordable).argmax(axis=0)
         if not (is_open := (totals.max(axis=0) > 1.0) & is_affordable[axes, options]).any():
             break
-        counts[axes, options] += is_open
+        first = np.where(is_open & (first == NO_RUNG), axes, first)
         left[axes, :, options] /= np.where(is_open, RUNG_GAINS[axes], 1.0)[:, None]
-    found = np.full(len(options), NO_RUNG)
-    for axis in sorted(AXES, key=RUNG_OF.__getitem__, reverse=True):
-        found[counts[axis] > 0] = axis
-    will_do = (left.sum(axis=0).max(axis=0) <= 1.0) & (counts[SPOT] <= MOST_ALONG_SPOT)
-    return np.where(will_do, found, NO_RUNG)
+    return np.where(left.sum(axis=0).max(axis=0) <= 1.0, first, NO_RUNG)
 
 
 def refined(goal: Goal, start: Entry, judge: Judge, context: Context, *, for_price: bool) -> Entry:
