@@ -4,7 +4,8 @@ import numpy as np
 
 from solver.adapt.changes import changes_between
 from solver.adapt.entry import Entry
-from solver.adapt.ladder import checked_solve, seen_parts, with_bends
+from solver.adapt.ladder import checked_solve
+from solver.adapt.parts import seen_parts, with_bends
 from solver.adapt.trials import solution_on
 from solver.mesh.fixed import fixed_mesh
 from solver.mesh.goal import Goal

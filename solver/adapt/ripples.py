@@ -17,7 +17,7 @@ from solver.mesh.targets import AtTheMoney
 from solver.models.heston import Model, jump_law, with_values
 from solver.models.periods import Piece
 from solver.models.transform import transform_of
-from solver.pde.conditions import Floor
+from solver.pde.conditions import floor_times
 from solver.pde.problem import Problem
 from solver.reading.reading import DELTA, QUANTITIES, THETA
 from solver.stepping.mesh import Mesh
@@ -57,8 +57,7 @@ def ripples_of(problem: Problem) -> Ripples | None:
     if law is None or not law.spot_moments[1] < NARROW * (size := abs(law.spot_moments[0])):
         return None
     waves = 2.0 * math.pi / size * np.array([HARMONICS, HARMONICS - 0.5])
-    floors = [t for t, dated in problem.conditions if any(isinstance(c, Floor) for c in dated)]
-    heights = np.zeros(len(HARMONICS))
+    floors, heights = floor_times(problem), np.zeros(len(HARMONICS))
     for years, share in (problem.horizon, 1.0), *((time, AT_A_FLOOR) for time in floors[:1]):
         logs = transform_of(model, 1j * waves.ravel(), years).logs
         peaks, troughs = np.exp(logs.real).reshape(2, -1)

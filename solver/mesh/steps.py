@@ -111,9 +111,9 @@ def lost_in_exercise(problem: Problem, mesh: Mesh) -> float:
     return near_today + at_bends + ERROR_WHILE_BRIEF * gain / steps**2 * _while_few(steps)
 
 
-def _while_few(steps: int) -> float:
-    """From 1 to 0, as a segment's steps become enough for a coarser solve to check."""
-    return 1.0 / (1.0 + (steps / FEWEST_STEPS) ** 4)
+def _while_few(steps: int, enough: float = FEWEST_STEPS) -> float:
+    """From 1 to 0, as a segment's steps become `enough` for a coarser solve to check."""
+    return 1.0 / (1.0 + (steps / enough) ** 4)
 
 
 @memo(8)
@@ -139,6 +139,6 @@ def lost_after_steps(problem: Problem, mesh: Mesh) -> float:
     lost = 0.0
     for segment, steps in zip(segments_of(problem), mesh.steps, strict=True):
         if segment.is_graded and problem.conditions:
-            error = ERROR_AFTER_A_STEP / steps**2 / (1.0 + (steps / ENOUGH_AFTER_A_STEP) ** 4)
+            error = ERROR_AFTER_A_STEP / steps**2 * _while_few(steps, ENOUGH_AFTER_A_STEP)
             lost += error * segment.length / problem.horizon
     return lost

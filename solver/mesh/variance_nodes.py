@@ -12,7 +12,7 @@ from solver.memos import memo
 from solver.mesh.goal import Goal
 from solver.models.heston import integrated_variance, jump_law, memory
 from solver.models.tails import variance_reach
-from solver.pde.conditions import Floor
+from solver.pde.conditions import floor_times
 from solver.pde.problem import Problem
 
 # With this many intervals, the cluster is as wide as the typical variance. With n times as many,
@@ -101,8 +101,7 @@ def is_hard(problem: Problem) -> bool:
 
 def is_sharp(problem: Problem) -> bool:
     """Whether the value has an exercise boundary, even on a date alone, a barrier or a step."""
-    is_dated = any(isinstance(c, Floor) for _, dated in problem.conditions for c in dated)
-    return is_dated or bool(problem.obstacle_rates.side) or has_step(problem)
+    return bool(problem.obstacle_rates.side or floor_times(problem)) or has_step(problem)
 
 
 def _keeps_clear_of_0(problem: Problem) -> bool:

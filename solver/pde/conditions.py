@@ -16,7 +16,7 @@ from solver.compiled import Floats
 from solver.lrpi.axis import Axis
 from solver.pde.kinks import step_weights, take_larger
 from solver.pde.lines import Line, Piecewise
-from solver.pde.problem import Condition, Instant
+from solver.pde.problem import Condition, Instant, Problem
 from solver.pde.scale import Units
 
 Span = tuple[float, float]  # The spots from one to another.
@@ -214,6 +214,11 @@ class Together(Spanned):
         for low, high in itertools.pairwise(levels):
             if within := [r for r in self.rules if r.span[0] <= low and high <= r.span[1]]:
                 yield (low, high), within
+
+
+def floor_times(problem: Problem) -> list[float]:
+    """The dates on which a holder may exercise, earliest first."""
+    return [t for t, dated in problem.conditions if any(isinstance(c, Floor) for c in dated)]
 
 
 def _steps(condition: Condition) -> TypeGuard[Rule]:

@@ -128,6 +128,8 @@ class Factors:
             self.defects[...] = next(arrays)
 
     def _hold(self, matrices: Collection[StepMatrix]) -> None:
+        if len(self._slot_of) == len(self.matrices):
+            return
         if not (missing := [each for each in matrices if each not in self._slot_of]):
             return
         for matrix in missing:

@@ -160,10 +160,15 @@ def _across_boundary(problem: Problem, spots: Floats, values: Floats) -> Floats:
     return np.asarray(errors)
 
 
+def _rough_within(contract: Contract, low: float, high: float) -> list[float]:
+    """The sizes between two at which the price is too rough to interpolate across."""
+    return [size for size in contract.rough_sizes() if low < size < high]
+
+
 def split(contract: Contract, sizes: Floats) -> Flags:
     """Which sizes are the smaller ones: up to where the price is rough, or else half the range."""
     low, high = float(sizes.min()), float(sizes.max())
-    middle, rough = math.sqrt(low * high), (s for s in contract.rough_sizes() if low < s < high)
+    middle, rough = math.sqrt(low * high), _rough_within(contract, low, high)
     return sizes < min(rough, key=lambda size: abs(size - middle), default=middle)
 
 
@@ -179,7 +184,7 @@ def columns_for(
     count = 3 + 2 * (SECOND_TERM * reach**2 > allowed) + 2 * (THIRD_TERM * reach**3 > allowed)
     if len(distinct := np.unique(sizes)) <= count or is_exact:
         return StrikeColumns(tuple(distinct.tolist()))
-    if reach > WIDEST_REACH or any(low < size < high for size in contract.rough_sizes()):
+    if reach > WIDEST_REACH or _rough_within(contract, low, high):
         return None
     points = low + 0.5 * (high - low) * (chebyshev.chebpts2(count) + 1.0)
     return StrikeColumns(tuple(points.tolist()), worth)
