@@ -31,9 +31,18 @@ ROOM = 0.99  # Of the tolerance. A reading adds rounding, and the error of its c
 # Rungs that were added for one spot are a poor guide to its window. So the first round starts
 # without them, and serves all its spots alike, unless they took this share of the limit on work.
 FORGETTABLE = 0.1
+# A rung that gains less has met an error with no order. More rungs would only draw that anew, until
+# one change is small by chance.
+LEAST_GAIN = 1.3
 
 
-_Keyed = tuple[Entry, str]
+class _Rung(NamedTuple):
+    """How an entry came from a whole ladder, which has that `key`."""
+
+    ladder: Entry
+    key: str
+    axis: int  # Of the last rung.
+    before: Floats  # At each spot, that axis's largest part over its target, without that rung.
 
 
 class Answer(NamedTuple):
@@ -83,12 +92,9 @@ class _Search:
         self._misses = np.full((2, len(spots)), np.nan)  # Of each answer, as `is_surer` takes them.
 
     def answers(
-        self, goal: Goal, entry: Entry, key: str, places: Indices, foot: _Keyed | None = None
+        self, goal: Goal, entry: Entry, key: str, places: Indices, rung: _Rung | None = None
     ) -> Iterator[Answer]:
-        """Read the spots at which an entry's price is good, and go on for those that want more.
-
-        `foot` is the whole ladder that the entry has added rungs to, if it has.
-        """
+        """Read the spots at which an entry's price is good, and go on for those that want more."""
         points, parts = entry.solution.errors.points, entry.misses[:, :, self._column]
         cells = points[1:-1].searchsorted(np.log(self._spots[places]) + self._offset, "right")
         totals = parts[:, 0].sum(axis=0)
@@ -103,18 +109,20 @@ class _Search:
             yield Answer(chosen[is_better], readings[:, is_better], entry, goal)
         if is_last or not (is_open := ~(self._misses[1, places] <= 1.0)).any():
             return
-        axes, foot = np.full(len(places), NO_RUNG), foot or (entry, key)
-        there = np.maximum(parts[..., cells[is_open]], parts[..., cells[is_open] + 1])
+        there = np.maximum(parts[..., cells], parts[..., cells + 1])
         there[:, 0] /= ROOM * goal.tolerance
-        axes[is_open] = rungs_for(goal, entry, there)
+        axes, worst = np.full(len(places), NO_RUNG), there.max(axis=1)
+        may_climb = is_open & (LEAST_GAIN * worst[rung.axis] <= rung.before) if rung else is_open
+        axes[may_climb] = rungs_for(goal, entry, there[..., may_climb])
+        ladder = rung[:2] if rung else (entry, key)
         for axis in set(axes.tolist()) - {NO_RUNG}:
-            after = cache_key("solution", key, axis)
+            after, takes = cache_key("solution", key, axis), axes == axis
             make = functools.partial(extended, goal, entry, axis, self._context)
-            finer = kept(self._context.cache, after, make)
-            yield from self.answers(goal, finer, after, places[axes == axis], foot)
+            finer, taken = kept(self._context.cache, after, make), worst[axis, takes]
+            yield from self.answers(goal, finer, after, places[takes], _Rung(*ladder, axis, taken))
         is_open &= axes == NO_RUNG
         if not entry.effort.rounds and entry.effort.work < FORGETTABLE * budget_of(goal.problem):
-            entry, key = foot
+            entry, key = ladder
         # If the window's prices need a first round, the spots that want only Greeks share it.
         if not entry.effort.rounds and is_open.any():
             is_good &= self._worst(entry) <= goal.tolerance
