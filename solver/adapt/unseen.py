@@ -3,6 +3,8 @@
 Each is known from the equation, and joins the part of the axis that would cure it.
 """
 
+import math
+
 import numpy as np
 
 from solver.adapt.changes import ON_THE_LIMIT
@@ -33,6 +35,9 @@ AT_BOUNDARY = np.array([[0.13], [0.12], [0.4], [0.03], [0.1]])
 # then left, about half the mean square of its distance from a node, times the second for each unit
 # of the cell's Péclet number. Paths bring that to all spots alike, so another error can hide it.
 LEFT_BY_DRIFT, PER_PECLET = 1.2 / 24, 0.5
+# A boundary that is not there today leaves this share, once exercise must wait for the second share
+# of the life. It lies within about the last figure's deviations of the strike.
+FROM_LATER, SPREAD_AFTER, USUAL_BOUNDARY = 0.0025, 0.1, 1.2
 # Between these sizes of rho, changes come to count this much more if the variance surely reaches 0.
 STRONG_RHOS, STRONG_RHO_EXTRA = (0.8, 1.0), 1.5
 # That sets in as their spot, v0/sigma away, leaves the crowded nodes: between these deviations.
@@ -123,8 +128,9 @@ def unseen_parts(
     everywhere, kinks = lost_ripples(problem, mesh, sizes), problem.known.kinks
     places, step = [kink.log_spot for kink in kinks], max(kink.height for kink in kinks)
     missed = missed_detail(problem.pieces, mesh.space.spot)
-    if by_leverage := missed.cost(problem.horizon, places, problem.total_deviation, step):
-        everywhere[SPOT] += sizes.spread(by_leverage, problem.deviation)
+    by_leverage = missed.cost(problem.horizon, places, problem.total_deviation, step)
+    if in_spot := by_leverage + _from_a_later_boundary(problem, mesh):
+        everywhere[SPOT] += sizes.spread(in_spot, problem.deviation)
     if in_time := lost_in_exercise(problem, mesh) + step * lost_after_steps(problem, mesh):
         everywhere[TIME] += sizes.spread(in_time, problem.deviation)
     parts = np.empty((len(AXES), len(problem.columns), len(QUANTITIES), len(points)))
@@ -132,6 +138,21 @@ def unseen_parts(
     _add_boundaries(problem, sheet, sizes, points, is_exact, parts[SPOT])
     _add_resting_boundaries(problem, sheet, sizes, points, is_exact, parts[SPOT])
     return parts
+
+
+def _from_a_later_boundary(problem: Problem, mesh: Mesh) -> float:
+    """What an exercise boundary leaves in a price, if exercise can only begin after today.
+
+    Its errors have then spread out, and their change can cancel another at every spot at once. The
+    boundary is taken to be a perpetual option's, unless the spot seldom gets that far.
+    """
+    obstacle, stake = problem.columns[0].obstacle, problem.at_stake
+    if not (obstacle and stake and (wait := obstacle.spans[0][0] / problem.horizon)):
+        return 0.0
+    gamma, spot = 2.0 * stake / problem.total_deviation**2, mesh.space.spot
+    apart = min(math.log1p(1.0 / gamma), USUAL_BOUNDARY * problem.total_deviation)
+    spacing = spot.step / spot.stretch.slope(problem.obstacle_rates.side * apart)
+    return FROM_LATER * min(wait / SPREAD_AFTER, 1.0) * gamma * spacing**2 / problem.today.cash
 
 
 def _add_boundaries(

@@ -186,6 +186,19 @@ def test_a_put_holds_with_a_large_dividend_just_before_expiry(before):
     assert found.converged and agree(found, fine)
 
 
+@pytest.mark.parametrize(
+    ("model", "market", "maturity", "earliest"),
+    [
+        (Heston(0.187076, 5.0494, 0.336636, 0.049202, -0.71), (81.3343, 0.057045), 1.54294, 0.943),
+        (Heston(0.270257, 8.4075, 0.463592, 0.0605195, -0.71), (79.4543, 0.0521332), 1.5633, 0.806),
+    ],
+)
+def test_a_boundary_that_comes_later_counts_in_the_bar(model, market, maturity, earliest):
+    put = Option("put", "american", 100, maturity, earliest_exercise_time=earliest)
+    found, fine = (price(model, Market(*market, -0.02), put, tolerance=t) for t in (3e-5, 2e-6))
+    assert found.converged and agree(found, fine)
+
+
 def test_a_put_holds_whose_exercise_boundary_does_not_reach_today():
     model = Heston(0.23400477, 6.2247989, 0.4, 0.05, -0.7114734)
     market = Market(75.367022, 0.05403584, -0.02130095)
