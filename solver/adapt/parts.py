@@ -10,6 +10,7 @@ from solver.adapt.unseen import (
     FAR_JUMPS,
     bars_per_price,
     least_change_per_vega,
+    least_in_time,
     slow_order_factors,
     unseen_parts,
 )
@@ -44,8 +45,11 @@ def measured(
     changes = changes_between(problem, found, around, sheets[0], [*rung_of.values()], least)
     points = around[window := _slice_of(around, low, high)].copy()
     factors = slow_order_factors(problem, mesh, points, sheets[0].limits).take(axes, 0)
-    seen = seen_parts(problem, around, changes.sizes, axes)[..., window]
-    seen = with_bends(problem, factors * seen, axes)
+    seen = factors * seen_parts(problem, around, changes.sizes, axes)[..., window]
+    if TIME in axes and problem.at_stake:
+        in_time = seen[axes.index(TIME), : problem.value_columns, PRICE]
+        np.maximum(in_time, least_in_time(problem, mesh, points), out=in_time)
+    seen = with_bends(problem, seen, axes)
     is_exact = changes.is_exact[:, window].copy()
     unseen = unseen_parts(problem, mesh, last, points, is_exact).take(axes, 0)
     solved, spots = found[-1, :, :, window].copy(), np.exp(points - problem.scale.offset)

@@ -53,6 +53,8 @@ ON_A_WALL = 2.5  # And this many times in gamma on a wall.
 # On up to so many intervals, the mean variance is off by this share of it, times the fourth power
 # of the rows' mapped spacing, as far as the Feller condition fails; and at least by the last share.
 CANCEL_UP_TO, VARIANCE_BIAS, LEAST_BIAS = 25, 0.16, 0.003
+# Of what exercise can gain, over the square of the steps; and the deviations over which it fades.
+LEAST_LAG, LAG_REACH = 0.35, 1.5
 BENDING_SHARE = 0.7  # Of a price's bar: what is taken to change over a deviation.
 HIGH_V0_BEND = 0.4  # Of a high `v0`: the move in it over which an error in the price changes.
 
@@ -84,6 +86,19 @@ def least_change_per_vega(problem: Problem, mesh: Mesh) -> float:
         return 0.0
     bias = max(VARIANCE_BIAS * feller_violation(problem), LEAST_BIAS) * rows.step**4
     return bias * integrated_variance(model, horizon) / memory(model, horizon)
+
+
+def least_in_time(problem: Problem, mesh: Mesh, points: Floats) -> Floats:
+    """The least that the time's part of a price's bar may be, at each point.
+
+    Steps lag an exercise boundary the more, the more cells it crosses in each. So the coarse nodes
+    on which the change in time is taken may show little of what the main ones have.
+    """
+    out_of_the_money = np.maximum(
+        problem.obstacle_rates.side * (problem.scale.offset - points), 0.0
+    )
+    felt = np.exp(-0.5 * (out_of_the_money / (LAG_REACH * problem.total_deviation)) ** 2)
+    return np.asarray(LEAST_LAG * problem.at_stake / sum(mesh.steps) ** 2 * felt)
 
 
 def slow_order_factors(problem: Problem, mesh: Mesh, points: Floats, limits: Floats) -> Floats:

@@ -199,6 +199,14 @@ def test_a_boundary_that_comes_later_counts_in_the_bar(model, market, maturity, 
     assert found.converged and agree(found, fine)
 
 
+def test_a_call_holds_whose_coarse_nodes_hide_the_error_in_time():
+    model = Heston(0.0625998331, 6.340723456, 0.1640322514, 0.3535384723, -0.8970876383)
+    market = Market(86.18004461, 0.006521482253, 0.08908520141)
+    call = Option("call", "american", 100, 0.4894198656)
+    found, fine = (price(model, market, call, tolerance=each) for each in (4.2000917e-7, 1e-7))
+    assert found.converged and agree(found, fine)
+
+
 def test_a_put_holds_whose_exercise_boundary_does_not_reach_today():
     model = Heston(0.23400477, 6.2247989, 0.4, 0.05, -0.7114734)
     market = Market(75.367022, 0.05403584, -0.02130095)

@@ -11,7 +11,7 @@ from solver.adapt import answers
 CASE = (
     Heston(0.106, 23.6, 0.073, 3.2, -0.53),
     Market(100, 0.04),
-    Option("put", "american", 100, 0.75),
+    Option("put", "american", 100, 0.4),
 )
 
 
