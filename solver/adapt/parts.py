@@ -45,11 +45,11 @@ def measured(
     changes = changes_between(problem, found, around, sheets[0], [*rung_of.values()], least)
     points = around[window := _slice_of(around, low, high)].copy()
     factors = slow_order_factors(problem, mesh, points, sheets[0].limits).take(axes, 0)
-    seen = factors * seen_parts(problem, around, changes.sizes, axes)[..., window]
+    seen = seen_parts(problem, around, changes.sizes, axes)[..., window]
     if TIME in axes and problem.at_stake:
         in_time = seen[axes.index(TIME), : problem.value_columns, PRICE]
         np.maximum(in_time, least_in_time(problem, mesh, points), out=in_time)
-    seen = with_bends(problem, seen, axes)
+    seen = factors * with_bends(problem, seen, axes)
     is_exact = changes.is_exact[:, window].copy()
     unseen = unseen_parts(problem, mesh, last, points, is_exact).take(axes, 0)
     solved, spots = found[-1, :, :, window].copy(), np.exp(points - problem.scale.offset)

@@ -23,7 +23,7 @@ from solver.mesh.variance_nodes import (
 )
 from solver.models.heston import Model, integrated_variance, jump_law, memory
 from solver.pde.problem import Problem
-from solver.reading.reading import BY_VARIANCE, GAMMA, QUANTITIES, THETA
+from solver.reading.reading import BY_VARIANCE, DELTA, GAMMA, QUANTITIES, THETA
 from solver.reading.sheet import Sheet
 from solver.stepping.mesh import Mesh
 
@@ -49,7 +49,8 @@ CARRIED_FACTOR = 3.0  # They count this many times where a drift carries it far.
 FAR_JUMPS = 1.3  # Jumps that widen the deviation by this factor bring errors from that far as well.
 # Under those, changes come to count this many times in cells between these deviations wide.
 WIDE_CELLS, IN_WIDE_CELLS = (0.4, 1.0), 2.5
-ON_A_WALL = 2.5  # And this many times in gamma on a wall.
+# And this many times in gamma on a wall, and in delta within the second figure's deviations of it.
+ON_A_WALL, BESIDE_A_WALL = 2.5, 0.1
 # On up to so many intervals, the mean variance is off by this share of it, times the fourth power
 # of the rows' mapped spacing, as far as the Feller condition fails; and at least by the last share.
 CANCEL_UP_TO, VARIANCE_BIAS, LEAST_BIAS = 25, 0.16, 0.003
@@ -109,7 +110,8 @@ def slow_order_factors(problem: Problem, mesh: Mesh, points: Floats, limits: Flo
     so they are little closer at a high `v0`. Where a drift carries the variance far, with little
     to spread it, that axis has no regular order. Where jumps make most of the deviation, exercise
     can leave a bend in cells that are wide against the diffusion. Gamma on a wall, which is one of
-    the `limits` of a column, is read from one side alone.
+    the `limits` of a column, is read from one side alone. And the price has no error there, so
+    delta's beside it is steeper than the price's own shows.
     """
     rho = max(abs(piece.model.rho) for piece in problem.pieces)
     if extra := _ramp(rho, STRONG_RHOS) * STRONG_RHO_EXTRA * feller_violation(problem):
@@ -125,8 +127,9 @@ def slow_order_factors(problem: Problem, mesh: Mesh, points: Floats, limits: Flo
         cells = 1.0 / (problem.deviation * per_y[nodes.searchsorted(points)])
         factors[SPOT] *= np.interp(cells, WIDE_CELLS, (1.0, IN_WIDE_CELLS))
     if problem.has_walls:
-        is_on_wall = (np.abs(points - limits[:, :, None]) < ON_THE_LIMIT).any(axis=1)
-        factors[:, :, GAMMA] *= np.where(is_on_wall, ON_A_WALL, 1.0)
+        apart = np.abs(points - limits[:, :, None]).min(axis=1)
+        factors[:, :, DELTA] *= np.where(apart < BESIDE_A_WALL * problem.deviation, ON_A_WALL, 1.0)
+        factors[:, :, GAMMA] *= np.where(apart < ON_THE_LIMIT, ON_A_WALL, 1.0)
     return factors
 
 

@@ -20,6 +20,9 @@ BOX_GAIN = 8.0  # Each level divides them by this, and the box's error by about 
 RISE_DEVIATIONS, FARTHEST_RISE = 3.7, 14.0
 LASTING = 0.1  # A period shorter than this share of the horizon widens the box only for its length.
 LOWEST_AFTER_DROPS = 1e-3  # Of the window's lowest spot. Below, the value is linear in the spot.
+# The value bends where dividends may take the whole spot, and two edges there can be equally wrong.
+# So a box that reaches those spots goes on to this far below one dividend, in the log of the spot.
+BELOW_A_DROP = 1.5
 
 
 class Box(NamedTuple):
@@ -63,4 +66,6 @@ def box_of(goal: Goal, level: int) -> Box:
     # The forward's own path through the frame, from today to the horizon.
     drifts = scale.carry[0], scale.offset
     low, high = min(low + min(drifts), 0.0) - fall, max(high + max(drifts), 0.0) + rise
+    if known.drops and low < math.log(sum(known.drops)):
+        low = min(low, math.log(max(known.drops)) - BELOW_A_DROP)
     return Box(max(low, -FARTHEST), min(high, FARTHEST), top)

@@ -7,7 +7,18 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from solver import Dividend, Grid, Heston, Market, Method, Option, price, price_chain
+from solver import (
+    Barrier,
+    Bates,
+    Dividend,
+    Grid,
+    Heston,
+    Market,
+    Method,
+    Option,
+    price,
+    price_chain,
+)
 from solver.adapt.estimate import error_of_change, error_of_sum, parts_of
 from solver.contracts.kinds import contract_of
 from solver.stepping.operators import Context
@@ -147,6 +158,32 @@ def test_a_chain_under_leverage_holds_where_a_greeks_changes_vanish(
         for each in (tolerance, min(tolerance / 30, 2e-5))
     )
     assert (np.abs(greeks - fine) < 2 * bars).all()
+
+
+def test_deltas_bar_holds_right_beside_a_touch():
+    model = Bates(0.153513, 3.68671, 0.188076, 0.838318, -0.130353, 0.25568, -0.437358, 0.211652)
+    market, window = (
+        Market(100.2113, 0.0469124, -0.0184834),
+        Barrier("out", 80.169, start_time=0.0545),
+    )
+    touch = Option("put", "american", 100, 0.16099, payoff="cash_or_nothing", barrier=window)
+    assert within_bars(*(price(model, market, touch, tolerance=each) for each in (1e-3, 1e-5)))
+
+
+def test_the_box_does_not_end_where_dividends_may_take_the_whole_spot():
+    leverage = [
+        {
+            "time": 0.671,
+            "spots": [79.8, 127.3, 202.9, 323.6],
+            "values": [1.648, 1.231, 1.036, 1.032],
+        },
+        {"time": 1.133, "spots": [79.8, 160.7, 323.6], "values": [1.418, 1.407, 1.539]},
+        {"time": 1.841, "spots": [79.8, 139.7, 323.6], "values": [0.7, 0.79, 0.75]},
+    ]
+    model = Heston(0.3696, 3.727, 0.1948, 0.4099, 0.2298, leverage=leverage)
+    paying = [Dividend(0.2088 + k / 4, 0.8352) for k in range(12)]
+    market, put = Market(122.68, 0.0116, -0.04, paying), Option("put", "european", 100, 2.9989)
+    assert within_bars(*(price(model, market, put, tolerance=each) for each in (2e-5, 3e-6)))
 
 
 def test_strikes_between_a_chains_columns_have_bars_that_hold():
