@@ -56,6 +56,7 @@ ON_A_WALL, BESIDE_A_WALL = 2.5, 0.1
 CANCEL_UP_TO, VARIANCE_BIAS, LEAST_BIAS = 25, 0.16, 0.003
 # Of what exercise can gain, over the square of the steps; and the deviations over which it fades.
 LEAST_LAG, LAG_REACH = 0.35, 1.5
+MOST_BY_DRIFT = 1.5  # What the jumps' drift adds to that, by its square in deviations.
 BENDING_SHARE = 0.7  # Of a price's bar: what is taken to change over a deviation.
 HIGH_V0_BEND = 0.4  # Of a high `v0`: the move in it over which an error in the price changes.
 
@@ -92,14 +93,29 @@ def least_change_per_vega(problem: Problem, mesh: Mesh) -> float:
 def least_in_time(problem: Problem, mesh: Mesh, points: Floats) -> Floats:
     """The least that the time's part of a price's bar may be, at each point.
 
-    Steps lag an exercise boundary the more, the more cells it crosses in each. So the coarse nodes
-    on which the change in time is taken may show little of what the main ones have.
+    Steps lag an exercise boundary the more, the more cells it crosses in each, as it does under a
+    drift. So the coarse nodes on which the change in time is taken may show little of what the main
+    ones have.
     """
-    out_of_the_money = np.maximum(
-        problem.obstacle_rates.side * (problem.scale.offset - points), 0.0
-    )
-    felt = np.exp(-0.5 * (out_of_the_money / (LAG_REACH * problem.total_deviation)) ** 2)
-    return np.asarray(LEAST_LAG * problem.at_stake / sum(mesh.steps) ** 2 * felt)
+    deviation, side = problem.total_deviation, problem.obstacle_side
+    in_the_money = side * (points - problem.scale.offset)
+    felt = np.exp(-0.5 * (np.minimum(in_the_money, 0.0) / (LAG_REACH * deviation)) ** 2)
+    if side > 0.0:  # A call's payoff grows with the spot.
+        felt *= np.exp(np.maximum(in_the_money, 0.0))
+    by_drift = 1.0 + min((_drift_of_jumps(problem) / deviation) ** 2, MOST_BY_DRIFT)
+    return np.asarray(LEAST_LAG * by_drift * problem.at_stake / sum(mesh.steps) ** 2 * felt)
+
+
+def _drift_of_jumps(problem: Problem) -> float:
+    """How far their compensator moves the log of the spot over the life."""
+    law = jump_law(problem.typical_model)
+    return abs(law.intensity * law.compensator) * problem.horizon if law else 0.0
+
+
+def _left_by_drift(problem: Problem, spacing: float) -> float:
+    """The share of an exercise boundary's error that paths carry off, from cells of this width."""
+    peclet = _drift_of_jumps(problem) * spacing / problem.deviation**2
+    return LEFT_BY_DRIFT * min(PER_PECLET * peclet, 1.0)
 
 
 def slow_order_factors(problem: Problem, mesh: Mesh, points: Floats, limits: Floats) -> Floats:
@@ -122,7 +138,7 @@ def slow_order_factors(problem: Problem, mesh: Mesh, points: Floats, limits: Flo
         factors[VARIANCE] *= CARRIED_FACTOR
     elif high := _ramp(today_over_typical(problem), HIGH_V0S):
         factors[VARIANCE] *= 1.0 + HIGH_V0_EXTRA * high
-    if problem.obstacle_rates.side and problem.total_deviation > FAR_JUMPS * problem.deviation:
+    if problem.obstacle_side and problem.total_deviation > FAR_JUMPS * problem.deviation:
         nodes, per_y, _ = mesh.space.spot.at_nodes
         cells = 1.0 / (problem.deviation * per_y[nodes.searchsorted(points)])
         factors[SPOT] *= np.interp(cells, WIDE_CELLS, (1.0, IN_WIDE_CELLS))
@@ -165,28 +181,29 @@ def _from_a_later_boundary(problem: Problem, mesh: Mesh) -> float:
     boundary is taken to be a perpetual option's, unless the spot seldom gets that far.
     """
     obstacle, stake = problem.columns[0].obstacle, problem.at_stake
-    if not (obstacle and stake and (wait := obstacle.spans[0][0] / problem.horizon)):
+    if not (obstacle and stake):
+        return 0.0
+    # While holding cash costs, exercise pays only between two boundaries, and late in the life.
+    wait = 1.0 if problem.stakes[0].earned < 0.0 else obstacle.spans[0][0] / problem.horizon
+    if not wait:
         return 0.0
     gamma, spot = 2.0 * stake / problem.total_deviation**2, mesh.space.spot
     apart = min(math.log1p(1.0 / gamma), USUAL_BOUNDARY * problem.total_deviation)
-    spacing = spot.step / spot.stretch.slope(problem.obstacle_rates.side * apart)
-    return FROM_LATER * min(wait / SPREAD_AFTER, 1.0) * gamma * spacing**2 / problem.today.cash
+    spacing = spot.step / spot.stretch.slope(problem.obstacle_side * apart)
+    share = FROM_LATER * min(wait / SPREAD_AFTER, 1.0) + _left_by_drift(problem, spacing)
+    return share * gamma * spacing**2 / problem.today.cash
 
 
 def _add_boundaries(
     problem: Problem, sheet: Sheet, sizes: AtTheMoney, y: Floats, is_exact: Flags, parts: Floats
 ) -> None:
-    law = jump_law(problem.typical_model)
-    drift = abs(law.intensity * law.compensator) if law else 0.0
-    pace = drift * problem.horizon / problem.deviation**2  # Over the diffusion.
     for c, _, low, high, gamma, spacing in edges_of(problem, sheet):
         apart = np.maximum(np.maximum(low - y, y - high), 0.0)
         size = gamma * spacing**2 / problem.today.cash
         # A low variance today makes the value leave its payoff through a layer within the cell.
         layer = spacing * todays_share(problem) ** 0.5
         parts[c] += AT_BOUNDARY * sizes.spread(size * np.exp(-apart / spacing), layer)
-        if peclet := pace * spacing:
-            left = LEFT_BY_DRIFT * min(PER_PECLET * peclet, 1.0) * size
+        if left := _left_by_drift(problem, spacing) * size:
             felt = left * _chance_of_reaching(problem, c, low, y) * ~is_exact[c]
             parts[c] += sizes.spread(felt, problem.deviation)
 

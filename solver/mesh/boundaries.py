@@ -70,7 +70,7 @@ def _edge_table(sheet: Sheet, band: tuple[float, float]) -> Floats:
 
 def edges_of(problem: Problem, sheet: Sheet) -> list[Edge]:
     """The edges of every column's contact region."""
-    if not problem.obstacle_rates.side:
+    if not problem.obstacle_side:
         return []
     # Gamma jumps by the gain from exercise over today's variance. If that is low, the value leaves
     # its payoff within a cell, and the nodes understate the jump.

@@ -37,7 +37,7 @@ def _gamma_step(nodes: Floats, gammas: Floats) -> tuple[float, float] | None:
 
 
 def _coming_edges(problem: Problem, sheet: Sheet) -> list[Edge]:
-    side, wait = problem.obstacle_rates.side, min((t for t, _ in problem.conditions), default=1e9)
+    side, wait = problem.obstacle_side, min((t for t, _ in problem.conditions), default=1e9)
     if not side or math.sqrt(problem.band[1] * wait) > SOON * problem.deviation:
         return []
     band = [mapped_with_slope(sheet.row_clusters, variance)[0] for variance in problem.band]

@@ -66,7 +66,7 @@ def _gain_near_today(problem: Problem, segment: Segment) -> float:
 def fewest_steps(goal: Goal) -> float:
     """Those of a main mesh, over all its segments."""
     problem, segments = goal.problem, segments_of(goal.problem)
-    if not problem.obstacle_rates.side:
+    if not problem.obstacle_side:
         return FEWEST_STEPS * min(max(problem.decay, 1.0), LONGEST_DECAY)
     deviation = min(problem.total_deviation, WIDEST_DEVIATION)
     # Steps that are taken before the first exercise do not count towards those after it.
@@ -75,7 +75,7 @@ def fewest_steps(goal: Goal) -> float:
     factor = WITH_DATED_STEPS if is_dated else min(1.0 / (share or 1.0), WITH_DATED_STEPS)
     gains = (_gain_in(problem, segment) / goal.allowed for segment in segments)
     in_intervals = sum(min(STEPS_PER_GAIN * math.sqrt(g), ENOUGH_FOR_AN_INTERVAL) for g in gains)
-    if problem.conditions and problem.obstacle_rates.side > 0:
+    if problem.conditions and problem.obstacle_side > 0:
         in_intervals *= 2.0  # A call's exercise at a dividend leaves a kink as well.
     return max(factor * (FEWEST_WITH_EXERCISE + FEWEST_PER_DEVIATION * deviation), in_intervals)
 
@@ -105,7 +105,7 @@ def lost_in_exercise(problem: Problem, mesh: Mesh) -> float:
         near_today = max(near_today, 0.5 * share * _gain_near_today(problem, segment))
         step = segment.length / steps
         at_bends = max(at_bends, ERROR_AT_A_BEND * bend * step * math.sqrt(step / problem.horizon))
-    if problem.obstacle_rates.earned >= 0.0 or obstacle.rise == ANY_RISE:
+    if problem.stakes[-1].earned >= 0.0 or obstacle.rise == ANY_RISE:
         return near_today + at_bends
     gain, steps = max(sum(obstacle.rise), 0.0) * segments[0].length, mesh.steps[0]
     return near_today + at_bends + ERROR_WHILE_BRIEF * gain / steps**2 * _while_few(steps)

@@ -101,7 +101,7 @@ def is_hard(problem: Problem) -> bool:
 
 def is_sharp(problem: Problem) -> bool:
     """Whether the value has an exercise boundary, even on a date alone, a barrier or a step."""
-    return bool(problem.obstacle_rates.side or floor_times(problem)) or has_step(problem)
+    return bool(problem.obstacle_side or floor_times(problem)) or has_step(problem)
 
 
 def _keeps_clear_of_0(problem: Problem) -> bool:
@@ -114,7 +114,7 @@ def _keeps_clear_of_0(problem: Problem) -> bool:
 def _power(problem: Problem) -> float:
     if not is_sharp(problem) or _keeps_clear_of_0(problem):
         return SMOOTH_POWER
-    sides = {problem.obstacle_rates.side, *(w.side for c in problem.columns for w in c.walls)} - {0}
+    sides = {problem.obstacle_side, *(w.side for c in problem.columns for w in c.walls)} - {0}
     rhos = {piece.model.rho for piece in problem.pieces}
     away = min((max(side * rho, 0.0) for side in sides for rho in rhos), default=NO_SIDE)
     return SHARP_POWER + FELLER_POWER * feller_violation(problem) * (1.0 - SAVED_AWAY * away)

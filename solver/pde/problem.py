@@ -4,6 +4,7 @@ import itertools
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from statistics import NormalDist
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -20,6 +21,7 @@ LEAST_DEVIATION = 1e-6
 LEAST_HEIGHT = 0.02  # Even with no step in its payment, the value bends at a wall.
 LOST_SHARE = 0.7  # What is lost at a free boundary, as a share of that at a spot of 1.
 ANY_RISE = Line(1e200)
+_NORMAL = NormalDist()
 
 
 class Period(NamedTuple):
@@ -122,12 +124,19 @@ class Known(NamedTuple):
     near_share: float = 0.0
 
 
-class ObstacleRates(NamedTuple):
-    """An obstacle's side, and what its payment earns and loses by being taken now and not last."""
+class Stake(NamedTuple):
+    """What an obstacle's payment earns and loses in a span, by being taken before it."""
 
-    side: float = 0.0  # 1 above, -1 below, or 0 if there is no obstacle.
-    earned: float = 0.0
-    lost: float = 0.0
+    earned: float
+    lost: float
+
+    def gain(self, deviation: float) -> float:
+        """The mean excess of one over the other. What is lost moves with the spot, as in a put."""
+        earned, lost = self.earned, min(LOST_SHARE * self.lost, self.lost)
+        if min(earned, lost) <= 0.0:
+            return max(earned - lost, 0.0)
+        apart, half = math.log(earned / lost) / deviation, 0.5 * deviation
+        return max(earned * _NORMAL.cdf(apart + half) - lost * _NORMAL.cdf(apart - half), 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -204,20 +213,22 @@ class Problem:
         return 6 if any(len(column.walls) > 1 for column in self.columns) else 2
 
     @cached_property
-    def obstacle_rates(self) -> ObstacleRates:
-        """Those of the first column's obstacle."""
-        if (obstacle := self.columns[0].obstacle) is None:
-            return ObstacleRates()
-        on_cash, on_asset = self.scale.interest[0], self.scale.interest[0] - self.scale.carry[0]
-        if obstacle.line.asset > 0.0:
-            return ObstacleRates(1.0, on_asset, on_cash)
-        return ObstacleRates(-1.0, on_cash, on_asset)
+    def obstacle_side(self) -> float:
+        """1 if the first column's obstacle binds above, -1 if below, and 0 if it has none."""
+        obstacle = self.columns[0].obstacle
+        return 0.0 if obstacle is None else 1.0 if obstacle.line.asset > 0.0 else -1.0
+
+    @cached_property
+    def stakes(self) -> list[Stake]:
+        """That of each span between two of the scale's times."""
+        pairs = itertools.pairwise(zip(self.scale.interest, self.scale.carry, strict=True))
+        on_both = [(a - b, a - b - (c - d)) for (a, c), (b, d) in pairs if self.obstacle_side]
+        return [Stake(*(pair[::-1] if self.obstacle_side > 0.0 else pair)) for pair in on_both]
 
     @cached_property
     def at_stake(self) -> float:
         """About the most that taking the obstacle's payment early can gain."""
-        _, earned, lost = self.obstacle_rates
-        return max(earned - LOST_SHARE * max(lost, 0.0), earned - lost, 0.0)
+        return sum(stake.gain(self.total_deviation) for stake in self.stakes)
 
     @cached_property
     def pieces(self) -> list[Piece]:

@@ -87,19 +87,21 @@ def find_contact(
     """Write the region's `edges`, and continue the `values` smoothly a few nodes into it.
 
     The edges are (rows, 2): the lowest and highest y, or infinite if unbounded. They are left as
-    they are if there is no one interval. `nodes` is y and exp(y). The `obstacle` is a line in
+    they are if there is no region. Of several, the widest counts: the others are undershoots where
+    a boundary lay a step ago. `nodes` is y and exp(y). The `obstacle` is a line in
     exp(y), and so is its `payment`; it counts only where that is positive.
     """
     (y, spots), (premium, weights) = nodes, work
     for j in range(values.shape[1]):
-        low, high, gap = len(y), -1, 0.0
+        low, high, start, gap = 0, -1, 0, math.inf
         for i in range(len(y)):
             premium[i] = values[i, j] - (obstacle[0] + obstacle[1] * spots[i])
             if payment[1] * spots[i] > -payment[0] and _is_in_contact(premium[i], spots[i]):
-                low, high = min(low, i), i
-        for i in range(low, high + 1):
+                start, gap = i if gap > GAP else start, 0.0
+                if high < 0 or y[i] - y[start] > y[high] - y[low]:
+                    low, high = start, i
             gap = max(gap, premium[i])
-        if high < 0 or gap > GAP:
+        if high < 0:
             continue
         room = min((high - low + 1) // (2 if low > 0 and high < len(y) - 1 else 1), CONTINUED)
         for side in range(2):

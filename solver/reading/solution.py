@@ -30,6 +30,9 @@ Scale = tuple[float, float, float, float, float, float]  # `Units` today, and `S
 
 ROUNDING = 1e-12  # Of the larger of a value and the strike.
 ALL_ROWS = 1e-9  # A point is exercised if the rows in contact weigh 1 to within this.
+SURE_SHARE = (
+    0.5  # Of a spot's distance from the exercise boundary: the rest may be the mesh's error.
+)
 _ROWS = len(Reading._fields)
 _NO_CONTROL = np.zeros((_ROWS, 0))
 
@@ -119,7 +122,7 @@ def _take_obstacle(
     (cash, asset), (distance, cell), gamma = (payment[0], payment[1]), edge, abs(greeks[1])
     if price - cash - asset * spot > error:
         return
-    is_exact = contact > 0.5 and 0.5 * gamma * (spot * distance) ** 2 > error
+    is_exact = contact > 0.5 and 0.5 * gamma * (SURE_SHARE * spot * distance) ** 2 > error
     for q, exercised in enumerate((asset, 0.0, 0.0, 0.0)):
         if q == 1:
             bars[q] += gamma

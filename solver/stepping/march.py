@@ -29,7 +29,7 @@ from solver.lrpi.shapes import EDGE
 from solver.lrpi.step_matrix import add_stiffness_product, apply_mass
 from solver.stepping.jump_term import JumpTerm, take_jump
 from solver.stepping.multiplier import predict, write_trust
-from solver.stepping.patterns import Weights
+from solver.stepping.patterns import GAMMA_PER_STEP, Weights
 from solver.stepping.state import (
     KEPT_CHANGES,
     Rules,
@@ -159,15 +159,8 @@ def march(
                         store(predictor, k, like(base, rest) + ahead)
                     take_jump(matrices.jumps, walls, count, rows)
                 pace = weights.pace[n] * rules.obstacles[c, 1]
-                predict(
-                    state.multiplier[c],
-                    state.multiplier_change[c],
-                    trust,
-                    span,
-                    (count, rows),
-                    pace,
-                    expected,
-                )
+                most = rise_line(rules, c, units[n + 1], 1.0)
+                predict(state, c, trust, span, (count, rows), pace, most)
                 a, b = _on_changes(weights.history, n)
                 for k in range(0, size, LANES):
                     total = fma(
@@ -200,7 +193,7 @@ def march(
                     scratch.sides[(place - first) * room :],
                     state.changes[n % KEPT_CHANGES, c],
                     obstacle_line(rules, c, units[n + 1]),
-                    rise_line(rules, c, units[n + 1], gamma),
+                    rise_line(rules, c, units[n + 1], gamma / GAMMA_PER_STEP),
                     obstacle_span(rules, c, rows),
                     size,
                     gamma,

@@ -14,14 +14,12 @@ from solver.pde.problem import Problem
 from solver.stepping.factors import StepMatrix
 from solver.stepping.march import Groups
 from solver.stepping.mesh import Crossing, Mesh, crossings_of
-from solver.stepping.patterns import GAMMA_PER_STEP
 from solver.stepping.schedule import Segment, segments_of
 from solver.stepping.schemes import TimeScheme
 from solver.stepping.state import NO_OBSTACLE, Rules
 from solver.stepping.walls import NO_SOURCE, Pins, no_pins, pins_of, wall_times
 
-# A whole step's lift is allowed, which is more than that over its γ, and a little for rounding.
-RISE_MARGIN = 1.03 / GAMMA_PER_STEP
+RISE_MARGIN = 1.03  # An obstacle may lift the value a little more than it must, for rounding.
 _OUTWARD = np.array([-1, 1])
 
 

@@ -650,3 +650,19 @@ def test_a_deep_puts_greeks_hold_where_exercise_leaves_a_bend_within_a_wide_cell
     found, fine = (price(model, market, put, tolerance=each) for each in (3.36e-5, 1e-6))
     bars = np.add(found.greek_errors, fine.greek_errors)
     assert (np.abs(np.subtract(found.greeks, fine.greeks)) <= bars).all()
+
+
+def test_greeks_are_not_exact_where_a_coarse_mesh_misplaces_the_boundary():
+    terms = Heston(0.03, 1, 0.04, 0.7, -0.85), Market(95, 0.01), Option("put", "american", 110, 1)
+    found, fine = (price(*terms, tolerance=each) for each in (1e-3, 1e-5))
+    assert fine.price > 15
+    assert (np.abs(np.subtract(found.greeks, fine.greeks)) <= found.greek_errors).all()
+
+
+def test_a_boundary_that_leaps_at_a_bend_in_a_curve_is_found_at_every_time():
+    market = Market(100, 0.043, Curve([0.01, 0.5], [0.06, 0.0012]))
+    terms = Heston(0.03, 1.5, 0.05, 0.7, -0.7), market, Option("put", "american", 100, 0.5)
+    boundary = price(*terms, outputs=["exercise_boundary"]).exercise_boundary
+    spots = [point.spot for point in boundary if point.time < 0.0099]
+    assert len(spots) > 3
+    assert all(spot is not None and 70 < spot < 100 * 0.043 / 0.06 for spot in spots)
