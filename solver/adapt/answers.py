@@ -31,8 +31,8 @@ ROOM = 0.99  # Of the tolerance. A reading adds rounding, and the error of its c
 # Rungs that were added for one spot are a poor guide to its window. So the first round starts
 # without them, and serves all its spots alike, unless they took this share of the limit on work.
 FORGETTABLE = 0.1
-# A rung that gains less has met an error with no order. More rungs would only draw that anew, until
-# one change is small by chance.
+# A rung that gains less has met an error with no order. More along its axis would only draw that
+# anew, until one change is small by chance.
 LEAST_GAIN = 1.3
 
 
@@ -41,8 +41,8 @@ class _Rung(NamedTuple):
 
     ladder: Entry
     key: str
-    axis: int  # Of the last rung.
-    before: Floats  # At each spot, that axis's largest part over its target, without that rung.
+    # (axes, spots): each axis's largest part over its target, before its last rung if it had one.
+    before: Floats
 
 
 class Answer(NamedTuple):
@@ -111,18 +111,18 @@ class _Search:
             return
         there = np.maximum(parts[..., cells], parts[..., cells + 1])
         there[:, 0] /= ROOM * goal.tolerance
-        axes, worst = np.full(len(places), NO_RUNG), there.max(axis=1)
-        may_climb = is_open & (LEAST_GAIN * worst[rung.axis] <= rung.before) if rung else is_open
-        axes[may_climb] = rungs_for(goal, entry, there[..., may_climb])
-        ladder = rung[:2] if rung else (entry, key)
+        worst = there.max(axis=1)
+        rung = rung or _Rung(entry, key, np.full_like(worst, np.inf))
+        axes = rungs_for(goal, entry, there, is_open & (LEAST_GAIN * worst <= rung.before))
         for axis in set(axes.tolist()) - {NO_RUNG}:
             after, takes = cache_key("solution", key, axis), axes == axis
             make = functools.partial(extended, goal, entry, axis, self._context)
-            finer, taken = kept(self._context.cache, after, make), worst[axis, takes]
-            yield from self.answers(goal, finer, after, places[takes], _Rung(*ladder, axis, taken))
+            finer, before = kept(self._context.cache, after, make), rung.before[:, takes]
+            before[axis] = worst[axis, takes]
+            yield from self.answers(goal, finer, after, places[takes], rung._replace(before=before))
         is_open &= axes == NO_RUNG
         if not entry.effort.rounds and entry.effort.work < FORGETTABLE * budget_of(goal.problem):
-            entry, key = ladder
+            entry, key = rung.ladder, rung.key
         # If the window's prices need a first round, the spots that want only Greeks share it.
         if not entry.effort.rounds and is_open.any():
             is_good &= self._worst(entry) <= goal.tolerance

@@ -91,17 +91,18 @@ def _next_costs(goal: Goal, focus: Focus, resolution: Resolution) -> Floats:
     )
 
 
-def rungs_for(goal: Goal, start: Entry, misses: Floats) -> Indices:
+def rungs_for(goal: Goal, start: Entry, misses: Floats, may_climb: Flags) -> Indices:
     """For each option, the axis along which to extend a ladder, or `NO_RUNG` if a few won't do.
 
     `misses` is (axes, 2, options): the parts of the price's bar and the Greeks', over their
-    targets. The largest part goes first, since its rung often gains enough to spare the others.
+    targets. The largest part that `may_climb` goes first, since its rung often gains enough to spare
+    the others.
     """
     problem, left, options = goal.problem, misses.copy(), np.arange(misses.shape[2])
     for_greeks = _little_work(problem) if start.focus.spot else GREEK_WORK
     limits = np.where(misses[:, 0].sum(axis=0) > 1.0, math.inf, for_greeks)
     limits = np.minimum(limits, ROUND_WORK * (budget_of(problem) - start.effort.work))
-    is_affordable = _next_costs(goal, start.focus, start.resolution) <= limits
+    is_affordable = may_climb & (_next_costs(goal, start.focus, start.resolution) <= limits)
     first = np.full(len(options), NO_RUNG)
     for _ in range(PLANNED_RUNGS - max(start.effort.added_rungs - 1, 0)):
         totals = left.sum(axis=0)
