@@ -31,18 +31,19 @@ ROOM = 0.99  # Of the tolerance. A reading adds rounding, and the error of its c
 # Rungs that were added for one spot are a poor guide to its window. So the first round starts
 # without them, and serves all its spots alike, unless they took this share of the limit on work.
 FORGETTABLE = 0.1
-# A rung that gains less has met an error with no order. More along its axis would only draw that
-# anew, until one change is small by chance.
-LEAST_GAIN = 1.3
+# A ladder takes so many more rungs along one axis, since the changes along the others grow stale.
+# One that gains less than the second figure is its last: it has met an error with no order, and
+# another would only draw that anew.
+MOST_RUNGS, LEAST_GAIN = 2, 1.3
 
 
-class _Rung(NamedTuple):
-    """How an entry came from a whole ladder, which has that `key`."""
+class _Climb(NamedTuple):
+    """How an entry came from a whole ladder, which has that `key`. The arrays are (axes, spots)."""
 
     ladder: Entry
     key: str
-    # (axes, spots): each axis's largest part over its target, before its last rung if it had one.
-    before: Floats
+    room: Indices  # For more rungs.
+    before: Floats  # An axis's largest part over its target before its last rung, or infinity.
 
 
 class Answer(NamedTuple):
@@ -92,7 +93,7 @@ class _Search:
         self._misses = np.full((2, len(spots)), np.nan)  # Of each answer, as `is_surer` takes them.
 
     def answers(
-        self, goal: Goal, entry: Entry, key: str, places: Indices, rung: _Rung | None = None
+        self, goal: Goal, entry: Entry, key: str, places: Indices, climb: _Climb | None = None
     ) -> Iterator[Answer]:
         """Read the spots at which an entry's price is good, and go on for those that want more."""
         points, parts = entry.solution.errors.points, entry.misses[:, :, self._column]
@@ -112,17 +113,22 @@ class _Search:
         there = np.maximum(parts[..., cells], parts[..., cells + 1])
         there[:, 0] /= ROOM * goal.tolerance
         worst = there.max(axis=1)
-        rung = rung or _Rung(entry, key, np.full_like(worst, np.inf))
-        axes = rungs_for(goal, entry, there, is_open & (LEAST_GAIN * worst <= rung.before))
+        climb = climb or _Climb(
+            entry, key, np.full(worst.shape, MOST_RUNGS), np.full(worst.shape, np.inf)
+        )
+        room = climb.room * (is_open & (LEAST_GAIN * worst <= climb.before))
+        axes = rungs_for(goal, entry, there, room)
         for axis in set(axes.tolist()) - {NO_RUNG}:
             after, takes = cache_key("solution", key, axis), axes == axis
             make = functools.partial(extended, goal, entry, axis, self._context)
-            finer, before = kept(self._context.cache, after, make), rung.before[:, takes]
-            before[axis] = worst[axis, takes]
-            yield from self.answers(goal, finer, after, places[takes], rung._replace(before=before))
+            above = climb._replace(room=room[:, takes], before=climb.before[:, takes])
+            above.room[axis] -= 1
+            above.before[axis] = worst[axis, takes]
+            finer = kept(self._context.cache, after, make)
+            yield from self.answers(goal, finer, after, places[takes], above)
         is_open &= axes == NO_RUNG
         if not entry.effort.rounds and entry.effort.work < FORGETTABLE * budget_of(goal.problem):
-            entry, key = rung.ladder, rung.key
+            entry, key = climb.ladder, climb.key
         # If the window's prices need a first round, the spots that want only Greeks share it.
         if not entry.effort.rounds and is_open.any():
             is_good &= self._worst(entry) <= goal.tolerance

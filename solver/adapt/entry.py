@@ -19,7 +19,6 @@ class Effort(NamedTuple):
     work: float = 0.0
     rounds: int = 0  # Of refinement.
     rounds_for_greeks: int = 0  # Those after the price had met its tolerance.
-    added_rungs: int = 0  # Since the last whole ladder.
     is_spent: bool = False  # Whether no finer mesh is within the limits.
 
 
@@ -74,14 +73,14 @@ def unpacked(arrays: Arrays) -> Entry:
     sheet = take(Sheet, rest := iter(arrays))
     changes, parts, points, bars, extrapolation, *focus, numbers = rest
     changes, parts = (each.reshape(len(AXES), -1, *each.shape[1:]) for each in (changes, parts))
-    steps, work, rounds, for_greeks, rungs, is_spent, *sizes, wide, tall, factor = numbers.tolist()
+    steps, work, rounds, for_greeks, is_spent, *sizes, wide, tall, factor = numbers.tolist()
     return Entry(
         Solution(sheet, Errors(points, bars, changes, extrapolation)),
         parts,
         Resolution(*sizes)._replace(box=(int(wide), int(tall)), time_factor=int(factor)),
         Focus(*(tuple(Cluster(*row) for row in each.tolist()) for each in focus)),
         int(steps),
-        Effort(work, int(rounds), int(for_greeks), int(rungs), bool(is_spent)),
+        Effort(work, int(rounds), int(for_greeks), bool(is_spent)),
     )
 
 

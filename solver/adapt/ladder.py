@@ -53,10 +53,7 @@ def extended(goal: Goal, start: Entry, axis: int, context: Context) -> Entry:
     points, part, change = measured(goal, [last, sheet], {axis: 1}, mesh)
     parts, changes = (_moved(each, before.points, points) for each in (start.parts, before.changes))
     parts[axis], changes[axis] = part[0], change[0]
-    effort = start.effort._replace(
-        work=start.effort.work + work_of(layout.problem, mesh),
-        added_rungs=start.effort.added_rungs + 1,
-    )
+    effort = start.effort._replace(work=start.effort.work + work_of(layout.problem, mesh))
     solved = _with_errors(sheet, points, parts, changes)
     return Entry(*solved, resolution, layout.focus, sum(mesh.steps), effort)
 

@@ -39,8 +39,8 @@ AIM = 0.85  # The share of what is allowed that a round aims at, to the power of
 MOST_REFINING, MOST_COARSENING = (3.5, 2.6, 6.0), 0.6
 MOST_ROUNDS = 8
 # A ladder is extended if so many more rungs should do, each of which divides its axis's part of a
-# bar by about its gain. It gets one to spare and no more, since its first changes grow stale.
-PLANNED_RUNGS, RUNG_GAINS = 3, np.array([3.0, 3.0, 3.7])
+# bar by about its gain.
+PLANNED_RUNGS, RUNG_GAINS = 5, np.array([3.0, 3.0, 3.7])
 # Errors along the spot come mostly from an exercise boundary. So the first clusters there cut them
 # by about this factor, besides what they do to the spacing at the option's own spot.
 FOCUS_GAIN = 5.0
@@ -64,7 +64,7 @@ def first_solution(goal: Goal, context: Context) -> Entry:
 
 def may_refine(entry: Entry, *, for_price: bool) -> bool:
     """Whether a round is left for the price, or else for the Greeks alone."""
-    _, rounds, rounds_for_greeks, _, is_spent = entry.effort
+    _, rounds, rounds_for_greeks, is_spent = entry.effort
     is_open = for_price or rounds_for_greeks < ROUNDS_FOR_GREEKS
     return is_open and rounds < MOST_ROUNDS and not is_spent
 
@@ -91,25 +91,26 @@ def _next_costs(goal: Goal, focus: Focus, resolution: Resolution) -> Floats:
     )
 
 
-def rungs_for(goal: Goal, start: Entry, misses: Floats, may_climb: Flags) -> Indices:
+def rungs_for(goal: Goal, start: Entry, misses: Floats, room: Indices) -> Indices:
     """For each option, the axis along which to extend a ladder, or `NO_RUNG` if a few won't do.
 
     `misses` is (axes, 2, options): the parts of the price's bar and the Greeks', over their
-    targets. The largest part that `may_climb` goes first, since its rung often gains enough to spare
-    the others.
+    targets. `room` is (axes, options): how many rungs each may take. The largest part goes first,
+    since its rung often gains enough to spare the others.
     """
     problem, left, options = goal.problem, misses.copy(), np.arange(misses.shape[2])
     for_greeks = _little_work(problem) if start.focus.spot else GREEK_WORK
     limits = np.where(misses[:, 0].sum(axis=0) > 1.0, math.inf, for_greeks)
     limits = np.minimum(limits, ROUND_WORK * (budget_of(problem) - start.effort.work))
-    is_affordable = may_climb & (_next_costs(goal, start.focus, start.resolution) <= limits)
+    room = room * (_next_costs(goal, start.focus, start.resolution) <= limits)
     first = np.full(len(options), NO_RUNG)
-    for _ in range(PLANNED_RUNGS - max(start.effort.added_rungs - 1, 0)):
+    for _ in range(PLANNED_RUNGS):
         totals = left.sum(axis=0)
-        axes = (left[:, totals.argmax(axis=0), options] * is_affordable).argmax(axis=0)
-        if not (is_open := (totals.max(axis=0) > 1.0) & is_affordable[axes, options]).any():
+        axes = (left[:, totals.argmax(axis=0), options] * (room > 0)).argmax(axis=0)
+        if not (is_open := (totals.max(axis=0) > 1.0) & (room[axes, options] > 0)).any():
             break
         first = np.where(is_open & (first == NO_RUNG), axes, first)
+        room[axes, options] -= 1
         left[axes, :, options] /= np.where(is_open, RUNG_GAINS[axes], 1.0)[:, None]
     return np.where(left.sum(axis=0).max(axis=0) <= 1.0, first, NO_RUNG)
 

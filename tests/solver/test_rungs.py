@@ -25,12 +25,12 @@ def test_a_ladder_that_falls_a_little_short_takes_rungs_and_no_round():
     assert rungs.call_count > 1 and not rounds.called
 
 
-@pytest.mark.parametrize(("forgettable", "rungs_kept"), [(answers.FORGETTABLE, 0), (0.0, 1)])
-def test_a_rung_that_gains_nothing_is_the_last_and_the_round_starts_without_it(
-    forgettable, rungs_kept
+@pytest.mark.parametrize(("forgettable", "is_kept"), [(answers.FORGETTABLE, False), (0.0, True)])
+def test_a_rung_that_gains_nothing_is_its_axis_last_and_the_round_starts_without_it(
+    forgettable, is_kept
 ):
     def in_vain(goal, start, axis, context):
-        return start._replace(effort=start.effort._replace(added_rungs=1))
+        return start._replace(steps=start.steps + 1)
 
     with (
         mock.patch.object(answers, "extended", side_effect=in_vain) as rungs,
@@ -38,5 +38,7 @@ def test_a_rung_that_gains_nothing_is_the_last_and_the_round_starts_without_it(
         spy_on("refined") as rounds,
     ):
         assert price(*CASE, cache=False).converged
-    assert sum(not call.args[1].effort.rounds for call in rungs.call_args_list) == 1
-    assert rounds.call_args_list[0].args[1].effort.added_rungs == rungs_kept
+    first = [call.args for call in rungs.call_args_list if not call.args[1].effort.rounds]
+    axes = [axis for _, _, axis, _ in first]
+    assert 0 < len(axes) == len(set(axes))
+    assert rounds.call_args_list[0].args[1].steps == first[0][1].steps + is_kept * len(axes)
