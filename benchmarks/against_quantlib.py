@@ -13,7 +13,7 @@ from benchmarks.draws import draw_model, quotes_of
 from benchmarks.processes import Client, Server
 from benchmarks.references import references_for
 from benchmarks.report import Report
-from benchmarks.timing import cold, seconds_of
+from benchmarks.timing import cold, seconds_of, unseen
 from solver import (
     Bates,
     Dividend,
@@ -28,7 +28,7 @@ from solver import (
 from solver.models.parameter import parameters_of
 
 TOLERANCES = 1e-4, 1e-5
-REPEATS = 5
+REPEATS = 15
 HESTON, MARKET = Heston(0.05, 2.0, 0.06, 0.4, -0.6), Market(100.0, 0.03, 0.01)
 KNOCK_OUTS = {
     "down-and-out call": {"type": "call", "barrier": {"knock": "out", "lower": 85}},
@@ -44,6 +44,12 @@ def _retimed(case: Case, rung: quantlib.Rung | None) -> float | None:
     return seconds_of(lambda: quantlib.price_on(case, rung.grid, rung.is_extrapolated), REPEATS)
 
 
+def _in_the_library(request: Json, tolerance: float) -> float:
+    """The median time of a price, each under a model that is new to the solver's memos."""
+    cases = [case_of(unseen(request)) for _ in range(REPEATS)]
+    return seconds_of(lambda: price(*cases.pop(), tolerance=tolerance, cache=False), REPEATS)
+
+
 def _compare(report: Report, cases: dict[str, Json], longest: float) -> None:
     """QuantLib is charged for its one best grid. A case has a `request` and its true `price`."""
     rows, gains = [], {tolerance: list[tuple[float, float]]() for tolerance in TOLERANCES}
@@ -54,11 +60,8 @@ def _compare(report: Report, cases: dict[str, Json], longest: float) -> None:
             for tolerance in TOLERANCES:
                 asked = changed(request, tolerance=tolerance)
                 served, reply = cold(Client(server.port), asked, REPEATS)
-                call = functools.partial(price, *case, tolerance=tolerance, cache=False)
-                called, error = (
-                    seconds_of(call, REPEATS),
-                    abs(reply["price"] - truth) / case[2].strike,
-                )
+                called = _in_the_library(request, tolerance)
+                error = abs(reply["price"] - truth) / case[2].strike
                 holding, luckiest = (
                     _retimed(case, quantlib.fastest(ladders, tolerance, must_hold=must_hold))
                     for must_hold in (True, False)

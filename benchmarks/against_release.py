@@ -5,14 +5,17 @@ import functools
 import statistics
 import subprocess
 import sys
+import tempfile
+import time
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 
 import numpy as np
 
 from benchmarks.cases import Json, at_the_money, changed, paper_requests, request_of
 from benchmarks.chains import SHAPES, chain_request
 from benchmarks.draws import draw_case
-from benchmarks.processes import ROOT, Client, RedisServer, Server
+from benchmarks.processes import ROOT, Client, RedisServer, Server, environment
 from benchmarks.report import Report
 from benchmarks.requests import FITTED, REPORTING
 from benchmarks.service import chain
@@ -20,27 +23,38 @@ from benchmarks.timing import cold, posted, unseen
 
 RELEASE = "edc83be"
 FOLDER = ROOT / "build" / RELEASE  # It is installed and compiled once.
+APART = {"PYTHONPATH": "", "NUMBA_CACHE_LOCATOR_CLASSES": ""}  # From this checkout's settings.
+FIRST_PRICE = """
+from solver import Heston, Market, Option, price
+price(Heston(0.0625, 5, 0.16, 0.9, 0.1), Market(10, 0.1), Option("put", "american", 10, 0.25))
+"""
+
+
+def _install() -> None:
+    if not FOLDER.exists():
+        install = sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target", FOLDER
+        subprocess.run([*install, f"git+{ROOT.as_uri()}@{RELEASE}"], check=True)
 
 
 @contextlib.contextmanager
 def both(**settings: object) -> Iterator[tuple[Server, Server]]:
     """This checkout's service, and the release's, installed from git."""
-    if not FOLDER.exists():
-        install = sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target", FOLDER
-        subprocess.run([*install, f"git+{ROOT.as_uri()}@{RELEASE}"], check=True)
+    _install()
     settings = {"threads": 1, "deadline_seconds": 3600} | settings
-    apart = settings | {"PYTHONPATH": "", "NUMBA_CACHE_LOCATOR_CLASSES": ""}
+    apart = settings | APART
     with Server(**settings) as ours, Server(cwd=FOLDER, **apart) as theirs:  # type: ignore[arg-type]
         yield ours, theirs
 
 
-def _row(name: str, servers: tuple[Server, Server], requests: list[Json]) -> list[object]:
+def _row(
+    name: str, servers: tuple[Server, Server], requests: list[Json], repeats: int
+) -> list[object]:
     """Requests that need no solve are left out."""
     times, converged = [], np.zeros(2, int)
     for request in requests:
-        seconds, reply = cold(Client(servers[0].port), request, 1)
+        seconds, reply = cold(Client(servers[0].port), request, repeats)
         if reply["method"]["grid"]:
-            old_seconds, old = cold(Client(servers[1].port), request, 1)
+            old_seconds, old = cold(Client(servers[1].port), request, repeats)
             times.append((seconds, old_seconds))
             converged += reply["converged"], old["converged"]
     means, tails = np.exp(np.log(times).mean(axis=0)), np.percentile(times, 95, axis=0)
@@ -48,7 +62,7 @@ def _row(name: str, servers: tuple[Server, Server], requests: list[Json]) -> lis
     return [name, len(times), *converged.tolist(), *map(float, figures)]
 
 
-def prices(report: Report, draws: int) -> None:
+def prices(report: Report, draws: int, repeats: int) -> None:
     """Drawn Americans, and puts at the money under the fitted models."""
     drawn = [request_of(draw_case(REPORTING + k, "american")) for k in range(draws)]
     put = {"type": "put", "exercise": "american", "strike": 100}
@@ -68,7 +82,7 @@ def prices(report: Report, draws: int) -> None:
         "fitted, with dividends": [changed(each, market=paying) for each in fitted],
     }
     with both() as servers:
-        rows = [_row(name, servers, requests) for name, requests in groups.items()]
+        rows = [_row(name, servers, requests, repeats) for name, requests in groups.items()]
     columns = "ms", f"{RELEASE}, ms", "gain"
     means, tails = ([f"{figure}: {c}" for c in columns] for figure in ("geometric mean", "95%"))
     report.table(["Americans", "count", "converged", f"{RELEASE}'s", *means, *tails], rows)
@@ -108,6 +122,25 @@ def chains(report: Report, sizes: Sequence[int]) -> None:
         rows.append([size, converged, seconds, old_seconds, old_seconds / seconds, gap, *peaks])
     header = ["options", "converged", "s", f"{RELEASE}, s", "gain", "largest gap, of the strike"]
     report.table([*header, "peak, MB", f"{RELEASE}'s"], rows)
+
+
+def _first_seconds(folder: Path) -> tuple[float, float]:
+    """With nothing compiled: the README's price in a new process, and a service's start."""
+    with tempfile.TemporaryDirectory() as one, tempfile.TemporaryDirectory() as other:
+        settings, started = APART | {"NUMBA_CACHE_DIR": one}, time.perf_counter()
+        command = sys.executable, "-c", FIRST_PRICE
+        subprocess.run(command, env=environment(settings), cwd=folder, check=True)
+        priced = time.perf_counter()
+        with Server(cwd=folder, **APART, NUMBA_CACHE_DIR=other):
+            return priced - started, time.perf_counter() - priced
+
+
+def first_prices(report: Report) -> None:
+    """The waits after installing."""
+    _install()
+    times = zip(("a price", "/ready"), _first_seconds(ROOT), _first_seconds(FOLDER), strict=True)
+    rows = [[name, ours, theirs, ours / theirs] for name, ours, theirs in times]
+    report.table(["after installing", "s", f"{RELEASE}, s", "ratio"], rows)
 
 
 def redis_cost(report: Report, draws: int) -> None:

@@ -10,7 +10,9 @@ from benchmarks.report import Report
 
 def main() -> None:
     parts: dict[str, Callable[[Report], None]] = {
-        "release": lambda report: against_release.prices(report, arguments.draws),
+        "release": lambda report: against_release.prices(
+            report, arguments.draws, arguments.repeats
+        ),
         "batches": lambda report: against_release.batches(report, arguments.repeats),
         "chains": lambda report: against_release.chains(report, arguments.chains),
         "redis": lambda report: against_release.redis_cost(report, arguments.draws // 3),
@@ -26,7 +28,7 @@ def main() -> None:
         "threads": lambda report: service.threads(report, arguments.solves),
         "steps": steps.against_limits,
         "growth": kernels.growth,
-        "start": service.start_up,
+        "start": against_release.first_prices,
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
@@ -34,7 +36,7 @@ def main() -> None:
     parser.add_argument("--draws", type=int, default=120, help="of random Americans")
     sizes = list(chains.SHAPES)
     parser.add_argument("--chains", type=int, nargs="+", choices=sizes, default=sizes)
-    parser.add_argument("--repeats", type=int, default=3, help="of each batch")
+    parser.add_argument("--repeats", type=int, default=3, help="of each price or batch")
     parser.add_argument("--solves", type=int, default=80, help="in a batch that times threads")
     arguments, report = parser.parse_args(), Report("bench")
     process.prepare()

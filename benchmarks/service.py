@@ -1,9 +1,7 @@
 """What the service's caches and threads buy, over HTTP."""
 
 import statistics
-import tempfile
 import threading
-import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -97,16 +95,3 @@ def probe_health(port: int, done: threading.Event) -> list[float]:
     while not done.wait(0.05):
         times.append(seconds_of(lambda: client.call("GET", "/health")))
     return times
-
-
-def start_up(report: Report) -> None:
-    """From launching the process to `/ready`."""
-    with tempfile.TemporaryDirectory() as empty:
-        times = []
-        for _ in range(2):
-            started = time.perf_counter()
-            with Server(NUMBA_CACHE_DIR=empty):
-                times.append(time.perf_counter() - started)
-    report.say(
-        f"Time to ready: {times[0]:.0f} s compiling, {times[1]:.1f} s with compiled code on disk"
-    )

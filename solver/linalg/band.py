@@ -5,7 +5,7 @@ in panels of eight, and the factors are a list of 8 x 8 tiles in the order of th
 adds its product with one panel to another. So a solve streams through the factors once, and every
 right-hand side uses a tile while it is in registers.
 
-Only this module and `elimination` know that form.
+`elimination` writes that form, and only this module reads it.
 """
 
 from typing import NamedTuple, cast

@@ -160,4 +160,4 @@ def about_error(
     cause = _CAUSES[source.solve.entry.cause]
     if method.grid:
         return f"{missed} Most comes from {cause} of the fixed grid: enlarge it, or leave it out."
-    return f"{missed} The work limit came first; most of the error comes from {cause}."
+    return f"{missed} The work limit, or that on memory, came first; most comes from {cause}."
