@@ -3,6 +3,7 @@
 Each is known from the equation, and joins the part of the axis that would cure it.
 """
 
+import itertools
 import math
 
 import numpy as np
@@ -26,6 +27,7 @@ from solver.pde.problem import Problem
 from solver.reading.reading import BY_VARIANCE, DELTA, GAMMA, QUANTITIES, THETA
 from solver.reading.sheet import Sheet
 from solver.stepping.mesh import Mesh
+from solver.stepping.schedule import segments_of
 
 # The exercise boundary lies between two nodes, which leaves an irregular error beside it. In each
 # quantity it is this share of the jump in gamma times the square of the spacing. Further off it
@@ -103,7 +105,17 @@ def least_in_time(problem: Problem, mesh: Mesh, points: Floats) -> Floats:
     if side > 0.0:  # A call's payoff grows with the spot.
         felt *= np.exp(np.maximum(in_the_money, 0.0))
     by_drift = 1.0 + min((_drift_of_jumps(problem) / deviation) ** 2, MOST_BY_DRIFT)
-    return np.asarray(LEAST_LAG * by_drift * problem.at_stake / sum(mesh.steps) ** 2 * felt)
+    return np.asarray(LEAST_LAG * by_drift * problem.at_stake * _lag(problem, mesh) * felt)
+
+
+def _lag(problem: Problem, mesh: Mesh) -> float:
+    """One over the square of the steps; or more, if few of them come soon after maturity.
+
+    A boundary is quickest then. What it loses grows with the time, and with the spots that it sweeps.
+    """
+    lives = (1.0 - segment.early / problem.horizon for segment in segments_of(problem))
+    counts = itertools.accumulate(mesh.steps)
+    return max(life**1.5 / count**2 for life, count in zip(lives, counts, strict=True))
 
 
 def _drift_of_jumps(problem: Problem) -> float:
