@@ -111,7 +111,7 @@ def least_in_time(problem: Problem, mesh: Mesh, points: Floats) -> Floats:
 def _lag(problem: Problem, mesh: Mesh) -> float:
     """One over the square of the steps; or more, if few of them come soon after maturity.
 
-    A boundary is quickest then. What it loses grows with the time, and with the spots that it sweeps.
+    A boundary is quickest then. What it loses grows with the time and the spots that it sweeps.
     """
     lives = (1.0 - segment.early / problem.horizon for segment in segments_of(problem))
     counts = itertools.accumulate(mesh.steps)
