@@ -115,7 +115,7 @@ def _lag(problem: Problem, mesh: Mesh) -> float:
     """
     lives = (1.0 - segment.early / problem.horizon for segment in segments_of(problem))
     counts = itertools.accumulate(mesh.steps)
-    return max(life**1.5 / count**2 for life, count in zip(lives, counts, strict=True))
+    return max(life * math.sqrt(life) / count**2 for life, count in zip(lives, counts, strict=True))
 
 
 def _drift_of_jumps(problem: Problem) -> float:
