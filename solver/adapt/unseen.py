@@ -58,7 +58,9 @@ ON_A_WALL, BESIDE_A_WALL = 2.5, 0.1
 CANCEL_UP_TO, VARIANCE_BIAS, LEAST_BIAS = 25, 0.16, 0.003
 # Of what exercise can gain, over the square of the steps; and the deviations over which it fades.
 LEAST_LAG, LAG_REACH = 0.35, 1.5
-MOST_BY_DRIFT = 1.5  # What the jumps' drift adds to that, by its square in deviations.
+# Drifts add up to the first figure to that. The jumps' counts by its square in deviations, and the
+# variance's by that of `kappa` times a step, over the second.
+MOST_BY_DRIFT, BRISK_REVERSION = 1.5, 0.6
 BENDING_SHARE = 0.7  # Of a price's bar: what is taken to change over a deviation.
 HIGH_V0_BEND = 0.4  # Of a high `v0`: the move in it over which an error in the price changes.
 
@@ -96,15 +98,17 @@ def least_in_time(problem: Problem, mesh: Mesh, points: Floats) -> Floats:
     """The least that the time's part of a price's bar may be, at each point.
 
     Steps lag an exercise boundary the more, the more cells it crosses in each, as it does under a
-    drift. So the coarse nodes on which the change in time is taken may show little of what the main
-    ones have.
+    drift of the spot or of the variance. So the coarse nodes on which the change in time is taken
+    may show little of what the main ones have.
     """
     deviation, side = problem.total_deviation, problem.obstacle_side
     in_the_money = side * (points - problem.scale.offset)
     felt = np.exp(-0.5 * (np.minimum(in_the_money, 0.0) / (LAG_REACH * deviation)) ** 2)
     if side > 0.0:  # A call's payoff grows with the spot.
         felt *= np.exp(np.maximum(in_the_money, 0.0))
-    by_drift = 1.0 + min((_drift_of_jumps(problem) / deviation) ** 2, MOST_BY_DRIFT)
+    reversion = problem.typical_model.kappa * problem.horizon / sum(mesh.steps)
+    drifts = (_drift_of_jumps(problem) / deviation) ** 2 + (reversion / BRISK_REVERSION) ** 2
+    by_drift = 1.0 + min(drifts, MOST_BY_DRIFT)
     return np.asarray(LEAST_LAG * by_drift * problem.at_stake * _lag(problem, mesh) * felt)
 
 
