@@ -22,8 +22,9 @@ from solver.mesh.variance_nodes import (
     today_over_typical,
     todays_share,
 )
-from solver.models.heston import Model, integrated_variance, jump_law, memory
-from solver.pde.problem import Problem
+from solver.models.heston import Model, diffusive_variance, integrated_variance, jump_law, memory
+from solver.pde.conditions import floor_times
+from solver.pde.problem import LEAST_DEVIATION, Problem
 from solver.reading.reading import BY_VARIANCE, DELTA, GAMMA, QUANTITIES, THETA
 from solver.reading.sheet import Sheet
 from solver.stepping.mesh import Mesh
@@ -51,6 +52,8 @@ CARRIED_FACTOR = 3.0  # They count this many times where a drift carries it far.
 FAR_JUMPS = 1.3  # Jumps that widen the deviation by this factor bring errors from that far as well.
 # Under those, changes come to count this many times in cells between these deviations wide.
 WIDE_CELLS, IN_WIDE_CELLS = (0.4, 1.0), 2.5
+# So do the Greeks' where cells are between these times as wide as the kink of the next exercise.
+OVER_A_KINK = 1.2, 3.0
 # And this many times in gamma on a wall, and in delta within the second figure's deviations of it.
 ON_A_WALL, BESIDE_A_WALL = 2.5, 0.1
 # On up to so many intervals, the mean variance is off by this share of it, times the fourth power
@@ -141,9 +144,10 @@ def slow_order_factors(problem: Problem, mesh: Mesh, points: Floats, limits: Flo
     ridge in the value, at a slant to the mesh. And more rows of variance crowd more tightly at 0,
     so they are little closer at a high `v0`. Where a drift carries the variance far, with little
     to spread it, that axis has no regular order. Where jumps make most of the deviation, exercise
-    can leave a bend in cells that are wide against the diffusion. Gamma on a wall, which is one of
-    the `limits` of a column, is read from one side alone. And the price has no error there, so
-    delta's beside it is steeper than the price's own shows.
+    can leave a bend in cells that are wide against the diffusion. Exercise at a dividend or a date
+    soon after today leaves a kink, whose gamma grows until cells are as narrow. Gamma on a wall,
+    which is one of the `limits` of a column, is read from one side alone. And the price has no
+    error there, so delta's beside it is steeper than the price's own shows.
     """
     rho = max(abs(piece.model.rho) for piece in problem.pieces)
     if extra := _ramp(rho, STRONG_RHOS) * STRONG_RHO_EXTRA * feller_violation(problem):
@@ -154,15 +158,25 @@ def slow_order_factors(problem: Problem, mesh: Mesh, points: Floats, limits: Flo
         factors[VARIANCE] *= CARRIED_FACTOR
     elif high := _ramp(today_over_typical(problem), HIGH_V0S):
         factors[VARIANCE] *= 1.0 + HIGH_V0_EXTRA * high
+    nodes, per_y, _ = mesh.space.spot.at_nodes
+    cells, wide = 1.0 / per_y[nodes.searchsorted(points)], (1.0, IN_WIDE_CELLS)
     if problem.obstacle_side and problem.total_deviation > FAR_JUMPS * problem.deviation:
-        nodes, per_y, _ = mesh.space.spot.at_nodes
-        cells = 1.0 / (problem.deviation * per_y[nodes.searchsorted(points)])
-        factors[SPOT] *= np.interp(cells, WIDE_CELLS, (1.0, IN_WIDE_CELLS))
+        factors[SPOT] *= np.interp(cells / problem.deviation, WIDE_CELLS, wide)
+    if (kink := _next_kink_width(problem)) < problem.deviation:
+        factors[SPOT, :, DELTA:] *= np.interp(cells / kink, OVER_A_KINK, wide)
     if problem.has_walls:
         apart = np.abs(points - limits[:, :, None]).min(axis=1)
         factors[:, :, DELTA] *= np.where(apart < BESIDE_A_WALL * problem.deviation, ON_A_WALL, 1.0)
         factors[:, :, GAMMA] *= np.where(apart < ON_THE_LIMIT, ON_A_WALL, 1.0)
     return factors
+
+
+def _next_kink_width(problem: Problem) -> float:
+    """How far the spot diffuses before the first dated event at which exercise leaves a kink."""
+    is_a_call = problem.obstacle_side > 0.0
+    times = [time for time, _ in problem.conditions] if is_a_call else floor_times(problem)
+    variance = diffusive_variance(problem.pieces[0].model, times[0]) if times else math.inf
+    return max(math.sqrt(variance), LEAST_DEVIATION)
 
 
 def _ramp(x: float, ends: tuple[float, float]) -> float:

@@ -666,3 +666,16 @@ def test_a_boundary_that_leaps_at_a_bend_in_a_curve_is_found_at_every_time():
     spots = [point.spot for point in boundary if point.time < 0.0099]
     assert len(spots) > 3
     assert all(spot is not None and 70 < spot < 100 * 0.043 / 0.06 for spot in spots)
+
+
+def test_gamma_holds_at_the_spot_from_which_a_call_is_exercised_tomorrow():
+    periods = [
+        {"time": 0.396296, "kappa": 3.291377, "rho": -0.027557},
+        {"time": 0.436688, "kappa": 9.820416, "rho": 0.134463},
+    ]
+    model = Heston(0.0478775, 2.684914, 0.308952, 0.100878, -0.516721, periods=periods)
+    market = Market(194.05793, 0.0186865, dividends=quarterly(1 / 365, 0.547992))
+    terms = model, market, Option("call", "american", 100, 0.461108)
+    found, fine = (price(*terms, tolerance=each) for each in (5.274e-3, 1e-3))
+    bars = np.add(found.greek_errors, fine.greek_errors)
+    assert (np.abs(np.subtract(found.greeks, fine.greeks)) <= bars).all()
