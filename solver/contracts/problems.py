@@ -13,8 +13,7 @@ from solver.contracts.terms import Terms
 from solver.limits import SAME_TIME
 from solver.market.curve import accrued
 from solver.memos import ENTRY_BYTES, charge, memo
-from solver.mesh.goal import WIDEST_WINDOW
-from solver.models.heston import Model, diffusive_variance, total_variance, with_values
+from solver.models.heston import Model, diffusive_variance, with_values
 from solver.models.periods import averaged, pieces_of
 from solver.pde.conditions import Floor, Replace
 from solver.pde.drops import Drop
@@ -25,9 +24,6 @@ from solver.pde.problem import LEAST_HEIGHT, Column, Condition, Kink, Known, Pro
 CONTROL_UP_TO = 0.25
 MOVED_KINK_WEIGHT = 0.7  # Of the nodes where dividends have moved the payoff's kink to.
 MOVED_STEP_WEIGHT = 0.5  # Of those along the way that they move a step.
-# Of those where a dividend takes the whole spot, and how widely they are spread.
-DROP_KINK_WEIGHT, DROP_KINK_SMEAR = 0.5, 0.1
-DROP_REACH = 3.0  # In deviations below the strike. Paths reach a smaller dividend too seldom.
 # A dividend within this share of the life leaves a copy of a lower wall that is still sharp today.
 SOON = 0.1
 LATE, LATE_WEIGHT = 0.03, 0.25  # The last share of the life, in which the payoff's kink is sharp.
@@ -123,15 +119,8 @@ def _where_exercise_begins(model: Model, contract: Contract, terms: Terms) -> li
     return [Kink(0.5 * (min(near) + max(near)), MOVED_KINK_WEIGHT, 0.5 * (max(near) - min(near)))]
 
 
-def _may_take_the_spot(model: Model, life: Life, drops: list[float]) -> bool:
-    """Whether some dividends are large, or paths are likely enough to fall as low as one."""
-    variance = total_variance(model, life.maturity)
-    lowest = -0.5 * variance - DROP_REACH * math.sqrt(variance)
-    return 2.0 * sum(drops) > math.exp(-WIDEST_WINDOW) or math.log(max(drops)) > lowest
-
-
 def _known(model: Model, contracts: tuple[Contract, ...], terms: Terms) -> Known:
-    """Dividends move the kink, and leave one where they take the whole spot."""
+    """What the terms say of the solution, and where dividends move their kinks to."""
     dividends = max((c.life.dividends for c in contracts), key=lambda d: sum(p.amount for p in d))
     drops = [DROP_LADDER ** round(math.log(a, DROP_LADDER)) for _, a, _ in dividends if a]
     log_drop, kinks = -sum(math.log1p(-fraction) for _, _, fraction in dividends), list(terms.kinks)
@@ -153,9 +142,6 @@ def _known(model: Model, contracts: tuple[Contract, ...], terms: Terms) -> Known
         ]
     kinks += _at_a_late_dividend(contracts, terms)
     kinks += _where_exercise_begins(model, contracts[0], terms)
-    if drops and _may_take_the_spot(model, contracts[0].life, drops):
-        life = 1.0 / (1 + len(drops))
-        kinks.append(Kink(math.log(max(drops)), DROP_KINK_WEIGHT, DROP_KINK_SMEAR, life))
     cuts = {cut for c in contracts for cut in _after_brief_spells(c.life, terms)}
     cuts |= _before_brief_exercise(model, contracts[0], terms)
     own = terms.sharp_since, terms.corridor, tuple(sorted(cuts)), terms.near_share

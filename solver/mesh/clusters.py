@@ -16,6 +16,8 @@ from solver.models.heston import jump_law, slices_of, typical_leverage
 from solver.models.jump_law import JumpLaw
 from solver.models.periods import Piece
 from solver.models.slices import Slice
+from solver.models.tails import moments_of
+from solver.pde.problem import Kink
 
 KINK_WIDTH = 0.36  # Of the density's peak.
 SHARPEST_KINK = 0.06  # Of that width, for a kink that has had no time to spread.
@@ -37,6 +39,11 @@ GAP_WIDTH, GAP_WEIGHT = 0.25, 0.7
 # The widest mesh then has two cells within a dividend of a barrier. Without them it may lose this
 # share of the step there times the dividends, which is a few times the worst that was measured.
 DROP_WEIGHT, LOST_PER_DROP = 0.45, 0.1
+# A dividend that takes the whole spot leaves a kink, with this weight and smear. Without its nodes
+# a price loses up to the first figure below, times the dividend and Chernoff's bound on the chance
+# of falling that far. They are there if that may reach the tolerance, or the bound the second.
+RUIN_WEIGHT, RUIN_SMEAR = 0.5, 0.1
+LOST_AT_RUIN, LIKELY_RUIN = 2e-3, 0.05
 APART = 0.5  # Of the density's peak. A kink that is nearer the main one shares its nodes.
 LEAST_WINDOW = 0.3  # In deviations: the narrowest cluster across a window.
 
@@ -63,7 +70,7 @@ def spot_clusters(goal: Goal) -> tuple[Cluster, ...]:
     clusters.append(Cluster(bulk, BULK_WIDTH * total, BULK_WEIGHT))
     wings = WINGS * total + abs(bulk - main.log_spot)
     clusters.append(Cluster(main.log_spot, wings, -THINNING * main.weight))
-    for kink in others:
+    for kink in (*others, *_at_ruin(goal)):
         if kink.gap:
             if kink.gap < total:
                 clusters.append(Cluster(kink.log_spot, GAP_WIDTH * kink.gap, GAP_WEIGHT))
@@ -103,6 +110,19 @@ def _at_bends(leverage: Slice) -> Cluster:
     slopes = np.concatenate(([0.0], np.diff(np.log(leverage.levels)) / gaps, [0.0]))
     bends = 2.0 * np.abs(np.diff(slopes)) / (np.append(gaps[0], gaps) + np.append(gaps, gaps[-1]))
     return Cluster(float(knots @ bends / bends.sum()), math.sqrt(0.8 / bends.max()), BEND_WEIGHT)
+
+
+def _at_ruin(goal: Goal) -> list[Kink]:
+    """Where a dividend takes the whole spot, if enough paths from the window fall that far."""
+    problem = goal.problem
+    if not (drops := problem.known.drops):
+        return []
+    lowest = goal.window[0] + min(problem.scale.carry[0], 0.0) - problem.known.log_drop
+    moments = moments_of(problem.typical_model, problem.horizon)
+    chance = moments.chance_of_fall(np.array(lowest - math.log(sum(drops))))
+    if chance < LIKELY_RUIN and LOST_AT_RUIN * max(drops) * chance < goal.tolerance:
+        return []
+    return [Kink(math.log(max(drops)), RUIN_WEIGHT, RUIN_SMEAR, 1.0 / (1 + len(drops)))]
 
 
 def _within_a_drop(goal: Goal) -> list[Cluster]:

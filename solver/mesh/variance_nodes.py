@@ -78,20 +78,30 @@ def feller_violation(problem: Problem) -> float:
 
 
 def is_carried(problem: Problem) -> bool:
-    """Whether the variance drifts far, or much further than it spreads, and stays clear of 0."""
-    at_last, deviation = _at_the_horizon(problem)
+    """Whether the variance drifts far, or much further than it spreads, while clear of 0."""
+    *earlier, (at_last, deviation) = _at_periods_ends(problem)
     model, law = problem.typical_model, jump_law(problem.typical_model)
+    if any(
+        spread < min(abs(mean - model.v0) / OUTRUNS, STEADY_BELOW * mean)
+        for mean, spread in earlier
+    ):
+        return True
     after_a_jump = law.variance_mean * model.kappa * memory(model, problem.horizon) if law else 0.0
     outruns = max(abs(at_last - model.v0), after_a_jump) > OUTRUNS * deviation
     return (outruns or travels_far(problem)) and not feller_violation(problem)
 
 
-def _at_the_horizon(problem: Problem) -> tuple[float, float]:
-    """About the variance's mean then, and its deviation."""
-    model, horizon = problem.typical_model, problem.horizon
-    mean = model.v0 + model.kappa * memory(model, horizon) * (model.theta - model.v0)
-    sigma = max(piece.model.sigma for piece in problem.pieces)
-    return mean, sigma * math.sqrt(0.5 * memory(model, 2.0 * horizon) * max(mean, 0.0))
+@memo(8)
+def _at_periods_ends(problem: Problem) -> list[tuple[float, float]]:
+    """About the variance's mean at each, and its deviation."""
+    mean, square, found = problem.typical_model.v0, 0.0, []
+    for start, end, model in problem.pieces:
+        years = end - start
+        mean = max(mean + model.kappa * memory(model, years) * (model.theta - mean), 0.0)
+        square *= math.exp(-2.0 * model.kappa * years)
+        square += 0.5 * model.sigma**2 * memory(model, 2.0 * years) * mean
+        found.append((mean, math.sqrt(square)))
+    return found
 
 
 def is_hard(problem: Problem) -> bool:
@@ -106,7 +116,7 @@ def is_sharp(problem: Problem) -> bool:
 
 def _keeps_clear_of_0(problem: Problem) -> bool:
     """Whether the variance drifts from today's, and is never near 0 on the way."""
-    (at_last, deviation), ratio = _at_the_horizon(problem), today_over_typical(problem)
+    (at_last, deviation), ratio = _at_periods_ends(problem)[-1], today_over_typical(problem)
     drifts = ratio >= FALLS_FROM or (ratio > RISES_FROM and is_carried(problem))
     return drifts and deviation < STEADY_BELOW * at_last
 
