@@ -6,12 +6,11 @@ import numpy as np
 
 from solver.adapt.changes import changes_between
 from solver.adapt.estimate import parts_of
+from solver.adapt.orders import FAR_JUMPS, slow_order_factors
 from solver.adapt.unseen import (
-    FAR_JUMPS,
     bars_per_price,
     least_change_per_vega,
     least_in_time,
-    slow_order_factors,
     unseen_parts,
 )
 from solver.compiled import Flags, Floats, compiled

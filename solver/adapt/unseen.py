@@ -3,29 +3,25 @@
 Each is known from the equation, and joins the part of the axis that would cure it.
 """
 
-import itertools
 import math
 
 import numpy as np
 
-from solver.adapt.changes import ON_THE_LIMIT
 from solver.adapt.detail import missed_detail
 from solver.adapt.ripples import lost_ripples
 from solver.compiled import Flags, Floats
 from solver.mesh.boundaries import edges_of, resting_edges
-from solver.mesh.layout import AXES, SPOT, TIME, VARIANCE
+from solver.mesh.layout import AXES, SPOT, TIME
 from solver.mesh.steps import lost_after_steps, lost_in_exercise
 from solver.mesh.targets import AtTheMoney, at_the_money
 from solver.mesh.variance_nodes import (
     feller_violation,
-    is_carried,
-    today_over_typical,
+    relative_spread,
     todays_share,
 )
-from solver.models.heston import Model, diffusive_variance, integrated_variance, jump_law, memory
-from solver.pde.conditions import floor_times
-from solver.pde.problem import LEAST_DEVIATION, Problem
-from solver.reading.reading import BY_VARIANCE, DELTA, GAMMA, QUANTITIES, THETA
+from solver.models.heston import Model, integrated_variance, jump_law, memory
+from solver.pde.problem import Problem
+from solver.reading.reading import BY_VARIANCE, QUANTITIES, THETA
 from solver.reading.sheet import Sheet
 from solver.stepping.mesh import Mesh
 from solver.stepping.schedule import segments_of
@@ -34,33 +30,21 @@ from solver.stepping.schedule import segments_of
 # quantity it is this share of the jump in gamma times the square of the spacing. Further off it
 # averages out, as the boundary moves over the cells in time and along the variance.
 AT_BOUNDARY = np.array([[0.13], [0.12], [0.4], [0.03], [0.1]])
-# It does not where the jumps' compensator outruns diffusion across a cell. The first share of it is
-# then left, about half the mean square of its distance from a node, times the second for each unit
-# of the cell's Péclet number. Paths bring that to all spots alike, so another error can hide it.
-LEFT_BY_DRIFT, PER_PECLET = 1.2 / 24, 0.5
+# It does not where the jumps' compensator outruns diffusion across a cell, nor where it has come to
+# rest under a steady variance. The first share of it is then left, about half the mean square of
+# its distance from a node. That is times the second for each unit of the cell's Péclet number, and
+# half gone where the variance spreads by the third share of itself. Paths bring it to all spots
+# alike, so another error can hide it.
+LEFT_BEHIND, PER_PECLET, STEADY_SPREAD = 1.2 / 24, 0.5, 0.1
 # A boundary that is not there today leaves this share, once exercise must wait for the second share
-# of the life. It lies within about the last figure's deviations of the strike.
+# of the life. Unless it is at rest, it lies about the last figure's deviations from the strike.
 FROM_LATER, SPREAD_AFTER, USUAL_BOUNDARY = 0.0025, 0.1, 1.2
-# Between these sizes of rho, changes come to count this much more if the variance surely reaches 0.
-STRONG_RHOS, STRONG_RHO_EXTRA = (0.8, 1.0), 1.5
-# That sets in as their spot, v0/sigma away, leaves the crowded nodes: between these deviations.
-RIDGE_APART = 0.06, 0.2
-# As `v0` goes from the first to the second of these times the typical variance, the changes along
-# the variance come to count this much more.
-HIGH_V0S, HIGH_V0_EXTRA = (1.3, 2.2), 0.5
-CARRIED_FACTOR = 3.0  # They count this many times where a drift carries it far.
-FAR_JUMPS = 1.3  # Jumps that widen the deviation by this factor bring errors from that far as well.
-# Under those, changes come to count this many times in cells between these deviations wide.
-WIDE_CELLS, IN_WIDE_CELLS = (0.4, 1.0), 2.5
-# So do the Greeks' where cells are between these times as wide as the kink of the next exercise.
-OVER_A_KINK = 1.2, 3.0
-# And this many times in gamma on a wall, and in delta within the second figure's deviations of it.
-ON_A_WALL, BESIDE_A_WALL = 2.5, 0.1
 # On up to so many intervals, the mean variance is off by this share of it, times the fourth power
 # of the rows' mapped spacing, as far as the Feller condition fails; and at least by the last share.
 CANCEL_UP_TO, VARIANCE_BIAS, LEAST_BIAS = 25, 0.16, 0.003
 # Of what exercise can gain, over the square of the steps; and the deviations over which it fades.
-LEAST_LAG, LAG_REACH = 0.35, 1.5
+LEAST_LAG, LAG_REACH = 0.5, 1.5
+AFTER_A_DIVIDEND = 2.0  # Times as much, for a call, in the steps that follow one.
 # Drifts add up to the first figure to that. The jumps' counts by its square in deviations, and the
 # variance's by that of `kappa` times a step, over the second.
 MOST_BY_DRIFT, BRISK_REVERSION = 1.5, 0.6
@@ -118,11 +102,16 @@ def least_in_time(problem: Problem, mesh: Mesh, points: Floats) -> Floats:
 def _lag(problem: Problem, mesh: Mesh) -> float:
     """One over the square of the steps; or more, if few of them come soon after maturity.
 
-    A boundary is quickest then. What it loses grows with the time and the spots that it sweeps.
+    A boundary is quickest then. What it loses grows with the time and the spots that it sweeps. A
+    call's starts afresh at each dividend, from where exercise leaves a kink.
     """
-    lives = (1.0 - segment.early / problem.horizon for segment in segments_of(problem))
-    counts = itertools.accumulate(mesh.steps)
-    return max(life * math.sqrt(life) / count**2 for life, count in zip(lives, counts, strict=True))
+    lag, count = 0.0, 0
+    for segment, steps in zip(segments_of(problem), mesh.steps, strict=True):
+        life, count = 1.0 - segment.early / problem.horizon, count + steps
+        lag = max(lag, life * math.sqrt(life) / count**2)
+        if segment.conditions and problem.obstacle_side > 0.0:
+            lag = max(lag, AFTER_A_DIVIDEND * segment.length / problem.horizon / steps**2)
+    return lag
 
 
 def _drift_of_jumps(problem: Problem) -> float:
@@ -131,57 +120,22 @@ def _drift_of_jumps(problem: Problem) -> float:
     return abs(law.intensity * law.compensator) * problem.horizon if law else 0.0
 
 
-def _left_by_drift(problem: Problem, spacing: float) -> float:
+def _likely_boundary(problem: Problem) -> tuple[float, float, float]:
+    """Gamma's jump there, its distance from the strike, and from 0 to 1 how still it has become.
+
+    It is taken to be a perpetual option's, unless the spot seldom gets that far.
+    """
+    gamma = 2.0 * problem.at_stake / problem.total_deviation**2
+    usual = USUAL_BOUNDARY * problem.total_deviation
+    apart = min(math.log1p(1.0 / gamma), usual) if gamma else usual
+    return gamma, apart, 1.0 - apart / usual
+
+
+def _left_behind(problem: Problem, spacing: float) -> float:
     """The share of an exercise boundary's error that paths carry off, from cells of this width."""
     peclet = _drift_of_jumps(problem) * spacing / problem.deviation**2
-    return LEFT_BY_DRIFT * min(PER_PECLET * peclet, 1.0)
-
-
-def slow_order_factors(problem: Problem, mesh: Mesh, points: Floats, limits: Floats) -> Floats:
-    """(axes, columns, quantities, points): how many times a change counts, if refining gains less.
-
-    Under a strong rho, the paths whose variance falls to 0 all end near one spot. That leaves a
-    ridge in the value, at a slant to the mesh. And more rows of variance crowd more tightly at 0,
-    so they are little closer at a high `v0`. Where a drift carries the variance far, with little
-    to spread it, that axis has no regular order. Where jumps make most of the deviation, exercise
-    can leave a bend in cells that are wide against the diffusion. Exercise at a dividend or a date
-    soon after today leaves a kink, whose gamma grows until cells are as narrow. Gamma on a wall,
-    which is one of the `limits` of a column, is read from one side alone. And the price has no
-    error there, so delta's beside it is steeper than the price's own shows.
-    """
-    rho = max(abs(piece.model.rho) for piece in problem.pieces)
-    if extra := _ramp(rho, STRONG_RHOS) * STRONG_RHO_EXTRA * feller_violation(problem):
-        apart = problem.band[1] / max(piece.model.sigma for piece in problem.pieces)
-        extra *= _ramp(apart / problem.deviation, RIDGE_APART)
-    factors = np.full((len(AXES), len(limits), len(QUANTITIES), len(points)), 1.0 + extra)
-    if is_carried(problem):
-        factors[VARIANCE] *= CARRIED_FACTOR
-    elif high := _ramp(today_over_typical(problem), HIGH_V0S):
-        factors[VARIANCE] *= 1.0 + HIGH_V0_EXTRA * high
-    nodes, per_y, _ = mesh.space.spot.at_nodes
-    cells, wide = 1.0 / per_y[nodes.searchsorted(points)], (1.0, IN_WIDE_CELLS)
-    if problem.obstacle_side and problem.total_deviation > FAR_JUMPS * problem.deviation:
-        factors[SPOT] *= np.interp(cells / problem.deviation, WIDE_CELLS, wide)
-    if (kink := _next_kink_width(problem)) < problem.deviation:
-        factors[SPOT, :, DELTA:] *= np.interp(cells / kink, OVER_A_KINK, wide)
-    if problem.has_walls:
-        apart = np.abs(points - limits[:, :, None]).min(axis=1)
-        factors[:, :, DELTA] *= np.where(apart < BESIDE_A_WALL * problem.deviation, ON_A_WALL, 1.0)
-        factors[:, :, GAMMA] *= np.where(apart < ON_THE_LIMIT, ON_A_WALL, 1.0)
-    return factors
-
-
-def _next_kink_width(problem: Problem) -> float:
-    """How far the spot diffuses before the first dated event at which exercise leaves a kink."""
-    is_a_call = problem.obstacle_side > 0.0
-    times = [time for time, _ in problem.conditions] if is_a_call else floor_times(problem)
-    variance = diffusive_variance(problem.pieces[0].model, times[0]) if times else math.inf
-    return max(math.sqrt(variance), LEAST_DEVIATION)
-
-
-def _ramp(x: float, ends: tuple[float, float]) -> float:
-    """From 0 to 1, as `x` goes from one end to the other."""
-    return min(max((x - ends[0]) / (ends[1] - ends[0]), 0.0), 1.0)
+    at_rest = _likely_boundary(problem)[2] / (1.0 + (relative_spread(problem) / STEADY_SPREAD) ** 2)
+    return LEFT_BEHIND * min(PER_PECLET * peclet + at_rest, 1.0)
 
 
 def unseen_parts(
@@ -207,20 +161,17 @@ def unseen_parts(
 def _from_a_later_boundary(problem: Problem, mesh: Mesh) -> float:
     """What an exercise boundary leaves in a price, if exercise can only begin after today.
 
-    Its errors have then spread out, and their change can cancel another at every spot at once. The
-    boundary is taken to be a perpetual option's, unless the spot seldom gets that far.
+    Its errors have then spread out, and their change can cancel another at every spot at once.
     """
-    obstacle, stake = problem.columns[0].obstacle, problem.at_stake
-    if not (obstacle and stake):
+    if not ((obstacle := problem.columns[0].obstacle) and problem.at_stake):
         return 0.0
     # While holding cash costs, exercise pays only between two boundaries, and late in the life.
     wait = 1.0 if problem.stakes[0].earned < 0.0 else obstacle.spans[0][0] / problem.horizon
     if not wait:
         return 0.0
-    gamma, spot = 2.0 * stake / problem.total_deviation**2, mesh.space.spot
-    apart = min(math.log1p(1.0 / gamma), USUAL_BOUNDARY * problem.total_deviation)
+    (gamma, apart, _), spot = _likely_boundary(problem), mesh.space.spot
     spacing = spot.step / spot.stretch.slope(problem.obstacle_side * apart)
-    share = FROM_LATER * min(wait / SPREAD_AFTER, 1.0) + _left_by_drift(problem, spacing)
+    share = FROM_LATER * min(wait / SPREAD_AFTER, 1.0) + _left_behind(problem, spacing)
     return share * gamma * spacing**2 / problem.today.cash
 
 
@@ -233,7 +184,7 @@ def _add_boundaries(
         # A low variance today makes the value leave its payoff through a layer within the cell.
         layer = spacing * todays_share(problem) ** 0.5
         parts[c] += AT_BOUNDARY * sizes.spread(size * np.exp(-apart / spacing), layer)
-        if left := _left_by_drift(problem, spacing) * size:
+        if left := _left_behind(problem, spacing) * size:
             felt = left * _chance_of_reaching(problem, c, low, y) * ~is_exact[c]
             parts[c] += sizes.spread(felt, problem.deviation)
 

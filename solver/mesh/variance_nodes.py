@@ -104,6 +104,12 @@ def _at_periods_ends(problem: Problem) -> list[tuple[float, float]]:
     return found
 
 
+def relative_spread(problem: Problem) -> float:
+    """The variance's deviation at the horizon, over its mean."""
+    mean, deviation = _at_periods_ends(problem)[-1]
+    return deviation / max(mean, NEGLIGIBLE)
+
+
 def is_hard(problem: Problem) -> bool:
     """Whether the value steps, or the variance travels far or more likely than not reaches 0."""
     return has_step(problem) or travels_far(problem) or feller_violation(problem) > 0.5
