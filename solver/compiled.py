@@ -12,6 +12,7 @@ from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from solver.compile_clock import watch_compiler
+from solver.compiler import KernelCompiler, PartCompiler
 from solver.version import kernel_version
 
 logger = logging.getLogger(__name__)
@@ -55,7 +56,8 @@ def _kernel(function: Function, **options: Any) -> Function:
     # Numba checks only the function's own file, so it would keep an old copy of what it calls.
     # It names its cache files after the function.
     function.__qualname__ += f"_{kernel_version(function.__module__)}"
-    kernel = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    kernel = numba.njit(pipeline_class=KernelCompiler, **options)(function)
     with contextlib.suppress(RuntimeError):  # No folder can be written to.
         kernel._cache = _ForgivingCache(function)
     return cast(Function, kernel)
@@ -83,5 +85,6 @@ def inlined(function: Function) -> Function:
 
     Called from Python, it runs as Python.
     """
-    register_jitable(error_model="numpy", forceinline=True, _nrt=False)(function)
+    options = {"error_model": "numpy", "forceinline": True, "_nrt": False}
+    register_jitable(pipeline_class=PartCompiler, **options)(function)
     return function

@@ -14,6 +14,7 @@ _SOURCES = {
 # Modules with no kernel of their own, whose options, constants, tuples or intrinsics shape some.
 _KERNEL_PARTS = (
     "solver.compiled",
+    "solver.compiler",
     "solver.linalg.",
     "solver.lrpi.",
     "solver.reading.reading",
