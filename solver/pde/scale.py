@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.compiled import Floats, compiled
+from solver.lrpi.interpolation import cell_of
 from solver.pde.lines import Line
 
 
@@ -57,7 +58,7 @@ def units_at(scale: Floats, times: Floats) -> Floats:
     """(times, 3): the `Units` at each time, from a `Scale` as a (4, knots) array."""
     out, knots = np.empty((len(times), 3)), scale[0]
     for n, time in enumerate(times):
-        k = min(max(np.searchsorted(knots, time), 1), len(knots) - 1)
+        k = min(max(cell_of(knots, time) + 1, 1), len(knots) - 1)
         share = (knots[k] - time) / (knots[k] - knots[k - 1])
         interest = scale[1, k] + share * (scale[1, k - 1] - scale[1, k])
         carry = scale[2, k] + share * (scale[2, k - 1] - scale[2, k])

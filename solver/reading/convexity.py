@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from solver.compiled import Floats, compiled, inlined
-from solver.lrpi.interpolation import WIDEST_EXACT_CELL, derivative_weights
+from solver.lrpi.interpolation import WIDEST_EXACT_CELL, cell_of, derivative_weights
 
 # A boundary that moves from node to node leaves ripples of a few percent in gamma. They are
 # averaged out, this many times, over this many nodes either side of it.
@@ -34,8 +34,7 @@ def _carry_past_edges(y: Floats, edges: Floats, out: Floats) -> None:
     for j in range(len(edges)):
         if math.isnan(edges[j, 0]):
             continue
-        below = np.searchsorted(y, edges[j, 0]) - 3
-        above = np.searchsorted(y, edges[j, 1]) + 2
+        below, above = cell_of(y, edges[j, 0]) - 2, cell_of(y, edges[j, 1]) + 3
         for i in range(max(below + 1, 0), min(above, count)):
             is_nearer_above = above < count and (below < 0 or above - i < i - below)
             side, outward = (above, 1) if is_nearer_above else (below, -1)

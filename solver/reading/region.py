@@ -13,6 +13,7 @@ from solver.lrpi.interpolation import derivative_weights, lagrange
 SKIPPED, FITTED = 1, 4  # Nodes next to the boundary that are not trusted, and those after them.
 GAP = 1e-7  # A premium above this, between nodes in contact, means that there are two regions.
 CONTINUED = 4  # Nodes inside the region that the price is continued to.
+_FOUR_ROWS = np.arange(4.0)
 
 
 @inlined
@@ -117,7 +118,7 @@ def edges_at(edges: Floats, number: float) -> tuple[float, float]:
     rows, found = len(edges), np.empty(2)
     below = min(int(number), rows - 2)
     first, weights = max(min(below - 1, rows - 4), 0), np.empty(4)
-    lagrange(np.arange(rows).astype(np.float64), first, number, weights)
+    lagrange(_FOUR_ROWS, 0, number - first, weights)
     for side in range(2):
         a, b, cubic = edges[below, side], edges[below + 1, side], 0.0
         for k in range(4):
