@@ -22,10 +22,12 @@ from solver.stepping.mesh import Mesh
 STRONG_RHOS, STRONG_RHO_EXTRA = (0.8, 1.0), 1.5
 # That sets in as their spot, v0/sigma away, leaves the crowded nodes: between these deviations.
 RIDGE_APART = 0.06, 0.2
+AFTER_A_KNOCK_IN = 3.0  # Times as much, since its paths start afresh far from those nodes.
 # As `v0` goes from the first to the second of these times the typical variance, the changes along
 # the variance come to count this much more.
 HIGH_V0S, HIGH_V0_EXTRA = (1.3, 2.2), 0.5
-CARRIED_FACTOR = 3.0  # They count this many times where a drift carries it far.
+# They count this many times where a drift carries it far: with no wall, and with one.
+CARRIED_FACTOR, CARRIED_WITH_WALLS = 3.0, 4.0
 FAR_JUMPS = 1.3  # Jumps that widen the deviation by this factor bring errors from that far as well.
 # Under those, changes come to count this many times in cells between these deviations wide.
 WIDE_CELLS, IN_WIDE_CELLS = (0.4, 1.0), 2.5
@@ -50,10 +52,11 @@ def slow_order_factors(problem: Problem, mesh: Mesh, points: Floats, limits: Flo
     rho = max(abs(piece.model.rho) for piece in problem.pieces)
     if extra := _ramp(rho, STRONG_RHOS) * STRONG_RHO_EXTRA * feller_violation(problem):
         apart = problem.band[1] / max(piece.model.sigma for piece in problem.pieces)
-        extra *= _ramp(apart / problem.deviation, RIDGE_APART)
+        knocks_in = any(isinstance(wall.value, int) for c in problem.columns for wall in c.walls)
+        extra *= AFTER_A_KNOCK_IN if knocks_in else _ramp(apart / problem.deviation, RIDGE_APART)
     factors = np.full((len(AXES), len(limits), len(QUANTITIES), len(points)), 1.0 + extra)
     if is_carried(problem):
-        factors[VARIANCE] *= CARRIED_FACTOR
+        factors[VARIANCE] *= CARRIED_WITH_WALLS if problem.has_walls else CARRIED_FACTOR
     elif high := _ramp(today_over_typical(problem), HIGH_V0S):
         factors[VARIANCE] *= 1.0 + HIGH_V0_EXTRA * high
     nodes, per_y, _ = mesh.space.spot.at_nodes

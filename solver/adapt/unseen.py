@@ -39,6 +39,9 @@ LEFT_BEHIND, PER_PECLET, STEADY_SPREAD = 1.2 / 24, 0.5, 0.1
 # A boundary that is not there today leaves this share, once exercise must wait for the second share
 # of the life. Unless it is at rest, it lies about the last figure's deviations from the strike.
 FROM_LATER, SPREAD_AFTER, USUAL_BOUNDARY = 0.0025, 0.1, 1.2
+# A drift of the first figure's deviations towards a far one leaves as much, and up to the second
+# figure times that by its square.
+BRISK_DRIFT, MOST_BY_BRISK_DRIFT = 0.7, 5.0
 # On up to so many intervals, the mean variance is off by this share of it, times the fourth power
 # of the rows' mapped spacing, as far as the Feller condition fails; and at least by the last share.
 CANCEL_UP_TO, VARIANCE_BIAS, LEAST_BIAS = 25, 0.16, 0.003
@@ -153,9 +156,20 @@ def unseen_parts(
         everywhere[TIME] += sizes.spread(in_time, problem.deviation)
     parts = np.empty((len(AXES), len(problem.columns), len(QUANTITIES), len(points)))
     parts[...] = everywhere[:, None, :, None]
+    if (far := _from_a_far_boundary(problem, mesh, points)) is not None:
+        parts[SPOT] += sizes.spread(far, problem.deviation) * ~is_exact[:, None]
     _add_boundaries(problem, sheet, sizes, points, is_exact, parts[SPOT])
     _add_resting_boundaries(problem, sheet, sizes, points, is_exact, parts[SPOT])
     return parts
+
+
+def _wait_of(problem: Problem) -> float:
+    """The share of the life that passes before exercise can pay."""
+    # While holding cash costs, it pays only between two boundaries, and late in the life.
+    if problem.stakes[0].earned < 0.0:
+        return 1.0
+    obstacle = problem.columns[0].obstacle
+    return obstacle.spans[0][0] / problem.horizon if obstacle else 0.0
 
 
 def _from_a_later_boundary(problem: Problem, mesh: Mesh) -> float:
@@ -163,16 +177,33 @@ def _from_a_later_boundary(problem: Problem, mesh: Mesh) -> float:
 
     Its errors have then spread out, and their change can cancel another at every spot at once.
     """
-    if not ((obstacle := problem.columns[0].obstacle) and problem.at_stake):
-        return 0.0
-    # While holding cash costs, exercise pays only between two boundaries, and late in the life.
-    wait = 1.0 if problem.stakes[0].earned < 0.0 else obstacle.spans[0][0] / problem.horizon
-    if not wait:
+    if not (problem.at_stake and (wait := _wait_of(problem))):
         return 0.0
     (gamma, apart, _), spot = _likely_boundary(problem), mesh.space.spot
     spacing = spot.step / spot.stretch.slope(problem.obstacle_side * apart)
     share = FROM_LATER * min(wait / SPREAD_AFTER, 1.0) + _left_behind(problem, spacing)
     return share * gamma * spacing**2 / problem.today.cash
+
+
+def _from_a_far_boundary(problem: Problem, mesh: Mesh, points: Floats) -> Floats | None:
+    """The same at each point, if exercise pays only far in the money, where cells are wide.
+
+    That is beyond where the payment earns what it loses. The spot drifts towards there, and that
+    spreads the errors as a wait does.
+    """
+    earned, lost = sum(s.earned for s in problem.stakes), sum(s.lost for s in problem.stakes)
+    if not 0.0 < earned < lost:
+        return None
+    side, deviation, spot = problem.obstacle_side, problem.total_deviation, mesh.space.spot
+    apart, drift = math.log(lost / earned), lost - earned
+    by_drift = min((drift / (BRISK_DRIFT * deviation)) ** 2, MOST_BY_BRISK_DRIFT)
+    share = FROM_LATER * (min(_wait_of(problem) / SPREAD_AFTER, 1.0) + by_drift)
+    spacing = spot.step / spot.stretch.slope(side * apart)
+    in_the_money = side * (points - problem.scale.offset)
+    left = np.maximum(apart - drift - 0.5 * deviation**2 - in_the_money, 0.0) / deviation
+    growth = np.maximum(in_the_money, 0.0) if side > 0.0 else 0.0  # Of a call's payoff.
+    gamma = earned / problem.deviation
+    return np.asarray(share * gamma * spacing**2 * np.exp(growth - 0.5 * left**2))
 
 
 def _add_boundaries(

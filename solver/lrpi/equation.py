@@ -94,6 +94,10 @@ def write_variance_factors(samples: Floats, terms: tuple[float, ...], out: Float
 
 @functools.lru_cache(maxsize=4)  # Every slice of a leverage asks for the same.
 def transport(kappa: float, theta: float, sigma: float, variance: Axis) -> Floats:
-    """(2, rows): the drift and diffusion along variance, in node spacings a year."""
+    """(3, rows): the drift and diffusion along variance, in node spacings a year.
+
+    The last is how fast that diffusion grows, as the drift carries a low variance up.
+    """
     v, s, _ = variance.at_nodes
-    return np.array([kappa * np.abs(theta - v) * s, 0.5 * sigma**2 * v * s * s])
+    drift, diffusion = kappa * (theta - v), 0.5 * sigma**2 * s * s
+    return np.array([np.abs(drift) * s, diffusion * v, diffusion * np.maximum(drift, 0.0)])

@@ -11,6 +11,7 @@ from solver.stepping.state import State
 
 EDGE_NODES = 3.0  # How many of each row's nodes on the obstacle count as its edge.
 IN_CONTACT = 1e12  # A node counts in full once its multiplier reaches the reciprocal of this.
+STEPS_AHEAD = 4.0  # The diffusion that counts is that where the drift leads in so many steps.
 
 
 @inlined
@@ -18,10 +19,12 @@ def write_trust(transport: Floats, gamma: float, out: Reals) -> None:
     """How far each row's prediction is trusted, and so on round the rows to fill `out`.
 
     Extrapolating is unstable where one step's drift outruns its diffusion, so it fades out there.
+    At a variance of 0 there is no diffusion, but the drift soon carries paths to where there is.
     """
     rows = transport.shape[1]
     for k in range(len(out)):
-        drift, diffusion = gamma * transport[0, k % rows], gamma * transport[1, k % rows]
+        drift = gamma * transport[0, k % rows]
+        diffusion = gamma * (transport[1, k % rows] + STEPS_AHEAD * gamma * transport[2, k % rows])
         out[k] = 1.0 / (1.0 + drift * drift / (0.5 + diffusion))
 
 
