@@ -16,6 +16,7 @@ from solver.mesh.steps import lost_after_steps, lost_in_exercise
 from solver.mesh.targets import AtTheMoney, at_the_money
 from solver.mesh.variance_nodes import (
     feller_violation,
+    has_step,
     relative_spread,
     todays_share,
 )
@@ -47,7 +48,7 @@ BRISK_DRIFT, MOST_BY_BRISK_DRIFT = 0.7, 5.0
 CANCEL_UP_TO, VARIANCE_BIAS, LEAST_BIAS = 25, 0.16, 0.003
 # Of what exercise can gain, over the square of the steps; and the deviations over which it fades.
 LEAST_LAG, LAG_REACH = 0.5, 1.5
-AFTER_A_DIVIDEND = 2.0  # Times as much, for a call, in the steps that follow one.
+AFTER_A_DATE = 2.0  # Times as much, in the steps that follow a date on which it starts afresh.
 # Drifts add up to the first figure to that. The jumps' counts by its square in deviations, and the
 # variance's by that of `kappa` times a step, over the second.
 MOST_BY_DRIFT, BRISK_REVERSION = 1.5, 0.6
@@ -106,14 +107,15 @@ def _lag(problem: Problem, mesh: Mesh) -> float:
     """One over the square of the steps; or more, if few of them come soon after maturity.
 
     A boundary is quickest then. What it loses grows with the time and the spots that it sweeps. A
-    call's starts afresh at each dividend, from where exercise leaves a kink.
+    call's starts afresh at each dividend, from where exercise leaves a kink. Any starts afresh from
+    the step that a dated barrier leaves.
     """
-    lag, count = 0.0, 0
+    lag, count, starts_afresh = 0.0, 0, problem.obstacle_side > 0.0 or has_step(problem)
     for segment, steps in zip(segments_of(problem), mesh.steps, strict=True):
         life, count = 1.0 - segment.early / problem.horizon, count + steps
         lag = max(lag, life * math.sqrt(life) / count**2)
-        if segment.conditions and problem.obstacle_side > 0.0:
-            lag = max(lag, AFTER_A_DIVIDEND * segment.length / problem.horizon / steps**2)
+        if segment.conditions and starts_afresh:
+            lag = max(lag, AFTER_A_DATE * segment.length / problem.horizon / steps**2)
     return lag
 
 
