@@ -1,7 +1,7 @@
 """The fewest time steps on which the error has an order, so that a coarser solve can check it.
 
 An American's exercise interval is a span in which exercise may pay. One begins anew after each
-dividend or change of model.
+dividend or change of model, and where a curve turns from negative to positive.
 """
 
 import bisect
@@ -49,7 +49,8 @@ FEWEST_NEAR_TODAY = 12
 
 @memo(8)
 def _has_intervals(problem: Problem) -> bool:
-    return bool(problem.at_stake and (problem.conditions or changes_model(problem)))
+    pauses = len({stake.earned > 0.0 for stake in problem.stakes}) > 1
+    return bool(problem.at_stake and (problem.conditions or pauses or changes_model(problem)))
 
 
 def _gain_in(problem: Problem, segment: Segment) -> float:

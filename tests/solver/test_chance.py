@@ -679,3 +679,12 @@ def test_gamma_holds_at_the_spot_from_which_a_call_is_exercised_tomorrow():
     found, fine = (price(*terms, tolerance=each) for each in (5.274e-3, 1e-3))
     bars = np.add(found.greek_errors, fine.greek_errors)
     assert (np.abs(np.subtract(found.greeks, fine.greeks)) <= bars).all()
+
+
+def test_theta_holds_where_exercise_pauses_while_the_rate_is_negative():
+    model = Bates(0.354659, 7.357196, 0.01, 1.293144, -0.574964, 0.095946, 0.1, 0.027615)
+    curve = Curve([0.166937, 0.218381, 0.324923], [0.0128307, 0.0003855, 0.0048411])
+    terms = model, Market(70.2977, curve, -0.003109), Option("put", "american", 100, 0.514436)
+    found, fine = (price(*terms, tolerance=each) for each in (4.29e-3, 5e-6))
+    bar = found.greek_errors.theta + fine.greek_errors.theta
+    assert abs(found.greeks.theta - fine.greeks.theta) <= bar
