@@ -24,10 +24,11 @@ TAILS = 1.3  # A random variance carries paths this many times further than thei
 
 
 class MissedDetail(NamedTuple):
-    """For each of some points of each slice: its y, its missed width, and when the slice holds."""
+    """For each of some points of each slice: its y, what is missed, and when the slice holds."""
 
     y: Floats
-    widths: Floats  # The width that it stands for, times the signed share by which 1/L² is missed.
+    shares: Floats  # By which 1/L² is missed, with their signs.
+    widths: Floats  # Those times the width that each point stands for.
     starts: Floats
     ends: Floats
 
@@ -41,12 +42,20 @@ class MissedDetail(NamedTuple):
         """
         if not len(self.y):
             return 0.0
-        early, late = (np.arcsin(np.sqrt(np.minimum(t / maturity, 1.0))) for t in self[2:])
+        early, late = (np.arcsin(np.sqrt(np.minimum(t / maturity, 1.0))) for t in self[-2:])
         apart = np.abs(np.subtract.outer(places, self.y)).min(axis=0) / (TAILS * deviation)
         at_points = self.widths * (late - early) * np.exp(-0.5 * apart**2) * 2.0 / math.pi
         slices = np.flatnonzero(np.diff(self.starts, prepend=-1.0))
         felt = float(np.abs(np.add.reduceat(at_points, slices)).sum())
         return PRICE_PER_WIDTH * felt * (1.0 + step / deviation)
+
+    def today_beside(self, points: Floats) -> Floats:
+        """The largest share that is missed nearest to each point. Gamma today goes as 1/L²."""
+        largest, is_today = np.zeros(len(points)), self.starts == 0.0
+        is_today &= (points[0] <= self.y) & (self.y <= points[-1])
+        nearest = (0.5 * (points[1:] + points[:-1])).searchsorted(self.y[is_today])
+        np.maximum.at(largest, nearest, np.abs(self.shares[is_today]))
+        return largest
 
 
 _NONE = MissedDetail(*np.zeros((len(MissedDetail._fields), 0)))
@@ -65,5 +74,5 @@ def missed_detail(pieces: Sequence[Piece], spot: Axis) -> MissedDetail:
             is_in_box = (nodes[2] < y) & (y < nodes[-3])
             shares = np.expm1(2.0 * np.where(is_in_box, seen - logs[: len(y)], 0.0))
             widths = shares * gaps.repeat(len(WITHIN_AN_INTERVAL)) / len(WITHIN_AN_INTERVAL)
-            found.append(np.array([y, widths, np.full(len(y), start), np.full(len(y), end)]))
+            found.append(np.array([y, shares, widths, *np.full((len(y), 2), (start, end)).T]))
     return MissedDetail(*np.concatenate(found, axis=1)) if found else _NONE

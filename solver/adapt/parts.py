@@ -50,8 +50,8 @@ def measured(
         np.maximum(in_time, least_in_time(problem, mesh, points), out=in_time)
     seen = factors * with_bends(problem, seen, axes)
     is_exact = changes.is_exact[:, window].copy()
-    unseen = unseen_parts(problem, mesh, last, points, is_exact).take(axes, 0)
     solved, spots = found[-1, :, :, window].copy(), np.exp(points - problem.scale.offset)
+    unseen = unseen_parts(problem, mesh, last, points, solved, is_exact).take(axes, 0)
     parts = _parts_from(seen, unseen, is_exact, solved, spots, goal.targets or _ANY_GREEKS)
     return points, parts, changes.in_price[..., window].copy()
 

@@ -22,7 +22,7 @@ from solver.mesh.variance_nodes import (
 )
 from solver.models.heston import Model, integrated_variance, jump_law, memory
 from solver.pde.problem import Problem
-from solver.reading.reading import BY_VARIANCE, QUANTITIES, THETA
+from solver.reading.reading import BY_VARIANCE, GAMMA, QUANTITIES, THETA
 from solver.reading.sheet import Sheet
 from solver.stepping.mesh import Mesh
 from solver.stepping.schedule import segments_of
@@ -41,8 +41,8 @@ LEFT_BEHIND, PER_PECLET, STEADY_SPREAD = 1.2 / 24, 0.5, 0.1
 # of the life. Unless it is at rest, it lies about the last figure's deviations from the strike.
 FROM_LATER, SPREAD_AFTER, USUAL_BOUNDARY = 0.0025, 0.1, 1.2
 # A drift of the first figure's deviations towards a far one leaves as much, and up to the second
-# figure times that by its square.
-BRISK_DRIFT, MOST_BY_BRISK_DRIFT = 0.7, 5.0
+# figure times that by its square. It lies the last's deviations past where exercise breaks even.
+BRISK_DRIFT, MOST_BY_BRISK_DRIFT, PAST_EVEN = 0.7, 5.0, 0.6
 # On up to so many intervals, the mean variance is off by this share of it, times the fourth power
 # of the rows' mapped spacing, as far as the Feller condition fails; and at least by the last share.
 CANCEL_UP_TO, VARIANCE_BIAS, LEAST_BIAS = 25, 0.16, 0.003
@@ -144,9 +144,12 @@ def _left_behind(problem: Problem, spacing: float) -> float:
 
 
 def unseen_parts(
-    problem: Problem, mesh: Mesh, sheet: Sheet, points: Floats, is_exact: Flags
+    problem: Problem, mesh: Mesh, sheet: Sheet, points: Floats, solved: Floats, is_exact: Flags
 ) -> Floats:
-    """(axes, columns, quantities, points), for a solve. It `is_exact` where it is exercised."""
+    """(axes, columns, quantities, points), for a solve.
+
+    It was `solved` across the band at the points, and `is_exact` where it is exercised.
+    """
     sizes = at_the_money(problem.typical_model, problem.horizon)
     everywhere, kinks = lost_ripples(problem, mesh, sizes), problem.known.kinks
     places, step = [kink.log_spot for kink in kinks], max(kink.height for kink in kinks)
@@ -158,6 +161,9 @@ def unseen_parts(
         everywhere[TIME] += sizes.spread(in_time, problem.deviation)
     parts = np.empty((len(AXES), len(problem.columns), len(QUANTITIES), len(points)))
     parts[...] = everywhere[:, None, :, None]
+    if len(missed.y):
+        gammas = np.abs(solved[..., GAMMA]).max(axis=1) * ~is_exact
+        parts[SPOT, :, GAMMA] += gammas * missed.today_beside(points)
     if (far := _from_a_far_boundary(problem, mesh, points)) is not None:
         parts[SPOT] += sizes.spread(far, problem.deviation) * ~is_exact[:, None]
     _add_boundaries(problem, sheet, sizes, points, is_exact, parts[SPOT])
@@ -197,12 +203,12 @@ def _from_a_far_boundary(problem: Problem, mesh: Mesh, points: Floats) -> Floats
     if not 0.0 < earned < lost:
         return None
     side, deviation, spot = problem.obstacle_side, problem.total_deviation, mesh.space.spot
-    apart, drift = math.log(lost / earned), lost - earned
+    apart, drift = math.log(lost / earned), lost - earned + 0.5 * deviation**2
     by_drift = min((drift / (BRISK_DRIFT * deviation)) ** 2, MOST_BY_BRISK_DRIFT)
     share = FROM_LATER * (min(_wait_of(problem) / SPREAD_AFTER, 1.0) + by_drift)
-    spacing = spot.step / spot.stretch.slope(side * apart)
+    spacing = spot.step / spot.stretch.slope(side * (apart + PAST_EVEN * deviation))
     in_the_money = side * (points - problem.scale.offset)
-    left = np.maximum(apart - drift - 0.5 * deviation**2 - in_the_money, 0.0) / deviation
+    left = np.maximum(apart - drift - in_the_money, 0.0) / deviation
     growth = np.maximum(in_the_money, 0.0) if side > 0.0 else 0.0  # Of a call's payoff.
     gamma = earned / problem.deviation
     return np.asarray(share * gamma * spacing**2 * np.exp(growth - 0.5 * left**2))

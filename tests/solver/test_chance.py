@@ -688,3 +688,20 @@ def test_theta_holds_where_exercise_pauses_while_the_rate_is_negative():
     found, fine = (price(*terms, tolerance=each) for each in (4.29e-3, 5e-6))
     bar = found.greek_errors.theta + fine.greek_errors.theta
     assert abs(found.greeks.theta - fine.greeks.theta) <= bar
+
+
+def test_gamma_holds_where_todays_leverage_zigzags_between_nodes():
+    slices = [
+        (0.0129, 106.19, 159.14, [1.172, 1.135, 1.144, 1.096, 1.13, 1.161, 1.179, 1.121, 1.156]),
+        (0.0853, 77.21, 218.87, [1.642, 0.998, 0.76]),
+        (0.1147, 71.05, 237.84, [1.178, 1.228, 1.148, 1.259, 1.16, 1.178, 1.155, 1.277, 1.257]),
+    ]
+    leverage = [
+        {"time": time, "spots": np.geomspace(low, high, len(levels)).tolist(), "values": levels}
+        for time, low, high, levels in slices
+    ]
+    model = Bates(0.5092, 10.0, 0.3067, 0.2446, -0.126, 0.0637, -0.5417, 0.0252, leverage=leverage)
+    terms = model, Market(150.5, 0.0456, 0.0748), Option("put", "american", 100, 0.1685)
+    found, fine = (price(*terms, tolerance=each) for each in (4.5e-3, 1e-6))
+    bar = found.greek_errors.gamma + fine.greek_errors.gamma
+    assert abs(found.greeks.gamma - fine.greeks.gamma) <= bar
