@@ -32,7 +32,7 @@ from solver.stepping.mesh import Mesh
 # With every step anchored, band solves move the values by at most this share of their travel:
 #     (LEAST_DEFECT + defect) DEFECT_SHARE / √steps, and AT_A_STEP more if the values have a step.
 # Errors at different nodes are unrelated, and more steps average over more of them.
-LEAST_DEFECT, DEFECT_SHARE, AT_A_STEP = 1e-6, 0.5, 1e-7
+LEAST_DEFECT, DEFECT_SHARE, AT_A_STEP = 1e-6, 0.75, 1e-7
 USUAL_DEFECT = 1e-6
 JUMP_ROUNDING = 1e-7  # Of the values less their base, for each expected jump.
 JUMP_SHARE = 0.3  # The most of the allowance that goes to the jump term.
