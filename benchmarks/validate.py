@@ -173,6 +173,8 @@ def main() -> int:
             with ThreadPoolExecutor(arguments.threads) as pool:
                 runs = pool.map(functools.partial(samples_of, family, tolerance), seeds)
                 samples = [s for run in tqdm(runs, family, len(seeds), disable=None) for s in run]
+            if not samples:  # A family passes over the draws that do not suit it.
+                continue
             for sample in samples:
                 if sample.proven_error > tolerance or not sample.converged:
                     print(family, tolerance, sample, file=sys.stderr)
