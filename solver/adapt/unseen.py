@@ -164,20 +164,19 @@ def unseen_parts(
     if len(missed.y):
         gammas = np.abs(solved[..., GAMMA]).max(axis=1) * ~is_exact
         parts[SPOT, :, GAMMA] += gammas * missed.today_beside(points)
-    if (far := _from_a_far_boundary(problem, mesh, points)) is not None:
-        parts[SPOT] += sizes.spread(far, problem.deviation) * ~is_exact[:, None]
+    _add_a_far_boundary(problem, mesh, sizes, points, is_exact, parts[SPOT])
     _add_boundaries(problem, sheet, sizes, points, is_exact, parts[SPOT])
     _add_resting_boundaries(problem, sheet, sizes, points, is_exact, parts[SPOT])
     return parts
 
 
-def _wait_of(problem: Problem) -> float:
-    """The share of the life that passes before exercise can pay."""
+def _spread_by_waiting(problem: Problem) -> float:
+    """From 0 to 1: how far a boundary's errors spread out before exercise can pay."""
     # While holding cash costs, it pays only between two boundaries, and late in the life.
     if problem.stakes[0].earned < 0.0:
         return 1.0
     obstacle = problem.columns[0].obstacle
-    return obstacle.spans[0][0] / problem.horizon if obstacle else 0.0
+    return min(obstacle.spans[0][0] / problem.horizon / SPREAD_AFTER, 1.0) if obstacle else 0.0
 
 
 def _from_a_later_boundary(problem: Problem, mesh: Mesh) -> float:
@@ -185,15 +184,17 @@ def _from_a_later_boundary(problem: Problem, mesh: Mesh) -> float:
 
     Its errors have then spread out, and their change can cancel another at every spot at once.
     """
-    if not (problem.at_stake and (wait := _wait_of(problem))):
+    if not (problem.at_stake and (spread := _spread_by_waiting(problem))):
         return 0.0
     (gamma, apart, _), spot = _likely_boundary(problem), mesh.space.spot
     spacing = spot.step / spot.stretch.slope(problem.obstacle_side * apart)
-    share = FROM_LATER * min(wait / SPREAD_AFTER, 1.0) + _left_behind(problem, spacing)
+    share = FROM_LATER * spread + _left_behind(problem, spacing)
     return share * gamma * spacing**2 / problem.today.cash
 
 
-def _from_a_far_boundary(problem: Problem, mesh: Mesh, points: Floats) -> Floats | None:
+def _add_a_far_boundary(
+    problem: Problem, mesh: Mesh, sizes: AtTheMoney, y: Floats, is_exact: Flags, parts: Floats
+) -> None:
     """The same at each point, if exercise pays only far in the money, where cells are wide.
 
     That is beyond where the payment earns what it loses. The spot drifts towards there, and that
@@ -201,17 +202,18 @@ def _from_a_far_boundary(problem: Problem, mesh: Mesh, points: Floats) -> Floats
     """
     earned, lost = sum(s.earned for s in problem.stakes), sum(s.lost for s in problem.stakes)
     if not 0.0 < earned < lost:
-        return None
+        return
     side, deviation, spot = problem.obstacle_side, problem.total_deviation, mesh.space.spot
     apart, drift = math.log(lost / earned), lost - earned + 0.5 * deviation**2
     by_drift = min((drift / (BRISK_DRIFT * deviation)) ** 2, MOST_BY_BRISK_DRIFT)
-    share = FROM_LATER * (min(_wait_of(problem) / SPREAD_AFTER, 1.0) + by_drift)
+    share = FROM_LATER * (_spread_by_waiting(problem) + by_drift)
     spacing = spot.step / spot.stretch.slope(side * (apart + PAST_EVEN * deviation))
-    in_the_money = side * (points - problem.scale.offset)
+    in_the_money = side * (y - problem.scale.offset)
     left = np.maximum(apart - drift - in_the_money, 0.0) / deviation
     growth = np.maximum(in_the_money, 0.0) if side > 0.0 else 0.0  # Of a call's payoff.
     gamma = earned / problem.deviation
-    return np.asarray(share * gamma * spacing**2 * np.exp(growth - 0.5 * left**2))
+    errors = share * gamma * spacing**2 * np.exp(growth - 0.5 * left**2)
+    parts += sizes.spread(errors, problem.deviation) * ~is_exact[:, None]
 
 
 def _add_boundaries(
