@@ -174,7 +174,11 @@ def main() -> int:
                 runs = pool.map(functools.partial(samples_of, family, tolerance), seeds)
                 samples = [s for run in tqdm(runs, family, len(seeds), disable=None) for s in run]
             if not samples:  # A family passes over the draws that do not suit it.
-                continue
+                print(
+                    f"No draw suits {family}, so it is unchecked. Raise --draws.", file=sys.stderr
+                )
+                holds = False
+                break
             for sample in samples:
                 if sample.proven_error > tolerance or not sample.converged:
                     print(family, tolerance, sample, file=sys.stderr)
